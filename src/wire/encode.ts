@@ -1,0 +1,437 @@
+import { MAX_INLINE_STRING, regexpWeight, Tag, Unsendable, VIEW_TYPES, Weight, type Side } from './format.js';
+import type { Callable, Handles, Loan } from './handles.js';
+import {
+  append,
+  charCodeAt,
+  getOwnPropertyDescriptor,
+  getPrototypeOf,
+  getter,
+  hasOwn,
+  is,
+  isArray,
+  isWellFormed,
+  keys,
+  SafeMap,
+  stringSlice,
+  uncurry,
+  values,
+} from './intrinsics.js';
+import type { Blob, Encoded, Token, WireLimits } from './messages.js';
+
+export interface EncodeOptions {
+  side: Side;
+  limits: WireLimits;
+  /** Without it, functions and promises are refused, as by structuredClone. */
+  handles?: Handles;
+  /** What an error calls the value. */
+  root: string;
+  /** The value is a list of operands, one of which holds the user's values: an error's path starts there. */
+  wrapped?: boolean;
+  /** For a module's exports: what cannot cross becomes undefined, and functions keep their properties. */
+  exports?: { self: object };
+}
+
+export function encode(kind: number, id: number, name: string, value: unknown, options: EncodeOptions): Encoded {
+  const encoder = new Encoder([kind, id, name], options);
+  try {
+    encoder.write(value, 0, undefined);
+  } catch (error) {
+    if (encoder.loans) options.handles!.takeBack(encoder.loans);
+    throw error;
+  }
+  if (encoder.loans) options.handles!.commit(encoder.loans);
+  return encoder;
+}
+
+const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
+const typedName = getter<string | undefined>(TypedArray, Symbol.toStringTag);
+const typedLength = getter<number>(TypedArray, 'length');
+const viewGetters = (prototype: object) => ({
+  buffer: getter<ArrayBuffer>(prototype, 'buffer'),
+  offset: getter<number>(prototype, 'byteOffset'),
+  bytes: getter<number>(prototype, 'byteLength'),
+});
+const typedArray = viewGetters(TypedArray);
+const dataView = viewGetters(DataView.prototype);
+const bufferLength = getter<number>(ArrayBuffer.prototype, 'byteLength');
+const mapForEach = uncurry(Map.prototype.forEach);
+const setForEach = uncurry(Set.prototype.forEach);
+const getTime = uncurry(Date.prototype.getTime);
+const regexpSource = getter<string>(RegExp.prototype, 'source');
+const regexpFlags = getter<string>(RegExp.prototype, 'flags');
+const regexpExec = uncurry(RegExp.prototype.exec);
+const bigintToString = uncurry(BigInt.prototype.toString);
+const indexOf = uncurry(Array.prototype.indexOf);
+const UNBOX = {
+  'boxed Number': uncurry(Number.prototype.valueOf),
+  'boxed String': uncurry(String.prototype.valueOf),
+  'boxed Boolean': uncurry(Boolean.prototype.valueOf),
+  'boxed BigInt': uncurry(BigInt.prototype.valueOf),
+};
+const objectPrototype = Object.prototype;
+const { stringify } = JSON;
+const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
+
+interface Shape {
+  id: number;
+  keys: string[];
+}
+/** Shapes remembered for each first key: enough for real data, and a bound on the search. */
+const SHAPES_PER_KEY = 8;
+/** Room for the frame's header and the message's name. */
+const ENVELOPE_BYTES = 64;
+
+class Encoder implements Encoded {
+  readonly tokens: Token[];
+  readonly blobs: Blob[] = [];
+  loans: Loan[] | undefined;
+  readonly #options: EncodeOptions;
+  readonly #path: (string | number)[] = [];
+  #seen: SafeMap<object, number> | undefined;
+  #shapes: SafeMap<string, Shape[]> | undefined;
+  #objects = 0;
+  #shapeCount = 0;
+  #itemsLeft: number;
+  /** Counts each token at no less than its size in msgpack, so that a frame within it is within the limit. */
+  #bytesLeft: number;
+  #lenient: boolean;
+
+  constructor(header: Token[], options: EncodeOptions) {
+    this.tokens = header;
+    this.#options = options;
+    this.#itemsLeft = options.limits.items;
+    this.#bytesLeft = options.limits.messageBytes - ENVELOPE_BYTES;
+    this.#lenient = options.exports !== undefined;
+  }
+
+  write(value: unknown, depth: number, holder: object | undefined): void {
+    this.#count(1);
+    switch (typeof value) {
+      case 'string':
+        return this.#string(value);
+      case 'number':
+        return is(value, -0) ? this.#tag(Tag.negativeZero) : this.#number(value);
+      case 'boolean':
+        this.#spend(1);
+        return append(this.tokens, value);
+      case 'undefined':
+        return this.#tag(Tag.undefined);
+      case 'bigint':
+        this.#tag(Tag.bigint);
+        return this.#string(bigintToString(value, 16));
+      case 'symbol':
+        return this.#refuse('a symbol', depth);
+      case 'function':
+        return this.#function(value as Callable, depth, holder);
+      default:
+        return value === null ? this.#tag(Tag.null) : this.#object(value as object, depth);
+    }
+  }
+
+  #count(items: number): void {
+    if ((this.#itemsLeft -= items) < 0) this.#tooMuch(`has more than ${this.#options.limits.items} items; split it`);
+  }
+
+  #spend(bytes: number): void {
+    if ((this.#bytesLeft -= bytes) < 0) {
+      this.#tooMuch(`is larger than ${this.#options.limits.messageBytes} bytes; split it or raise limits.messageBytes`);
+    }
+  }
+
+  #tooMuch(problem: string): never {
+    throw new Unsendable('ERR_LIMIT_MESSAGE', `the message for ${this.#options.root} ${problem}`);
+  }
+
+  #refuse(what: string, depth: number): void {
+    if (this.#lenient) return this.#tag(Tag.undefined);
+    let place = this.#options.root;
+    for (let level = this.#options.wrapped ? 1 : 0; level < depth; level++) {
+      const key = this.#path[level];
+      if (typeof key === 'number') place += `[${key}]`;
+      else place += regexpExec(/^[\w$<>]{1,80}$/, key) ? `.${key}` : `[${stringify(stringSlice(key, 0, 80))}]`;
+    }
+    if (place.length > 300) place = `${stringSlice(place, 0, 150)}…${stringSlice(place, -150)}`;
+    throw new Unsendable('ERR_NOT_CLONEABLE', `${what} cannot be copied, at ${place}; send plain data instead`);
+  }
+
+  #number(value: number): void {
+    this.#spend((value | 0) !== value ? 9 : value >= 0 && value < 128 ? 1 : 5);
+    append(this.tokens, value);
+  }
+
+  #tag(tag: number): void {
+    this.#spend(1);
+    append(this.tokens, null);
+    this.#number(tag);
+  }
+
+  #string(text: string): void {
+    const wellFormed = isWellFormed(text);
+    // msgpackr changes lone surrogates, and drops a leading byte order mark.
+    if (wellFormed && text.length <= MAX_INLINE_STRING && charCodeAt(text, 0) !== 0xfeff) {
+      this.#spend(text.length < 32 ? 2 + shortUtf8Bound(text) : 3 + this.#options.side.utf8Length(text));
+      return append(this.tokens, text);
+    }
+    if (text.length > this.#bytesLeft) this.#spend(text.length);
+    const bytes = wellFormed ? this.#options.side.utf8Length(text) : text.length * 2;
+    this.#blob(wellFormed ? Tag.text : Tag.wideText, text, bytes);
+  }
+
+  #blob(tag: number, blob: Blob, bytes: number): void {
+    this.#tag(tag);
+    this.#number(bytes);
+    this.#spend(bytes);
+    append(this.blobs, blob);
+  }
+
+  #remember(value: object): void {
+    (this.#seen ??= new SafeMap()).set(value, this.#objects++);
+  }
+
+  #object(value: object, depth: number): void {
+    const index = this.#seen?.get(value);
+    if (index !== undefined) {
+      this.#tag(Tag.reference);
+      return this.#number(index);
+    }
+    if (depth > this.#options.limits.depth) {
+      if (this.#lenient) return this.#tag(Tag.undefined);
+      this.#tooMuch(`is nested more than ${this.#options.limits.depth} deep; flatten it`);
+    }
+    if (isArray(value)) return this.#array(value, depth);
+    const brand = getPrototypeOf(value) === objectPrototype ? 'object' : this.#options.side.brandOf(value);
+    if (this.#options.handles && asyncIterator in value) return this.#iterable(value as AsyncIterable<unknown>, depth);
+    switch (brand) {
+      case 'object':
+        return value instanceof Error ? this.#error(value, depth) : this.#plain(value, depth);
+      case 'error':
+        return this.#error(value as Error, depth);
+      case 'view':
+        return this.#view(value, depth);
+      case 'map':
+      case 'set':
+        return this.#collection(value, brand, depth);
+      case 'promise':
+        if (!this.#options.handles) return this.#refuse('a promise', depth);
+        this.#remember(value);
+        this.#tag(Tag.promise);
+        return this.#lend(this.#options.handles.lendPromise(value as Promise<unknown>));
+      case 'arrayBuffer':
+        this.#remember(value);
+        return this.#bytes(value as ArrayBuffer, 0, bufferLength(value));
+      case 'date':
+        this.#remember(value);
+        this.#tag(Tag.date);
+        return this.#number(getTime(value));
+      case 'regexp':
+        this.#count(regexpWeight(regexpSource(value)));
+        this.#remember(value);
+        this.#tag(Tag.regexp);
+        this.#string(regexpSource(value));
+        return this.#string(regexpFlags(value));
+      default:
+        if (!hasOwn(UNBOX, brand)) return this.#refuse(brand, depth);
+        this.#remember(value);
+        this.#tag(Tag.boxed);
+        return this.write(UNBOX[brand as keyof typeof UNBOX](value), depth, undefined);
+    }
+  }
+
+  #array(list: unknown[], depth: number): void {
+    const { length } = list;
+    if (length > this.#itemsLeft) this.#count(length);
+    this.#remember(list);
+    if (!isRegular(list, length)) {
+      // The receiver may walk the holes, so they count.
+      this.#count(length);
+      this.#tag(Tag.irregularArray);
+      this.#number(length);
+      return this.#properties(list, keys(list), depth);
+    }
+    this.#tag(Tag.array);
+    this.#number(length);
+    for (let index = 0; index < length; index++) {
+      this.#path[depth] = index;
+      this.write(list[index], depth + 1, undefined);
+    }
+  }
+
+  #plain(object: object, depth: number): void {
+    const names = keys(object);
+    this.#remember(object);
+    this.#shape(names);
+    for (let index = 0; index < names.length; index++) this.#property(object, names[index], depth);
+  }
+
+  #shape(names: string[]): void {
+    const shapes = (this.#shapes ??= new SafeMap());
+    const first = names.length > 0 ? names[0] : '';
+    let candidates = shapes.get(first);
+    if (!candidates) shapes.set(first, (candidates = []));
+    for (let index = 0; index < candidates.length; index++) {
+      if (sameKeys(candidates[index].keys, names)) return this.#tag(Tag.firstShape + candidates[index].id);
+    }
+    const id = this.#shapeCount++;
+    candidates[candidates.length < SHAPES_PER_KEY ? candidates.length : id % SHAPES_PER_KEY] = { id, keys: names };
+    this.#tag(Tag.object);
+    this.#number(names.length);
+    for (let index = 0; index < names.length; index++) this.#string(names[index]);
+  }
+
+  #property(object: object, key: string, depth: number): void {
+    this.#path[depth] = key;
+    let value: unknown;
+    try {
+      value = (object as Record<string, unknown>)[key];
+    } catch (error) {
+      if (!this.#lenient) throw error;
+    }
+    this.write(value, depth + 1, depth === 0 && this.#options.exports ? this.#options.exports.self : object);
+  }
+
+  #properties(object: object, names: string[], depth: number): void {
+    this.#number(names.length);
+    for (let index = 0; index < names.length; index++) {
+      this.#string(names[index]);
+      this.#property(object, names[index], depth);
+    }
+  }
+
+  #collection(collection: object, brand: 'map' | 'set', depth: number): void {
+    this.#remember(collection);
+    // A snapshot, as a getter met on the way may change the collection.
+    const items: unknown[] = [];
+    (brand === 'map' ? mapForEach : setForEach)(collection, (value: unknown, key: unknown) => {
+      if (brand === 'map') append(items, key);
+      append(items, value);
+      if (items.length > this.#itemsLeft) this.#count(items.length);
+    });
+    this.#tag(Tag[brand]);
+    this.#number(items.length);
+    for (let index = 0; index < items.length; index++) {
+      if (brand === 'set') this.#path[depth] = index;
+      else if (index % 2 === 0) this.#path[depth] = '<key>';
+      else this.#path[depth] = typeof items[index - 1] === 'string' ? (items[index - 1] as string) : index >> 1;
+      this.write(items[index], depth + 1, undefined);
+    }
+  }
+
+  #bytes(buffer: ArrayBuffer, offset: number, length: number): void {
+    this.#count(Weight.buffer);
+    this.#blob(Tag.arrayBuffer, length === 0 ? '' : new Uint8Array(buffer, offset, length), length);
+  }
+
+  #view(view: object, depth: number): void {
+    const name = typedName(view);
+    const read = name ? typedArray : dataView;
+    const buffer = read.buffer(view);
+    const bytes = read.bytes(view);
+    const { side } = this.#options;
+    // The rest of a buffer may be other data, such as Node's pool: it crosses only if it was sent in its own right.
+    const whole = this.#seen?.has(buffer) || (side.brandOf(buffer) === 'arrayBuffer' && bufferLength(buffer) === bytes);
+    this.#tag(Tag.view);
+    this.#number(indexOf(VIEW_TYPES, name && side.isBuffer(view) ? 'Buffer' : (name ?? 'DataView')));
+    this.#number(whole ? read.offset(view) : 0);
+    this.#number(name ? typedLength(view) : bytes);
+    if (whole) this.write(buffer, depth, undefined);
+    else {
+      this.#count(1);
+      this.#objects++;
+      this.#bytes(buffer, read.offset(view), bytes);
+    }
+    this.#remember(view);
+  }
+
+  #error(error: Error, depth: number): void {
+    const { stackOf } = this.#options.side;
+    const { name, message } = error;
+    this.#count(Weight.error);
+    this.#remember(error);
+    this.#tag(Tag.error);
+    this.#string(typeof name === 'string' ? name : 'Error');
+    this.#string(typeof message === 'string' ? message : '');
+    this.#string(stackOf ? stackOf(error) : '');
+    const names: string[] = [];
+    const add = (key: string): void => {
+      if (key !== 'name' && key !== 'message' && key !== 'stack' && indexOf(names, key) < 0) append(names, key);
+    };
+    if ('code' in error) add('code');
+    if ('cause' in error) add('cause');
+    if (stackOf) {
+      if (hasOwn(error, 'errors')) add('errors');
+      const own = dataKeys(error, false);
+      for (let index = 0; index < own.length; index++) add(own[index]);
+    }
+    // An odd field must not hide the error that carries it.
+    const lenient = this.#lenient;
+    this.#lenient = true;
+    this.#properties(error, names, depth);
+    this.#lenient = lenient;
+  }
+
+  #lend(loan: Loan): void {
+    append((this.loans ??= []), loan);
+    this.#count(Weight.handle);
+    this.#number(loan.id);
+  }
+
+  #function(fn: Callable, depth: number, holder: object | undefined): void {
+    const { handles, exports } = this.#options;
+    if (!handles) return this.#refuse('a function', depth);
+    const own = handles.borrowedId(fn);
+    if (own !== undefined) {
+      this.#tag(Tag.ownFunction);
+      return this.#number(own);
+    }
+    this.#tag(Tag.function);
+    this.#lend(handles.lendFunction(fn, holder));
+    this.#number(handles.identityOf(fn));
+    if (!exports || this.#seen?.has(fn) || depth >= this.#options.limits.depth) return this.#number(0);
+    // Marked, not numbered: a function is never sent as a reference.
+    (this.#seen ??= new SafeMap()).set(fn, -1);
+    this.#properties(fn, dataKeys(fn, true), depth);
+  }
+
+  #iterable(iterable: AsyncIterable<unknown>, depth: number): void {
+    let iterator: AsyncIterator<unknown> | undefined;
+    const step = async (method: unknown, argument: unknown): Promise<IteratorResult<unknown>> => {
+      iterator ??= iterable[asyncIterator]();
+      if (method !== 'next' && method !== 'return' && method !== 'throw') throw new TypeError('not a step');
+      if (!iterator[method] && method === 'throw') throw argument;
+      const result = iterator[method] ? await iterator[method](argument) : { done: true, value: argument };
+      return { done: !!result.done, value: result.value };
+    };
+    this.#tag(Tag.asyncIterator);
+    this.write(step, depth, undefined);
+    this.#remember(iterable);
+  }
+}
+
+function shortUtf8Bound(text: string): number {
+  for (let index = 0; index < text.length; index++) if (charCodeAt(text, index) > 127) return text.length * 3;
+  return text.length;
+}
+
+function isRegular(list: unknown[], length: number): boolean {
+  for (let index = 0; index < length; index++) if (!(index in list)) return false;
+  // Counting values finds named properties without making a string of every index.
+  return values(list).length === length;
+}
+
+function sameKeys(first: string[], second: string[]): boolean {
+  if (first.length !== second.length) return false;
+  for (let index = 0; index < first.length; index++) if (first[index] !== second[index]) return false;
+  return true;
+}
+
+/** Own enumerable keys whose value can be read without running a getter. */
+function dataKeys(object: object, withFunctions: boolean): string[] {
+  const names = keys(object);
+  const found: string[] = [];
+  for (let index = 0; index < names.length; index++) {
+    const descriptor = getOwnPropertyDescriptor(object, names[index]);
+    if (!descriptor || !hasOwn(descriptor, 'value')) continue;
+    if (withFunctions || typeof descriptor.value !== 'function') append(found, names[index]);
+  }
+  return found;
+}

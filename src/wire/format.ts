@@ -1,0 +1,117 @@
+import type { FaultCode } from './messages.js';
+
+/**
+ * A string, boolean or number is its own token. Anything else is `null`, then a tag, then the operands given here.
+ * "Properties" are a count and that many key and value pairs.
+ */
+export const Tag = {
+  null: 0,
+  undefined: 1,
+  negativeZero: 2,
+  /** Hexadecimal digits, as a string value. */
+  bigint: 3,
+  /** Bytes of UTF-8 in the blob. */
+  text: 4,
+  /** Bytes of UTF-16 in the blob. */
+  wideText: 5,
+  /** The index of an object met before. */
+  reference: 6,
+  /** Length, items. */
+  array: 7,
+  /** Length, properties: an array with holes or named properties. */
+  irregularArray: 8,
+  /** Count, keys, values. Defines the next shape. */
+  object: 9,
+  map: 10,
+  set: 11,
+  date: 12,
+  regexp: 13,
+  boxed: 14,
+  /** Bytes in the blob. */
+  arrayBuffer: 15,
+  /** Index in VIEW_TYPES, offset, length, buffer. */
+  view: 16,
+  /** Name, message, stack, properties. */
+  error: 17,
+  /** Handle, identity, properties. */
+  function: 18,
+  /** One of the receiver's own handles, coming home. */
+  ownFunction: 19,
+  promise: 20,
+  /** A function that takes the name of an iterator's method and its argument. */
+  asyncIterator: 21,
+  /** This tag and all above it: an object with the keys of an earlier one. Values follow. */
+  firstShape: 22,
+} as const;
+
+export const VIEW_TYPES = [
+  'Buffer',
+  'DataView',
+  'Uint8Array',
+  'Uint8ClampedArray',
+  'Int8Array',
+  'Uint16Array',
+  'Int16Array',
+  'Uint32Array',
+  'Int32Array',
+  'Float32Array',
+  'Float64Array',
+  'BigInt64Array',
+  'BigUint64Array',
+  'Float16Array',
+];
+
+/** Longer strings go in the blob. */
+export const MAX_INLINE_STRING = 1024;
+
+/** What a value counts for against the item limit, in step with what it costs to rebuild. */
+export const Weight = { buffer: 8, error: 32, handle: 16, regexpCharacter: 16, regexpProperty: 4096 } as const;
+
+export function regexpWeight(source: string): number {
+  let weight = source.length * Weight.regexpCharacter;
+  for (let index = 1; index < source.length; index++) {
+    // V8 expands each \p{…} to its whole set of characters when it checks the syntax.
+    if (source[index] === '{' && (source[index - 1] === 'p' || source[index - 1] === 'P')) {
+      weight += Weight.regexpProperty;
+    }
+  }
+  return weight;
+}
+
+export type Brand =
+  | 'object'
+  | 'view'
+  | 'arrayBuffer'
+  | 'map'
+  | 'set'
+  | 'date'
+  | 'regexp'
+  | 'error'
+  | 'promise'
+  | `boxed ${'Number' | 'String' | 'Boolean' | 'BigInt'}`
+  | `a ${string}`;
+
+/** What encoding and decoding need from the side that they run on. */
+export interface Side {
+  brandOf(value: object): Brand;
+  utf8Length(text: string): number;
+  readText(bytes: Uint8Array, start: number, end: number, wide: boolean): string;
+  isBuffer(value: object): boolean;
+  makeBuffer(buffer: ArrayBuffer, offset: number, length: number): Uint8Array;
+  /** Undefined on the host, whose errors give up only name, message, code and cause. */
+  stackOf: ((error: Error) => string) | undefined;
+}
+
+/** A value cannot be sent. The sender is at fault, and lives. */
+export class Unsendable {
+  readonly code: FaultCode;
+  readonly message: string;
+
+  constructor(code: FaultCode, message: string) {
+    this.code = code;
+    this.message = message;
+  }
+}
+
+/** The other side sent what no honest one does. */
+export class Malformed extends Error {}

@@ -1,0 +1,107 @@
+/** Every frame holds one flat msgpack array of these, so msgpackr never builds a structure from a child's bytes. */
+export type Token = string | number | boolean | null;
+
+/** Binary data and long strings travel behind the msgpack array, unparsed. */
+export type Blob = Uint8Array | string;
+
+export const Kind = {
+  // From the supervisor.
+  /** id, operation, arguments. Waits its turn while the guest is blocked. */
+  call: 1,
+  /** A call made from inside a blocking request. Runs at once. */
+  nestedCall: 2,
+  /** id of the request, outcome, value. */
+  reply: 3,
+  /** A timer is due, or the watchdog wants a sign of life. */
+  wake: 4,
+  /** id is 1 if SIGINT was sent too. Then the ids of the calls to abandon. */
+  interrupt: 5,
+  /** id is 1 while the interpreter is tainted. Takes effect on arrival. */
+  taint: 6,
+
+  // From the child.
+  ready: 10,
+  /** id, a name in the mediator's dispatch table, arguments. */
+  request: 11,
+  /** id of the call, outcome, value. */
+  result: 12,
+  /** The stream's name, text. */
+  output: 13,
+  backgroundError: 14,
+  /** id counts the frames handled (-1 while blocked). Then ms until the next timer (-1: none), whether work is pending. */
+  turnEnd: 15,
+  /** The ids of the calls that were running when the signal came. */
+  interrupted: 16,
+  /** The child's last word: the guest got round the mask's check of code from strings. The name says why. */
+  trapped: 17,
+
+  // Both ways.
+  /** id of the promise, outcome, value. */
+  settle: 20,
+  /** The ids of function handles that were collected. */
+  release: 21,
+} as const;
+
+export interface Message {
+  kind: number;
+  id: number;
+  name: string;
+  /** The three fields above, then the payload from index PAYLOAD on. */
+  tokens: Token[];
+  blob: Uint8Array;
+  /** Bytes on the wire. */
+  size: number;
+}
+
+export const PAYLOAD = 3;
+
+export interface Encoded {
+  tokens: Token[];
+  blobs: Blob[];
+}
+
+/** A reply, result or settle is named RETURNED, THREW, or by the code of the reason that its value could not be sent. */
+export const RETURNED = '';
+export const THREW = 'threw';
+
+export const FAULT_CODES = ['ERR_LIMIT_MESSAGE', 'ERR_LIMIT_HANDLES', 'ERR_NOT_CLONEABLE', 'ERR_DEADLOCK'] as const;
+export type FaultCode = (typeof FAULT_CODES)[number];
+
+export interface WireLimits {
+  messageBytes: number;
+  items: number;
+  depth: number;
+}
+
+export const MAX_ITEMS = 4_000_000;
+export const MAX_DEPTH = 1000;
+/** The descriptor of the pipe in the child. */
+export const PIPE_FD = 3;
+
+/** What the supervisor tells a new child. */
+export interface Setup {
+  messageBytes: number;
+  handles: number;
+  env: Record<string, string>;
+  /** In token form. */
+  cwd: string;
+  /** Whether the policy has a source of taint, so that code from strings must be watched from the start. */
+  taintable: boolean;
+}
+
+/** The Safe Base's view of the paths, in tokens. */
+export interface SearchPath {
+  /** Undefined leaves the guest's own as it is. */
+  autoPath: string[] | undefined;
+  library: string | undefined;
+}
+
+export type ModuleFormat = 'commonjs' | 'module' | 'detect' | 'json' | 'static';
+
+export interface ResolvedModule {
+  /** A token path, or the name of a static package. */
+  path: string;
+  format: ModuleFormat;
+  /** UTF-8. Left out when the guest was sent this file before. */
+  source?: Uint8Array;
+}

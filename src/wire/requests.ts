@@ -1,0 +1,98 @@
+/** All that a child may ask. src/mediator/dispatch.ts says what each takes and does. */
+export type RequestName =
+  | 'part'
+  | 'alias'
+  | 'invoke'
+  | 'readShared'
+  | 'writeShared'
+  | 'exit'
+  | 'source'
+  | 'load'
+  | 'static'
+  | 'reportFailure'
+  | 'resolve'
+  | 'readModule'
+  | 'sourceMap'
+  | 'findPackage'
+  | `interp${'Create' | 'Delete' | 'Exists' | 'IsSafe' | 'Children' | 'Eval' | 'Call'}`
+  | `interp${'Alias' | 'Unalias' | 'Aliases' | 'Target' | 'Channel'}`
+  | `channel${'Mode' | 'Read' | 'Write' | 'Close'}`
+  | `fs${'Stat' | 'Access' | 'Realpath' | 'Readlink' | 'Readdir' | 'Mkdir' | 'Remove' | 'Rename'}`
+  | `fs${'Open' | 'Fstat' | 'Read' | 'Write' | 'Truncate' | 'Close'}`
+  | `stream${'Read' | 'Write' | 'End' | 'Close'}`
+  | 'connect'
+  | 'connectUnix'
+  | 'listen'
+  | 'accept'
+  | 'fetchStart'
+  | 'fetchResponse'
+  | 'spawn'
+  | 'spawnSync'
+  | 'programWait'
+  | 'programKill'
+  | 'restrict'
+  | 'unrestrict';
+
+/** The most bytes that one read or write of a file, socket or channel carries. */
+export const CHUNK_BYTES = 1024 * 1024;
+
+export interface OpenFlags {
+  read: boolean;
+  write: boolean;
+  append: boolean;
+  create: boolean;
+  exclusive: boolean;
+  truncate: boolean;
+  /** Write beside the file, and replace it when the descriptor is closed with `commit`. */
+  atomic: boolean;
+}
+
+export interface FileStats {
+  mode: number;
+  size: number;
+  ino: number;
+  nlink: number;
+  atimeMs: number;
+  mtimeMs: number;
+  ctimeMs: number;
+  birthtimeMs: number;
+}
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
+export interface SocketInfo {
+  id: number;
+  local?: Endpoint;
+  remote?: Endpoint;
+}
+
+export interface ResponseHead {
+  status: number;
+  statusText: string;
+  /** Names and values in turn. */
+  headers: string[];
+}
+
+export interface ProgramInfo {
+  id: number;
+  stdin: number;
+  stdout: number;
+  stderr: number;
+}
+
+export interface ProgramExit {
+  code: number | null;
+  signal: string | null;
+}
+
+export interface ProgramRun extends ProgramExit {
+  stdout: Uint8Array;
+  stderr: Uint8Array;
+  stoppedBy?: 'ETIMEDOUT' | 'ENOBUFS';
+}
+
+/** What the supervisor says of a static package that the guest may have. */
+export type StaticPackage = { part: string; property?: string } | { source: string } | { unsupported: true };
