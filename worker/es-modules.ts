@@ -1,0 +1,71 @@
+import type { Context } from 'node:vm';
+import type { Bridge } from './bridge.js';
+import { asText } from './bytes.js';
+import type { Target } from './compiler.js';
+import type { Internals, ModuleWrap } from './internals.js';
+import type { Mask } from './mask.js';
+import { fromCompiler } from './source-error.js';
+
+export type ModuleBridge = Pick<
+  Bridge,
+  | 'compileModule'
+  | 'moduleRequests'
+  | 'linkModule'
+  | 'instantiateModule'
+  | 'isEvaluating'
+  | 'evaluateModule'
+  | 'moduleNamespace'
+>;
+
+/** V8's own modules, linked synchronously so that `require` can load them. The guest's realm knows each by number. */
+export function esModules(internals: Internals, target: Target & { context: Context }, mask: Mask): ModuleBridge {
+  const { ModuleWrap, kEvaluating } = internals.binding('module_wrap');
+  const modules: ModuleWrap[] = [];
+  const at = (id: number): ModuleWrap => modules[Number.isInteger(id) ? id : -1];
+  let linksByPairs: boolean | undefined;
+
+  function link(module: ModuleWrap, dependencies: ModuleWrap[]): void {
+    const specifiers = specifiersOf(module);
+    if (!module.getModuleRequests) {
+      module.link((specifier: string) => Promise.resolve(dependencies[specifiers.indexOf(specifier)]));
+    } else if ((linksByPairs ??= takesPairs(internals))) module.link(specifiers, dependencies);
+    else module.link(dependencies);
+  }
+
+  return {
+    compileModule(source, filename, masked) {
+      let module;
+      try {
+        module = new ModuleWrap(asText(filename), target.context, asText(source), 0, 0);
+      } catch (error) {
+        throw fromCompiler(error, filename, target.arrowOf(error));
+      }
+      if (masked) mask.check(source, filename, 'module');
+      return modules.push(module) - 1;
+    },
+    moduleRequests: (id) => JSON.stringify(specifiersOf(at(id))),
+    linkModule: (id, dependencies) => link(at(id), (JSON.parse(asText(dependencies)) as number[]).map(at)),
+    instantiateModule(id) {
+      try {
+        at(id).instantiate();
+      } catch (error) {
+        const arrow = target.arrowOf(error);
+        throw fromCompiler(error, /^(.*):\d+\n/.exec(typeof arrow === 'string' ? arrow : '')?.[1] ?? '', arrow);
+      }
+    },
+    isEvaluating: (id) => at(id).getStatus() === kEvaluating,
+    evaluateModule: (id) => at(id).evaluate(-1, false),
+    moduleNamespace: (id) => at(id).getNamespace(),
+  };
+}
+
+function specifiersOf(module: ModuleWrap): string[] {
+  return module.getModuleRequests?.().map(({ specifier }) => specifier) ?? module.getStaticDependencySpecifiers!();
+}
+
+/** `link` changed its arguments in minor releases and aborts on the wrong ones, so see how Node itself calls it. */
+function takesPairs({ builtin }: Internals): boolean {
+  return /\.link\(specifiers\b/.test(
+    String(builtin<{ SourceTextModule: unknown }>('internal/vm/module').SourceTextModule),
+  );
+}

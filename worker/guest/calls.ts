@@ -1,0 +1,92 @@
+// Runs the supervisor's calls and sends their results.
+import { Unsendable } from '../../src/wire/format.js';
+import { append, SafeMap } from '../../src/wire/intrinsics.js';
+import { Kind, type Message } from '../../src/wire/messages.js';
+import { sendFault, sendOutcome, valueOf } from './link.js';
+import { Exports, operations } from './operations.js';
+import { outer } from './outer.js';
+import { canRunMicrotasks, task } from './tasks.js';
+
+/** Calls whose promise is pending, and whether each is nested. */
+const waiting = new SafeMap<number, boolean>();
+/** Calls whose function has not returned. More than one only while nesting. */
+let running: number[] = [];
+let nestedCount = 0;
+
+const DEADLOCK =
+  'this call returned a promise while the guest waits in a blocking call that it made after an `await`, where no ' +
+  'promise can settle; make the function synchronous, or define the alias without `blocking`';
+
+function answer(id: number, threw: boolean, value: unknown): void {
+  if (id === 0) return;
+  if (Exports.is(value)) sendOutcome(Kind.result, id, threw, value.copy, value);
+  else sendOutcome(Kind.result, id, threw, value);
+}
+
+function forget(id: number): boolean {
+  if (waiting.get(id)) nestedCount--;
+  return waiting.delete(id);
+}
+
+async function answerLater(id: number, thenable: unknown): Promise<void> {
+  let threw = false;
+  let value: unknown;
+  try {
+    value = await thenable;
+  } catch (error) {
+    threw = true;
+    value = error;
+  }
+  if (forget(id)) answer(id, threw, value);
+}
+
+function isThenable(value: unknown): boolean {
+  const isObject = (typeof value === 'object' && value !== null) || typeof value === 'function';
+  return isObject && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+export function runCall(message: Message, nested: boolean): void {
+  const { id, name } = message;
+  task.owner = id;
+  append(running, id);
+  let value: unknown;
+  let outcome: 'returned' | 'threw' | 'promised';
+  try {
+    const args = valueOf(message) as never[];
+    // Other names are for the outer realm, or mark a call that was abandoned before it began.
+    value = operations[name]?.(args[0], args[1], args[2]);
+    outcome = isThenable(value) ? 'promised' : 'returned';
+  } catch (error) {
+    value = error;
+    outcome = 'threw';
+  }
+  if (outcome === 'promised') {
+    waiting.set(id, nested);
+    if (nested) nestedCount++;
+    void answerLater(id, value);
+    if (nested && !canRunMicrotasks() && forget(id)) answerWithoutMicrotasks(id, value as Promise<unknown>);
+  } else answer(id, outcome === 'threw', value);
+  running.length--;
+}
+
+function answerWithoutMicrotasks(id: number, promise: Promise<unknown>): void {
+  const state = outer.brandOf(promise) === 'promise' ? outer.promiseState(promise) : 'unknown';
+  if (state === 'fulfilled' || state === 'rejected') answer(id, state === 'rejected', outer.promiseResult(promise));
+  else sendFault(Kind.result, id, new Unsendable('ERR_DEADLOCK', DEADLOCK));
+}
+
+export function hasNestedCalls(): boolean {
+  return nestedCount > 0;
+}
+
+export function abandonCall(id: number): void {
+  forget(id);
+}
+
+/** After an interruption: the calls that were cut short. */
+export function takeInterruptedCalls(): number[] {
+  const cut = running;
+  running = [];
+  if (waiting.has(task.owner)) append(cut, task.owner);
+  return cut;
+}

@@ -1,0 +1,175 @@
+// The guest's end of the wire: values, handles, and requests to the mediator.
+import { decode } from '../../src/wire/decode.js';
+import { encode } from '../../src/wire/encode.js';
+import { Unsendable, type Side } from '../../src/wire/format.js';
+import { Handles, type Settler } from '../../src/wire/handles.js';
+import { append, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
+import {
+  Kind,
+  MAX_DEPTH,
+  MAX_ITEMS,
+  PAYLOAD,
+  RETURNED,
+  THREW,
+  type Encoded,
+  type Message,
+  type Token,
+} from '../../src/wire/messages.js';
+import type { RequestName } from '../../src/wire/requests.js';
+import { codedError } from './errors.js';
+import { fullNode, outer } from './outer.js';
+import { stackOf } from './stack.js';
+import { bufferClass, loadedBufferClass } from './statics.js';
+import { task } from './tasks.js';
+
+export const limits = { messageBytes: Infinity, items: MAX_ITEMS, depth: MAX_DEPTH };
+export const noLimits = { messageBytes: Infinity, items: Infinity, depth: Infinity };
+
+export const side: Side = {
+  brandOf: outer.brandOf,
+  utf8Length: outer.utf8Length,
+  readText: outer.readText,
+  isBuffer: (value) => getPrototypeOf(value) === loadedBufferClass()?.prototype,
+  makeBuffer: (buffer, offset, length) => bufferClass().from(buffer, offset, length),
+  stackOf: (error) => stackOf(error),
+};
+
+interface Waiter extends Settler {
+  owner: number;
+  /** Whether it counts as pending work. */
+  refed: boolean;
+}
+
+const waiters = new SafeMap<number, Waiter>();
+const promiseOwners = new SafeMap<number, number>();
+let refedWaiters = 0;
+/** Even for a request that blocks, odd for one that does not. */
+let lastRequest = 0;
+
+export const handles: Handles = new Handles(
+  {
+    invoke: (id, args) => ask('invoke', id, args),
+    settle: (id, threw, value) => sendOutcome(Kind.settle, id, threw, value),
+    collected: () => (fullNode ? queueMicrotask(sendReleased) : (task.dirty = true)),
+    borrowedPromise: (_promise, id) => promiseOwners.set(id, task.owner),
+  },
+  Infinity,
+);
+
+export function valueOf(message: Message): unknown {
+  return decode(message, { side, limits: noLimits, handles });
+}
+
+function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded {
+  try {
+    return encode(Kind.request, id, name, args, { side, limits, handles, root: 'arguments', wrapped: true });
+  } catch (error) {
+    throw error instanceof Unsendable ? codedError(error.code, error.message) : error;
+  }
+}
+
+function request(name: RequestName, args: unknown[], blocking: boolean): unknown {
+  const { owner } = task;
+  const reply = outer.request(encodeRequest((lastRequest += 2), name, args), blocking);
+  task.owner = owner;
+  const value = valueOf(reply);
+  if (reply.name !== RETURNED) throw value;
+  return value;
+}
+
+/** Asks the mediator and waits. No other guest code runs meanwhile. */
+export function ask<T>(name: RequestName, ...args: unknown[]): T {
+  return request(name, args, false) as T;
+}
+
+/** Asks the mediator and waits, serving the calls that the answer depends on. */
+export function askBlocking<T>(name: RequestName, ...args: unknown[]): T {
+  return request(name, args, true) as T;
+}
+
+export interface Asked<T> extends Promise<T> {
+  /** Whether the wait counts as pending work, as for Node's `ref` and `unref`. */
+  setRefed(refed: boolean): void;
+}
+
+export function askAsync<T>(name: RequestName, ...args: unknown[]): Asked<T> {
+  const id = (lastRequest += 2) + 1;
+  const answer = new Promise<T>((resolve, reject) => {
+    outer.send(encodeRequest(id, name, args));
+    waiters.set(id, { resolve, reject, owner: task.owner, refed: true });
+    refedWaiters++;
+    task.dirty = true;
+  }) as Asked<T>;
+  answer.setRefed = (refed) => {
+    const waiter = waiters.get(id);
+    if (!waiter) return;
+    refedWaiters += Number(refed) - Number(waiter.refed);
+    waiter.refed = refed;
+  };
+  return answer;
+}
+
+function takeWaiter(id: number): Waiter | undefined {
+  const waiter = waiters.get(id);
+  waiters.delete(id);
+  if (waiter?.refed) refedWaiters--;
+  return waiter;
+}
+
+/** A reply or a settled promise. One that nobody waits for any more is still decoded, for the handles in it. */
+export function receiveOutcome(message: Message): void {
+  const { id } = message;
+  const waiter = message.kind === Kind.reply ? takeWaiter(id) : undefined;
+  const settler = message.kind === Kind.reply ? waiter : handles.takeSettler(id);
+  task.owner = (message.kind === Kind.reply ? waiter?.owner : promiseOwners.get(id)) ?? 0;
+  if (message.kind === Kind.settle) promiseOwners.delete(id);
+  const value = valueOf(message);
+  if (message.name === RETURNED) settler?.resolve(value);
+  else settler?.reject(value);
+}
+
+export function receiveRelease({ tokens }: Message): void {
+  for (let index = PAYLOAD; index < tokens.length; index++) handles.release(tokens[index]);
+}
+
+export function sendFault(kind: number, id: number, fault: Unsendable): void {
+  outer.send(encode(kind, id, fault.code, fault.message, { side, limits: noLimits, root: '' }));
+}
+
+export function sendOutcome(
+  kind: number,
+  id: number,
+  threw: boolean,
+  value: unknown,
+  exports?: { self: object },
+): void {
+  const root = threw ? 'error' : 'result';
+  let frame: Encoded;
+  try {
+    frame = encode(kind, id, threw ? THREW : RETURNED, value, { side, limits, handles, root, exports });
+  } catch (error) {
+    if (error instanceof Unsendable) return sendFault(kind, id, error);
+    // A getter threw.
+    if (!threw) return sendOutcome(kind, id, true, error);
+    return sendFault(kind, id, new Unsendable('ERR_NOT_CLONEABLE', 'the guest threw a value that cannot be read'));
+  }
+  outer.send(frame);
+}
+
+export function sendReleased(): void {
+  // A number takes at most nine bytes.
+  for (let ids; (ids = handles.takeReleased(limits.messageBytes / 16)).length > 0;) {
+    const tokens: Token[] = [Kind.release, 0, ''];
+    for (let index = 0; index < ids.length; index++) append(tokens, ids[index]);
+    outer.send({ tokens, blobs: [] });
+  }
+}
+
+export function awaitsSupervisor(): boolean {
+  return refedWaiters > 0 || handles.awaitedPromises > 0;
+}
+
+export function dropWaitsOf(owner: number): void {
+  waiters.forEach((waiter, id) => waiter.owner === owner && waiter.refed && takeWaiter(id));
+  promiseOwners.forEach((promiseOwner, id) => promiseOwner === owner && handles.takeSettler(id));
+}

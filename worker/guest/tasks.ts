@@ -1,0 +1,78 @@
+import { append, SafeMap } from '../../src/wire/intrinsics.js';
+import { outer, ownError } from './outer.js';
+
+export const task = {
+  /** The call that the running code descends from. An interruption stops what that call left waiting. */
+  owner: 0,
+  /** Set when something changed that the supervisor has yet to hear of. */
+  dirty: false,
+};
+
+type Reporter = (error: unknown, promise?: Promise<unknown>) => void;
+let reporter: Reporter = () => {};
+let ticks: (() => void)[] = [];
+const rejections = new SafeMap<Promise<unknown>, unknown>();
+
+export function reportErrorsTo(report: Reporter): void {
+  reporter = report;
+}
+
+export function reportError(error: unknown): void {
+  task.dirty = true;
+  reporter(ownError(error));
+}
+
+export function runReporting(callback: () => void): void {
+  try {
+    callback();
+  } catch (error) {
+    reportError(error);
+  }
+}
+
+export function nextTick(callback: () => void): void {
+  task.dirty = true;
+  append(ticks, callback);
+}
+
+const REJECTED_WITH_NO_HANDLER = 0;
+const HANDLER_ADDED = 1;
+
+export function trackRejection(event: number, promise: Promise<unknown>, reason: unknown): void {
+  task.dirty = true;
+  if (event === REJECTED_WITH_NO_HANDLER) rejections.set(promise, reason);
+  else if (event === HANDLER_ADDED) rejections.delete(promise);
+}
+
+/** What follows every task in Node, in Node's order: ticks, microtasks, then the rejections that nobody handled. */
+export function finishTask(): void {
+  do {
+    while (ticks.length > 0) {
+      const due = ticks;
+      ticks = [];
+      for (let index = 0; index < due.length; index++) runReporting(due[index]);
+    }
+    outer.drain();
+    if (ticks.length > 0 || rejections.size === 0) continue;
+    rejections.forEach((reason, promise) => {
+      rejections.delete(promise);
+      reporter(ownError(reason), promise);
+    });
+    outer.drain();
+  } while (ticks.length > 0 || rejections.size > 0);
+}
+
+/** False inside a microtask, as V8 never runs one within another. */
+export function canRunMicrotasks(): boolean {
+  let ran = false;
+  void (async () => {
+    await undefined;
+    ran = true;
+  })();
+  outer.drain();
+  return ran;
+}
+
+export function dropTicks(): void {
+  ticks = [];
+}

@@ -1,0 +1,65 @@
+// The entry of a safe interpreter's process.
+import process from 'node:process';
+import { setImmediate } from 'node:timers';
+import { constants, createContext, runInContext } from 'node:vm';
+import { guestSource } from 'safe-interp:guest';
+import { errorMessage } from '../src/errors.js';
+import { Kind } from '../src/wire/messages.js';
+import type { Bridge, StartRuntime } from './bridge.js';
+import { assembleWorker } from './common.js';
+import { esModules } from './es-modules.js';
+import { installHooks, takeInternals } from './internals.js';
+import { leave } from './pipe.js';
+
+const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
+/** The event loop runs finalizers and V8's own tasks, so it gets a turn even when messages never stop. */
+const MESSAGES_PER_LOOP_TURN = 64;
+
+export function main(require: NodeJS.Require): void {
+  const internals = takeInternals(require);
+  const { binding, builtin } = internals;
+  const { getPromiseDetails, privateSymbols } = binding('util');
+  const { runMicrotasks } = binding('task_queue');
+  const context = createContext(constants.DONT_CONTEXTIFY);
+  const arrowOf = (error: unknown): unknown =>
+    (error as Record<symbol, unknown>)[privateSymbols.arrow_message_private_symbol];
+  const target = { context, scriptOptions: {}, arrowOf };
+  const Bytes = context.Uint8Array as Uint8ArrayConstructor;
+  const { pipe, loop, mask, bridge } = assembleWorker({ target, Bytes, builtin, sigint: () => binding('contextify') });
+
+  const fullBridge: Bridge = {
+    ...bridge,
+    ...esModules(internals, target, mask),
+    drain: () => runMicrotasks(),
+    promiseState: (promise) => PROMISE_STATES[getPromiseDetails(promise)[0]],
+    promiseResult: (promise) => getPromiseDetails(promise)[1],
+  };
+  const runtime = (runInContext(guestSource, context, 'safe-interp:runtime') as StartRuntime)(fullBridge);
+  installHooks(internals, runtime.hooks);
+  process.on('uncaughtException', runtime.reportError);
+
+  // The runtime vets code from strings, but a guest may have kept the real `eval` from before the mask changed. V8
+  // shows each such text to this hook, which cannot refuse it, only end the process.
+  mask.onRestricted = () => {
+    binding('errors').setMaybeCacheGeneratedSourceMap((source) => {
+      try {
+        if (typeof source === 'string') mask.checkCompiling(source);
+      } catch (error) {
+        pipe.send({ tokens: [Kind.trapped, 0, errorMessage(error).slice(0, 200)], blobs: [] });
+        pipe.flush();
+        leave();
+      }
+    });
+    binding('errors').setSourceMapsEnabled(true);
+  };
+
+  function cycle(): void {
+    setImmediate(cycle);
+    loop.catchUp();
+    let budget = MESSAGES_PER_LOOP_TURN;
+    do loop.step();
+    while (pipe.hasInput && --budget > 0);
+  }
+  loop.start(runtime);
+  setImmediate(cycle);
+}
