@@ -1,0 +1,104 @@
+import { join } from 'node:path';
+import { isDotted } from './manifest.js';
+import { packageAdmits, type Package, type Packages } from './packages.js';
+import { denied } from './refusal.js';
+import { Tokens, type TokenPath } from './tokens.js';
+import { Root, walk, type Place } from './walk.js';
+
+/** Which names in an access-path folder each kind of request may read. */
+const NAMES = {
+  source: /\.[cm]?[jt]s$|^jsIndex$/,
+  load: /\.wasm$/,
+  module: /\.[cm]?[jt]s$|\.json$/,
+  sourceMap: /\.[cm]?js\.map$/,
+};
+type Purpose = keyof typeof NAMES;
+
+export interface CodePlace extends Place {
+  /** The canonical token path, without a leading slash. */
+  path: string;
+  owner: Package | undefined;
+}
+
+/** The code that a guest may read: its access path and its packages. */
+export class Grants {
+  readonly tokens = new Tokens();
+  strictNames = false;
+  packages!: Packages;
+  #listed = new Map<string, Root>();
+
+  get accessPath(): string[] {
+    return [...this.#listed.keys()];
+  }
+
+  setAccessPath(dirs: string[]): void {
+    this.#listed = new Map();
+    for (const dir of dirs) this.list(dir);
+  }
+
+  list(dir: string): string {
+    if (!this.#listed.has(dir)) this.#listed.set(dir, new Root(dir));
+    return this.tokens.for(dir);
+  }
+
+  listed(dir: string): Root | undefined {
+    return this.#listed.get(dir);
+  }
+
+  grantPackages(packages: Packages): void {
+    this.packages = packages;
+    for (const { root } of packages.all) this.tokens.for(root.dir);
+  }
+
+  /** For `source` and `load`: one file, directly in a listed folder. */
+  locateListed(path: string, purpose: 'source' | 'load'): CodePlace {
+    if (/\.\.|::|\0/.test(path.replace(/^\/?\$p\(:\d+:\)/, ''))) throw denied(`invalid characters in path ${path}`);
+    const parsed = this.tokens.parse(path);
+    const root = parsed && parsed.segments.length <= 1 && this.#listed.get(parsed.dir);
+    if (!root) throw denied(`"${parsed ? join(parsed.dir, ...parsed.segments) : path}": not in access_path`);
+    if (parsed.segments.length === 0) throw denied(`"${root.dir}": is a directory`);
+    return this.#inFolder(root, parsed, purpose);
+  }
+
+  /** For the module loader: a file of a package, or one in a listed folder, under any token that leads to it. */
+  locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module'): CodePlace {
+    const parsed = this.tokens.parse(path);
+    const owner = parsed && this.packages.at(parsed.dir);
+    if (owner) {
+      const place = walk(owner.root, parsed.segments, { admits: (segments) => packageAdmits(owner, segments) });
+      return { ...place, path: [parsed.token, ...place.segments].join('/'), owner };
+    }
+    const root =
+      parsed && parsed.segments.length > 0 && this.#listed.get(join(parsed.dir, ...parsed.segments.slice(0, -1)));
+    if (!root) throw denied(`"${parsed ? join(parsed.dir, ...parsed.segments) : path}": not in access_path`);
+    return this.#inFolder(root, parsed, purpose);
+  }
+
+  #inFolder(root: Root, { token, segments }: TokenPath, purpose: Purpose): CodePlace {
+    const name = segments.at(-1)!;
+    const problem = this.#nameProblem(name, purpose);
+    if (problem) throw denied(`"${join(root.dir, name)}": ${problem}`);
+    const admits = (steps: string[]): boolean => steps.length === 1 && !this.#nameProblem(steps[0], purpose);
+    const place = walk(root, [name], { admits });
+    return { ...place, path: [token, ...segments.slice(0, -1), ...place.segments].join('/'), owner: undefined };
+  }
+
+  #nameProblem(name: string, purpose: Purpose): string | undefined {
+    if (isDotted(name)) return 'dotfiles are closed';
+    if (!NAMES[purpose].test(name)) return `not a kind of file that ${purpose} takes`;
+    const isStrict = name.length <= 14 && name.split('.').length <= 2;
+    if (this.strictNames && purpose !== 'load' && !isStrict) return 'strictNames allows 14 characters and one dot';
+    return undefined;
+  }
+
+  /** The token path of a real one that is granted, for the host's own use. */
+  tokenPathOf(real: string): string | undefined {
+    const roots = [...this.packages.all.map(({ root }) => root), ...this.#listed.values()];
+    const within = roots.flatMap((root) => {
+      const segments = root.segmentsOf(real);
+      return segments && (this.packages.at(root.dir) || segments.length <= 1) ? [{ root, segments }] : [];
+    });
+    const best = within.sort((a, b) => a.segments.length - b.segments.length)[0];
+    return best && [this.tokens.for(best.root.dir), ...best.segments].join('/');
+  }
+}

@@ -1,0 +1,43 @@
+import { invalidOption } from '../errors.js';
+import { ABILITIES, SYNTAX } from '../wire/operations.js';
+
+const ALL: readonly string[] = [...SYNTAX, ...ABILITIES].sort();
+const TAGS = new Map<string, readonly string[]>([
+  [':all', ALL],
+  [':default', ALL.filter((name) => name !== 'interp')],
+  [':syntax', SYNTAX],
+  [':abilities', ABILITIES],
+  [':control', ['loop', 'throw', 'try']],
+  [':nondeterministic', ['clock', 'random', 'timers']],
+]);
+
+/** Names and `:tags`, left to right; `!` takes out what came before. */
+function expand(specs: unknown[]): string[] {
+  const names = new Set<string>();
+  for (const spec of specs.flat()) {
+    const name = typeof spec === 'string' ? spec.replace(/^!/, '') : '';
+    const meant = TAGS.get(name) ?? (ALL.includes(name) ? [name] : undefined);
+    if (!meant) {
+      const known = [...ALL, ...TAGS.keys()].join(', ');
+      throw invalidOption(
+        `unknown operation ${typeof spec === 'string' ? `"${spec}"` : typeof spec}; use one of ${known}`,
+      );
+    }
+    for (const each of meant) names[name === spec ? 'add' : 'delete'](each);
+  }
+  return [...names];
+}
+
+/** Each takes the denied operations and gives the new ones, sorted. */
+export const MASK_CHANGES = {
+  permit: (denied: string[], specs: unknown[]) => without(denied, expand(specs)),
+  permitOnly: (_denied: string[], specs: unknown[]) => without(ALL, expand(specs)),
+  deny: (denied: string[], specs: unknown[]) => [...new Set([...denied, ...expand(specs)])].sort(),
+  denyOnly: (_denied: string[], specs: unknown[]) => expand(specs).sort(),
+};
+
+export const DEFAULT_MASK = MASK_CHANGES.permitOnly([], [':default']);
+
+function without(names: readonly string[], removed: string[]): string[] {
+  return names.filter((name) => !removed.includes(name));
+}

@@ -1,0 +1,50 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+export interface TokenPath {
+  token: string;
+  /** The real folder that the token stands for. */
+  dir: string;
+  segments: string[];
+}
+
+const TOKEN_PATH = /^\/?(\$p\(:(?:0|[1-9]\d{0,8}):\))(?:\/|$)/;
+const MAX_PATH_LENGTH = 4096;
+// On Windows these would name another folder, a drive or a stream.
+const FORBIDDEN = process.platform === 'win32' ? /[\0\\:]/ : /\0/;
+
+export function isTokenPath(path: string): boolean {
+  return TOKEN_PATH.test(path);
+}
+
+/** The steps from `dir` down to `path`, or undefined if it is not inside. */
+export function segmentsWithin(dir: string, path: string): string[] | undefined {
+  const steps = relative(dir, path);
+  if (steps === '') return [];
+  return steps === '..' || steps.startsWith(`..${sep}`) || isAbsolute(steps) ? undefined : steps.split(sep);
+}
+
+/** Names for real folders. A token keeps its meaning for good, and by itself grants nothing. */
+export class Tokens {
+  readonly #byDir = new Map<string, string>();
+  readonly #byToken = new Map<string, string>();
+
+  for(dir: string): string {
+    let token = this.#byDir.get(dir);
+    if (!token) {
+      token = `$p(:${this.#byDir.size}:)`;
+      this.#byDir.set(dir, token);
+      this.#byToken.set(token, dir);
+    }
+    return token;
+  }
+
+  /** Takes `$p(:0:)/a` and `/$p(:0:)/a`. Gives nothing for any other path, or one that steps upward. */
+  parse(path: string): TokenPath | undefined {
+    const match = path.length <= MAX_PATH_LENGTH ? TOKEN_PATH.exec(path) : null;
+    const dir = match && this.#byToken.get(match[1]);
+    if (!match || !dir) return undefined;
+    const rest = path.slice(match[0].length);
+    const segments = rest.split('/').filter((segment) => segment !== '' && segment !== '.');
+    return FORBIDDEN.test(rest) || segments.includes('..') ? undefined : { token: match[1], dir, segments };
+  }
+}
