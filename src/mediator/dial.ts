@@ -1,0 +1,83 @@
+import { isIP, Socket } from 'node:net';
+import { canonicalAddress, canonicalHost, mayDial, rulesFor } from '../access/addresses.js';
+import { denied, Refusal } from '../access/refusal.js';
+import type { Guest } from './guest.js';
+import type { OpenStream } from './streams.js';
+
+/** Lookups cannot be cancelled and share the host's thread pool, so each guest has one under way at a time. */
+const lookups = new WeakMap<Guest, Promise<unknown>>();
+
+function resolveName(guest: Guest, host: string, stream: OpenStream): Promise<string[]> {
+  const lookup = Promise.resolve(lookups.get(guest)).then(async () => {
+    const { default: dns } = await import('node:dns');
+    return new Promise<string[]>((resolve, reject) => {
+      if (stream.isClosed) return resolve([]);
+      dns.lookup(host, { all: true }, (error, found) =>
+        error ? reject(error) : resolve(found.flatMap(({ address }) => canonicalAddress(address) ?? [])),
+      );
+    });
+  });
+  lookups.set(
+    guest,
+    lookup.catch(() => {}),
+  );
+  return lookup;
+}
+
+/** Checks the name before anything is looked up or opened. Gives it in canonical form. */
+export function admitHost({ authority }: Guest, asked: string, port: number): string {
+  const host = canonicalHost(asked);
+  if (!host) throw denied(`connect "${asked.slice(0, 255)}": not a host name or an address`);
+  const refusing = authority.layers.find(({ connect }) => rulesFor(connect, host, port).length === 0);
+  if (!refusing) return host;
+  const hint = authority.hint(refusing, `{ host: "${host}", ports: [${port}] } to policy.connect`);
+  throw denied(`connect ${host}:${port}: no rule allows it; ${hint}`);
+}
+
+/** Gives whether what is read from there taints. */
+function admitAddress({ authority }: Guest, host: string, address: string, port: number): boolean {
+  const refusing = authority.layers.find(({ connect }) => !mayDial(connect, host, address, port));
+  if (refusing) {
+    const hint = authority.hint(refusing, `{ host: "${address}", ports: [${port}] } to policy.connect`);
+    throw denied(`connect ${host}:${port}: its address ${address} is private or not listed; ${hint}`);
+  }
+  const rules = authority.layers.flatMap(({ connect }) => [
+    ...rulesFor(connect, host, port),
+    ...rulesFor(connect, address, port),
+  ]);
+  return rules.some((rule) => rule.taint);
+}
+
+export function open(stream: OpenStream, target: { host: string; port: number } | { path: string }): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const aborted = (): void => reject(new Refusal('ECONNABORTED', 'the connection was closed'));
+    if (stream.isClosed) return aborted();
+    const socket = new Socket({ allowHalfOpen: true });
+    stream.use(socket, socket);
+    socket
+      .once('error', reject)
+      .once('close', aborted)
+      .connect(target, () => resolve(socket.setNoDelay()));
+  });
+}
+
+/** Resolves once, and dials the very address that was checked. */
+export async function dial(guest: Guest, stream: OpenStream, host: string, port: number): Promise<Socket> {
+  let refusal: unknown;
+  let failure: unknown;
+  for (const address of isIP(host) ? [host] : await resolveName(guest, host, stream)) {
+    stream.check = () => admitAddress(guest, host, address, port);
+    try {
+      stream.check();
+    } catch (error) {
+      refusal ??= error;
+      continue;
+    }
+    try {
+      return await open(stream, { host: address, port });
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw failure ?? refusal ?? new Refusal('ENOTFOUND', 'ENOTFOUND');
+}

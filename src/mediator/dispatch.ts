@@ -1,0 +1,141 @@
+// All that a child may ask. A name that is not here ends the child.
+import { isRecord } from '../access/manifest.js';
+import { CHUNK_BYTES, type RequestName } from '../wire/requests.js';
+import * as alias from './alias.js';
+import * as channel from './channel.js';
+import * as exec from './exec.js';
+import * as fetch from './fetch.js';
+import * as fs from './fs.js';
+import * as file from './fs-descriptors.js';
+import type { Guest } from './guest.js';
+import * as interp from './interp.js';
+import * as modules from './modules.js';
+import * as net from './net.js';
+import * as scope from './restrict.js';
+import * as source from './source.js';
+import * as statics from './statics.js';
+import * as stream from './streams.js';
+
+type Fits = (value: unknown) => boolean;
+
+export interface Entry {
+  takes: Fits[];
+  handle(guest: Guest, ...args: never[]): unknown;
+  /** `base`: not in a bare interpreter. `interp`: only if the operator mask permits it. */
+  needs?: 'base' | 'interp';
+  /** The answer is source text: it has a bound of its own, and only one is under way at a time. */
+  large?: boolean;
+}
+
+const textUpTo =
+  (length: number): Fits =>
+  (value) =>
+    typeof value === 'string' && value.length <= length;
+const listOf =
+  (item: Fits, most: number): Fits =>
+  (value) =>
+    Array.isArray(value) && value.length <= most && Array.from(value).every(item);
+const optional =
+  (fits: Fits): Fits =>
+  (value) =>
+    value === undefined || fits(value);
+const oneOf =
+  (...choices: string[]): Fits =>
+  (value) =>
+    choices.includes(value as string);
+const name = textUpTo(4096);
+const text = textUpTo(Infinity);
+const integer: Fits = Number.isSafeInteger;
+const count: Fits = (value) => integer(value) && (value as number) >= 0;
+const port: Fits = (value) => count(value) && (value as number) <= 65535;
+const flag: Fits = (value) => typeof value === 'boolean';
+const bytes: Fits = (value) => value instanceof Uint8Array && value.byteLength <= CHUNK_BYTES;
+const values: Fits = (value) => Array.isArray(value) && value.length <= 65535;
+const callable: Fits = (value) => typeof value === 'function';
+const searchPath = listOf(name, 1024);
+const interpPath = listOf(name, 64);
+const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
+const mode = oneOf('import', 'require', 'main');
+
+export const DISPATCH: Record<RequestName, Entry> = {
+  // safe-interp's own code, the same for every child.
+  part: { takes: [name], handle: statics.part, large: true },
+
+  // What the host lent.
+  alias: { takes: [name, values], handle: alias.alias },
+  invoke: { takes: [integer, values], handle: alias.invoke },
+  readShared: { takes: [name], handle: alias.readShared },
+  writeShared: { takes: [name, values], handle: alias.writeShared },
+  channelMode: { takes: [name], handle: channel.channelMode },
+  channelRead: { takes: [name, count, flag], handle: channel.channelRead },
+  channelWrite: { takes: [name, bytes], handle: channel.channelWrite },
+  channelClose: { takes: [name], handle: channel.channelClose },
+
+  // The Safe Base, over the access path and the granted packages.
+  exit: { takes: [integer], handle: source.exit },
+  source: { takes: [name], handle: source.source, needs: 'base', large: true },
+  load: { takes: [name, name, interpPath], handle: source.load, needs: 'base', large: true },
+  reportFailure: { takes: [name, name], handle: source.reportFailure, needs: 'base' },
+  static: { takes: [name], handle: statics.staticPackage, needs: 'base', large: true },
+  resolve: { takes: [listOf(name, 64), name, mode, searchPath], handle: modules.resolve, needs: 'base', large: true },
+  readModule: { takes: [name], handle: modules.readModule, needs: 'base', large: true },
+  sourceMap: { takes: [name], handle: modules.sourceMap, needs: 'base', large: true },
+  findPackage: { takes: [name, textUpTo(256), searchPath], handle: modules.findPackage, needs: 'base' },
+
+  // The guest's own descendants.
+  interpCreate: { takes: [interpPath, isRecord], handle: interp.interpCreate, needs: 'interp' },
+  interpDelete: { takes: [interpPath], handle: interp.interpDelete, needs: 'interp' },
+  interpExists: { takes: [interpPath], handle: interp.interpExists, needs: 'interp' },
+  interpIsSafe: { takes: [interpPath], handle: interp.interpIsSafe, needs: 'interp' },
+  interpChildren: { takes: [interpPath], handle: interp.interpChildren, needs: 'interp' },
+  interpEval: { takes: [interpPath, text], handle: interp.interpEval, needs: 'interp' },
+  interpCall: { takes: [interpPath, name, values], handle: interp.interpCall, needs: 'interp' },
+  interpAlias: {
+    takes: [interpPath, name, interpPath, (target) => name(target) || callable(target), values],
+    handle: interp.interpAlias,
+    needs: 'interp',
+  },
+  interpUnalias: { takes: [interpPath, name], handle: interp.interpUnalias, needs: 'interp' },
+  interpAliases: { takes: [interpPath], handle: interp.interpAliases, needs: 'interp' },
+  interpTarget: { takes: [interpPath, name], handle: interp.interpTarget, needs: 'interp' },
+  interpChannel: { takes: [interpPath, name, interpPath, flag], handle: interp.interpChannel, needs: 'interp' },
+
+  // Files: the policy's folders, and the granted packages to read.
+  fsStat: { takes: [name, flag], handle: fs.fsStat },
+  fsAccess: { takes: [name, count], handle: fs.fsAccess },
+  fsRealpath: { takes: [name], handle: fs.fsRealpath },
+  fsReadlink: { takes: [name], handle: fs.fsReadlink },
+  fsReaddir: { takes: [name], handle: fs.fsReaddir },
+  fsMkdir: { takes: [name, count], handle: fs.fsMkdir },
+  fsRemove: { takes: [name, flag], handle: fs.fsRemove },
+  fsRename: { takes: [name, name], handle: fs.fsRename },
+  fsOpen: { takes: [name, isRecord, count], handle: file.fsOpen },
+  fsFstat: { takes: [integer], handle: file.fsFstat },
+  fsRead: { takes: [integer, count, optional(count)], handle: file.fsRead },
+  fsWrite: { takes: [integer, bytes, optional(count)], handle: file.fsWrite },
+  fsTruncate: { takes: [integer, count], handle: file.fsTruncate },
+  fsClose: { takes: [integer, flag], handle: file.fsClose },
+
+  // The network and programs, by the policy. Each gives streams.
+  connect: { takes: [name, port], handle: net.connect },
+  connectUnix: { takes: [name], handle: net.connectUnix },
+  listen: { takes: [port, optional(name)], handle: net.listen },
+  accept: { takes: [integer], handle: net.accept },
+  fetchStart: { takes: [textUpTo(65536), name, listOf(textUpTo(16384), 512)], handle: fetch.fetchStart },
+  fetchResponse: { takes: [integer], handle: fetch.fetchResponse },
+  spawn: { takes: command, handle: exec.spawn },
+  spawnSync: {
+    takes: [...command, (input) => input instanceof Uint8Array, count, optional(count)],
+    handle: exec.spawnSync,
+  },
+  programWait: { takes: [integer], handle: exec.programWait },
+  programKill: { takes: [integer, oneOf(...exec.SIGNALS)], handle: exec.programKill },
+  streamRead: { takes: [integer], handle: stream.streamRead },
+  streamWrite: { takes: [integer, bytes], handle: stream.streamWrite },
+  streamEnd: { takes: [integer], handle: stream.streamEnd },
+  streamClose: { takes: [integer], handle: stream.streamClose },
+
+  // A narrower policy for a while.
+  restrict: { takes: [isRecord], handle: scope.restrict },
+  unrestrict: { takes: [name], handle: scope.unrestrict },
+};

@@ -1,0 +1,77 @@
+import type { Authority } from '../access/authority.js';
+import type { FileRules } from '../access/file-rules.js';
+import type { Grants } from '../access/grants.js';
+import type { Resolver } from '../access/resolver.js';
+import type { Callable } from '../wire/handles.js';
+import type { Aliases } from './alias.js';
+import type { Channels } from './channel.js';
+import type { Resources } from './resources.js';
+
+export type LogLevel = 'notice' | 'error';
+
+/** One interpreter, as the mediator sees it. */
+export interface Guest {
+  readonly name: string;
+  readonly parent: Guest | undefined;
+  readonly isSafe: boolean;
+  readonly cwd: string;
+  readonly limits: { messageBytes: number; timeMs: number };
+  readonly mask: string[];
+  readonly base: { isReady: boolean; statics: boolean; nested: boolean };
+  readonly hostStatics: Record<string, string>;
+
+  readonly grants: Grants;
+  readonly resolver: Resolver;
+  readonly authority: Authority;
+  readonly files: FileRules;
+  readonly aliases: Aliases;
+  readonly channels: Channels;
+  readonly resources: Resources;
+  /** The holder of each shared variable. */
+  readonly shared: Map<string, Record<string, unknown>>;
+  /** The modules whose text it was sent. */
+  readonly sentModules: Set<string>;
+  /** The version of each package that `requirePackage` chose, and its entry. */
+  readonly required: Map<string, { version: string; path: string }>;
+
+  log(level: LogLevel, message: string): void;
+  /** Runs one of worker/guest/operations.ts. */
+  run(operation: string, operands: unknown[]): Promise<unknown>;
+  /** Throws if the guest was never given this handle. */
+  lentFunction(handle: number): { fn: Callable; holder: object | undefined };
+  /** Milliseconds left to the call that has the most, or the limit if there is none. */
+  timeLeft(): number;
+  exit(code: number): void;
+  delete(): Promise<void>;
+  child(name: string): Guest | undefined;
+  childNames(): string[];
+  /** Makes a child of `parent` at this guest's request, with nothing that this guest lacks. */
+  createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Guest>;
+}
+
+/** An answer that is given as it is, even if it is a promise. */
+export class AtOnce {
+  readonly value: unknown;
+
+  constructor(value: unknown) {
+    this.value = value;
+  }
+}
+
+/** The host's own function threw: unlike the supervisor's accidents, that is for the guest to see. */
+export class HostThrew {
+  readonly error: unknown;
+
+  constructor(error: unknown) {
+    this.error = error;
+  }
+}
+
+/** An answer that takes time, during which the guest serves the calls made for it. */
+export class Blocking {
+  readonly work: () => unknown;
+
+  constructor(work: () => unknown) {
+    this.work = work;
+  }
+}

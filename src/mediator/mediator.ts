@@ -1,0 +1,187 @@
+import { types } from 'node:util';
+import { denied, Refusal } from '../access/refusal.js';
+import { errorCode, errorMessage, GuestError, InterpError } from '../errors.js';
+import { Malformed } from '../wire/format.js';
+import type { Message } from '../wire/messages.js';
+import { trapMessage } from '../wire/operations.js';
+import { DISPATCH, type Entry } from './dispatch.js';
+import { AtOnce, Blocking, HostThrew, type Guest } from './guest.js';
+import { beginBlocking, onBehalfOfGuest } from './nesting.js';
+
+export interface Replies {
+  /** `large` lifts `messageBytes`, for source text that the supervisor itself has bounded. */
+  reply(id: number, threw: boolean, value: unknown, large: boolean): void;
+  /** Whether the child is behind with reading. */
+  isCongested(): boolean;
+  lied(reason: string): void;
+}
+
+interface Request {
+  id: number;
+  entry: Entry;
+  args: unknown[];
+  /** About what it holds of the host's memory. */
+  cost: number;
+}
+
+const MAX_COST = 128 * 1024 * 1024;
+const BYTES_PER_TOKEN = 32;
+const MAX_QUEUED = 4096;
+const MAX_UNANSWERED = 20_000;
+const MAX_NESTING = 100;
+const TIME_SLICE_MS = 4;
+
+/** Takes one child's requests in order, as fast as the child reads the answers and no faster. */
+export class Mediator {
+  /** How many blocking requests the guest is waiting in. */
+  nesting = 0;
+  readonly #guest: Guest;
+  readonly #replies: Replies;
+  readonly #queue: Request[] = [];
+  readonly #unblockers = new Set<() => void>();
+  #queuedCost = 0;
+  #heldCost = 0;
+  #unanswered = 0;
+  #isPaused = false;
+  #isClosed = false;
+
+  constructor(guest: Guest, replies: Replies) {
+    this.#guest = guest;
+    this.#replies = replies;
+  }
+
+  accept({ id, name, size, tokens }: Message, args: unknown): void {
+    if (!Object.hasOwn(DISPATCH, name)) throw new Malformed(`an unknown request, ${JSON.stringify(name.slice(0, 40))}`);
+    if (!Array.isArray(args)) throw new Malformed('a request without arguments');
+    // An honest child waits for most answers before it asks again.
+    if (this.#queue.length >= MAX_QUEUED || this.#queuedCost > MAX_COST)
+      throw new Malformed('requests without reading the replies');
+    const cost = size + tokens.length * BYTES_PER_TOKEN;
+    this.#queue.push({ id, entry: DISPATCH[name as keyof typeof DISPATCH], args, cost });
+    this.#queuedCost += cost;
+  }
+
+  pump(): void {
+    const start = this.#queue.length > 1 ? performance.now() : undefined;
+    while (this.#queue.length > 0 && !this.#isPaused && this.#heldCost < MAX_COST && !this.#replies.isCongested()) {
+      const request = this.#queue.shift()!;
+      this.#queuedCost -= request.cost;
+      this.#serve(request);
+      if (start !== undefined && performance.now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
+    }
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#queue.length = 0;
+    this.unblock();
+  }
+
+  /** The guest no longer waits for any blocking request. */
+  unblock(): void {
+    for (const unblock of this.#unblockers) unblock();
+  }
+
+  #pauseFor(work: Promise<unknown>): void {
+    if (this.#isPaused) return;
+    this.#isPaused = true;
+    void work.then(() => {
+      this.#isPaused = false;
+      this.pump();
+    });
+  }
+
+  #serve(request: Request): void {
+    const { entry, args } = request;
+    try {
+      this.#admit(entry, args);
+      const answer = onBehalfOfGuest(() => entry.handle(this.#guest, ...(args as never[])));
+      if (answer instanceof Blocking) this.#block(request, answer);
+      else if (answer instanceof AtOnce) {
+        if (types.isPromise(answer.value)) void this.#hold(request, answer.value);
+        this.#reply(request, false, answer.value);
+      } else if (answer instanceof Promise) {
+        const answered = this.#answerLater(request, answer);
+        // Its answer may be large, so it must be counted before the next one is begun.
+        if (entry.large) this.#pauseFor(answered);
+      } else this.#reply(request, false, answer);
+    } catch (error) {
+      this.#fail(request, error);
+    }
+  }
+
+  #admit({ takes, needs }: Entry, args: unknown[]): void {
+    if (args.length > takes.length || !takes.every((fits, index) => fits(args[index]))) {
+      throw new HostThrew(
+        Object.assign(new TypeError('an argument has the wrong type or size'), { code: 'ERR_INVALID_ARG_TYPE' }),
+      );
+    }
+    if (needs === 'base' && !this.#guest.base.isReady)
+      throw denied('the interpreter is bare; call init()', 'bare interpreter');
+    if (needs === 'interp' && this.#guest.mask.includes('interp')) {
+      throw new Refusal('ERR_TRAPPED', trapMessage('interp'), `${trapMessage('interp')}; permit('interp') allows it`);
+    }
+    if (this.#unanswered >= MAX_UNANSWERED) throw tooManyCalls(`${MAX_UNANSWERED} calls to the host are unanswered`);
+  }
+
+  #block(request: Request, { work }: Blocking): void {
+    if (this.nesting >= MAX_NESTING) throw tooManyCalls(`blocking calls are nested ${MAX_NESTING} deep`);
+    const end = beginBlocking();
+    const unblock = (): void => {
+      if (!this.#unblockers.delete(unblock)) return;
+      this.nesting--;
+      end();
+    };
+    this.#unblockers.add(unblock);
+    this.nesting++;
+    const answer = onBehalfOfGuest(async () => work());
+    void this.#answerLater(request, answer.finally(unblock));
+  }
+
+  #answerLater(request: Request, answer: Promise<unknown>): Promise<void> {
+    const replied = answer.then(
+      (value) => this.#reply(request, false, value),
+      (error: unknown) => this.#fail(request, error),
+    );
+    return this.#hold(request, replied);
+  }
+
+  async #hold({ cost }: Request, until: Promise<unknown>): Promise<void> {
+    this.#heldCost += cost;
+    this.#unanswered++;
+    await until.then(ignore, ignore);
+    this.#heldCost -= cost;
+    this.#unanswered--;
+    this.pump();
+  }
+
+  #reply({ id, entry }: Request, threw: boolean, value: unknown): void {
+    if (!this.#isClosed) this.#replies.reply(id, threw, value, entry.large === true);
+  }
+
+  #fail(request: Request, error: unknown): void {
+    if (error instanceof Malformed) return this.#replies.lied(error.message);
+    this.#reply(request, true, this.#forGuest(error));
+  }
+
+  /** An accident's message may hold a real path or address, so the guest gets only its code. */
+  #forGuest(error: unknown): unknown {
+    if (error instanceof HostThrew) return error.error;
+    if (error instanceof InterpError || error instanceof GuestError) return error;
+    const isRefusal = error instanceof Refusal;
+    const detail = isRefusal ? error.detail : EVERYDAY.test(errorCode(error) ?? '') ? undefined : errorMessage(error);
+    if (detail) this.#guest.log('error', detail);
+    const code = errorCode(error) ?? 'EIO';
+    return Object.assign(new Error(isRefusal ? error.message : code), { code });
+  }
+}
+
+/** What ordinary work with files meets all the time. */
+const EVERYDAY = /^(ENOENT|EEXIST|ENOTDIR|EISDIR|ENOTEMPTY)$/;
+
+const ignore = (): void => {};
+
+function tooManyCalls(problem: string): Refusal {
+  const message = `too many nested or pending calls (infinite recursion?): ${problem}`;
+  return new Refusal('ERR_LIMIT_CALLS', message, message);
+}

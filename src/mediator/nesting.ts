@@ -1,0 +1,24 @@
+// A guest that waits in a blocking request must serve the calls that its answer depends on, and no others, or its code
+// would be interrupted at random. Async context tells them apart. It slows every promise of the host's, so it is on
+// only while some guest is blocked.
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+const context = new AsyncLocalStorage<true>();
+let blocked = 0;
+
+/** Gives the function to call once the request is answered. */
+export function beginBlocking(): () => void {
+  blocked++;
+  return () => {
+    if (--blocked === 0) context.disable();
+  };
+}
+
+/** Any guest's request may be a link in a chain that leads back to a blocked one. */
+export function onBehalfOfGuest<T>(work: () => T): T {
+  return blocked > 0 ? context.run(true, work) : work();
+}
+
+export function isOnBehalfOfGuest(): boolean {
+  return blocked > 0 && context.getStore() === true;
+}

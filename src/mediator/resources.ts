@@ -1,0 +1,66 @@
+import { Refusal } from '../access/refusal.js';
+
+/** How many of each one interpreter may have at once. `pipe` is a program's standard stream. */
+const MOST = { file: 64, socket: 64, server: 8, program: 8, pipe: 96 };
+export type ResourceKind = keyof typeof MOST;
+
+export interface Resource {
+  readonly kind: ResourceKind;
+  close(): unknown;
+}
+
+/** What the supervisor holds open for one guest. */
+export class Resources {
+  readonly #open = new Map<number, Resource>();
+  readonly #closing = new Set<Promise<unknown>>();
+  /** Above the numbers of the standard streams. */
+  #lastId = 2;
+  #isClosed = false;
+
+  ofKind(kind: ResourceKind): [number, Resource][] {
+    return [...this.#open].filter(([, resource]) => resource.kind === kind);
+  }
+
+  hasRoom(kind: ResourceKind, wanted = 1): boolean {
+    return this.ofKind(kind).length + wanted <= MOST[kind];
+  }
+
+  /** Call before opening anything, so that a refusal leaves nothing to undo. */
+  requireRoom(kind: ResourceKind, wanted = 1): void {
+    if (this.#isClosed) throw new Refusal('EBADF', 'the interpreter has ended');
+    if (!this.hasRoom(kind, wanted)) {
+      const message = `too many open ${kind}s (the limit is ${MOST[kind]})`;
+      throw new Refusal(kind === 'program' ? 'EAGAIN' : 'EMFILE', message, message);
+    }
+  }
+
+  add(resource: Resource): number {
+    this.#open.set(++this.#lastId, resource);
+    return this.#lastId;
+  }
+
+  has(id: number): boolean {
+    return this.#open.has(id);
+  }
+
+  get<T extends Resource>(id: number, Type: abstract new (...args: never[]) => T): T {
+    const resource = this.#open.get(id);
+    if (!(resource instanceof Type)) throw new Refusal('EBADF', 'bad file descriptor');
+    return resource;
+  }
+
+  close(id: number): void {
+    const resource = this.#open.get(id);
+    this.#open.delete(id);
+    const closing: Promise<unknown> = (async () => resource?.close())()
+      .catch(() => {})
+      .finally(() => this.#closing.delete(closing));
+    this.#closing.add(closing);
+  }
+
+  async closeAll(): Promise<void> {
+    this.#isClosed = true;
+    for (const id of [...this.#open.keys()]) this.close(id);
+    await Promise.all(this.#closing);
+  }
+}
