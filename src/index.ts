@@ -1,0 +1,14 @@
+export type { Policy } from './access/policy-types.js';
+export { GuestError, InterpError } from './errors.js';
+export { Interp } from './supervisor/interp.js';
+export { Pool } from './supervisor/pool.js';
+export { Supervisor } from './supervisor/supervisor.js';
+export type {
+  CallOptions,
+  InterpOptions,
+  Limits,
+  LogEntry,
+  PoolOptions,
+  Remote,
+  SupervisorOptions,
+} from './supervisor/types.js';

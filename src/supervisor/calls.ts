@@ -1,0 +1,151 @@
+import { InterpError } from '../errors.js';
+import { Malformed } from '../wire/format.js';
+import type { Settler } from '../wire/handles.js';
+import { startTimer } from './timer.js';
+import type { CallOptions } from './types.js';
+
+interface Pending extends Settler {
+  timer: NodeJS.Timeout;
+  deadline: number;
+  unlisten?: () => void;
+}
+
+/** How calls are stopped. */
+export interface Stopper {
+  readonly interruptible: boolean;
+  end(error: InterpError): void;
+  /** Asks the child to abandon these calls and what it is running now. */
+  interrupt(ids: number[]): void;
+}
+
+/** How long a child may take to answer an interruption. */
+const YIELD_MS = 1000;
+
+export function cancelled(signal?: AbortSignal): InterpError {
+  return new InterpError(
+    'ERR_CANCELLED',
+    signal ? 'the call was aborted' : 'the call was cancelled',
+    signal && { cause: signal.reason },
+  );
+}
+
+/** The calls that one child has yet to answer, and their deadlines. A deadline's timer keeps the host alive. */
+export class Calls {
+  readonly #stopper: Stopper;
+  readonly #pending = new Map<number, Pending>();
+  /** Given up on, though the child may not know yet. */
+  #abandoned = new Set<number>();
+  /** Signals merge, so one interruption is under way at a time. */
+  #interruption: { timer: NodeJS.Timeout; next?: { ids: number[]; error: InterpError } } | undefined;
+  #lastId = 0;
+
+  constructor(stopper: Stopper) {
+    this.#stopper = stopper;
+  }
+
+  get size(): number {
+    return this.#pending.size;
+  }
+
+  get isInterrupting(): boolean {
+    return this.#interruption !== undefined;
+  }
+
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  timeLeft(): number | undefined {
+    let latest = -Infinity;
+    for (const { deadline } of this.#pending.values()) latest = Math.max(latest, deadline);
+    return this.#pending.size > 0 ? Math.max(0, latest - performance.now()) : undefined;
+  }
+
+  track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal']): void {
+    const timer = startTimer(timeMs, () => {
+      this.stop(
+        [id],
+        new InterpError('ERR_LIMIT_TIME', `the call took more than ${timeMs} ms; raise timeMs if it needs longer`),
+      );
+    });
+    const pending: Pending = {
+      resolve: settler.resolve,
+      reject: settler.reject,
+      timer,
+      deadline: performance.now() + timeMs,
+    };
+    this.#pending.set(id, pending);
+    if (signal) pending.unlisten = onAbort(signal, () => this.stop([id], cancelled(signal)));
+  }
+
+  /** Gives nothing for a call that was abandoned. */
+  take(id: number): Settler | undefined {
+    const pending = this.#remove(id);
+    if (!pending && !this.#abandoned.delete(id)) throw new Malformed('a result for no call');
+    return pending;
+  }
+
+  #remove(id: number): Pending | undefined {
+    const pending = this.#pending.get(id);
+    if (!pending) return undefined;
+    this.#pending.delete(id);
+    clearTimeout(pending.timer);
+    pending.unlisten?.();
+    return pending;
+  }
+
+  stopAll(error: InterpError): void {
+    this.stop([...this.#pending.keys()], error);
+  }
+
+  stop(ids: number[], error: InterpError): void {
+    if (!this.#stopper.interruptible) return this.#stopper.end(error);
+    for (const id of ids) {
+      this.#remove(id)?.reject(error);
+      this.#abandoned.add(id);
+    }
+    if (this.#interruption) (this.#interruption.next ??= { ids: [], error }).ids.push(...ids);
+    else this.#interrupt(ids, error);
+  }
+
+  #interrupt(ids: number[], error: InterpError): void {
+    const giveUp = (): void =>
+      this.#stopper.end(new InterpError(error.code, `${error.message}; the guest did not yield, so it was killed`));
+    this.#interruption = { timer: setTimeout(giveUp, YIELD_MS) };
+    this.#stopper.interrupt(ids);
+  }
+
+  /** The child has stopped. `cut` are the calls that it was in the middle of. */
+  interrupted(cut: unknown[]): void {
+    if (!this.#interruption) throw new Malformed('an answer to no interruption');
+    const { timer, next } = this.#interruption;
+    clearTimeout(timer);
+    this.#interruption = undefined;
+    this.#abandoned = new Set(next?.ids);
+    const error = new InterpError('ERR_CANCELLED', 'the call was running when the interpreter was interrupted');
+    for (const id of cut) this.#remove(id as number)?.reject(error);
+    if (next) this.#interrupt(next.ids, next.error);
+  }
+
+  close(error: InterpError): void {
+    clearTimeout(this.#interruption?.timer);
+    for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
+  }
+}
+
+const abortListeners = new WeakMap<AbortSignal, { fire: () => void; all: Set<() => void> }>();
+
+/** One listener on a signal however many calls share it, or Node would warn of a leak. Gives the way to stop. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  let entry = abortListeners.get(signal);
+  if (!entry) {
+    const all = new Set<() => void>();
+    abortListeners.set(signal, (entry = { all, fire: () => all.forEach((each) => each()) }));
+  }
+  const { all, fire } = entry;
+  if (all.size === 0) signal.addEventListener('abort', fire);
+  all.add(listener);
+  return () => {
+    if (all.delete(listener) && all.size === 0) signal.removeEventListener('abort', fire);
+  };
+}

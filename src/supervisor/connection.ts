@@ -1,0 +1,317 @@
+import { types } from 'node:util';
+import { errorMessage, InterpError, type GuestError } from '../errors.js';
+import type { Guest } from '../mediator/guest.js';
+import { Mediator } from '../mediator/mediator.js';
+import { isOnBehalfOfGuest } from '../mediator/nesting.js';
+import type { Child } from '../process/child.js';
+import { MB } from '../process/memory-cap.js';
+import { decode } from '../wire/decode.js';
+import { encode } from '../wire/encode.js';
+import { Malformed, Unsendable } from '../wire/format.js';
+import { Handles, type Settler } from '../wire/handles.js';
+import {
+  FAULT_CODES,
+  Kind,
+  MAX_DEPTH,
+  MAX_ITEMS,
+  PAYLOAD,
+  RETURNED,
+  THREW,
+  type Encoded,
+  type Message,
+  type Token,
+  type WireLimits,
+} from '../wire/messages.js';
+import { nodeSide as side } from '../wire/node-side.js';
+import { Activity } from './activity.js';
+import { Calls, cancelled } from './calls.js';
+import { toGuestError } from './guest-error.js';
+import type { CallOptions, Limits, Output } from './types.js';
+
+export interface ConnectionEvents {
+  output(output: Output): void;
+  backgroundError(error: GuestError | InterpError): void;
+  /** The child is about to work. */
+  working(): void;
+  interrupted(): void;
+  /** The interpreter must end. */
+  fatal(error: InterpError): void;
+}
+
+export interface RunOptions extends CallOptions {
+  /** For the supervisor's own messages, which `messageBytes` is not meant for. */
+  large?: boolean;
+}
+
+const LARGE: WireLimits = { messageBytes: 1024 * MB, items: MAX_ITEMS, depth: MAX_DEPTH };
+/** Above this much unread, no further request is served. */
+const CONGESTED_BYTES = MB;
+/** For the frames that a child builds without measuring them, such as its account of a value that is too large. */
+const FRAME_SLACK = 1024;
+
+/** The conversation with one child: calls out, requests in, and the handles of both. */
+export class Connection {
+  readonly handles: Handles;
+  /** Set while the delete hook of a guest that waits in `exit` runs. */
+  alwaysNested = false;
+  readonly #child: Child;
+  readonly #limits: Required<Limits>;
+  readonly #wireLimits: WireLimits;
+  readonly #events: ConnectionEvents;
+  readonly #mediator: Mediator;
+  readonly #calls: Calls;
+  readonly #activity: Activity;
+  #unreadReplyBytes = 0;
+  #outputBytes = 0;
+  #isHeld = true;
+  #ending: InterpError | undefined;
+
+  constructor(child: Child, guest: Guest, limits: Required<Limits>, events: ConnectionEvents) {
+    const { link } = child;
+    this.#child = child;
+    this.#limits = limits;
+    this.#events = events;
+    this.#wireLimits = { messageBytes: limits.messageBytes, items: MAX_ITEMS, depth: MAX_DEPTH };
+    const lied = (reason: string): void =>
+      events.fatal(new InterpError('ERR_PROTOCOL', `the child was ended because it sent ${reason}`));
+    this.#mediator = new Mediator(guest, {
+      reply: (id, threw, value, large) => this.#sendOutcome(Kind.reply, id, threw, value, large),
+      isCongested: () => link.backlog > CONGESTED_BYTES,
+      lied,
+    });
+    this.#calls = new Calls({
+      interruptible: limits.onTimeout === 'interrupt',
+      end: events.fatal,
+      interrupt: (ids) => this.#interrupt(ids),
+    });
+    this.#activity = new Activity(
+      {
+        sent: () => link.sent,
+        isCovered: () => this.#calls.size > 0 || this.#calls.isInterrupting,
+        wake: () => this.signal(Kind.wake, 0),
+        overran: () => this.#overran(),
+      },
+      limits.timeMs,
+    );
+    this.handles = new Handles(
+      {
+        invoke: (id, args) => unobserved(this.run('invoke', [id, args])),
+        settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw, value, false),
+        collected: () => queueMicrotask(() => this.signal(Kind.release, 0, this.handles.takeReleased(Infinity))),
+        borrowedPromise: (promise) => void unobserved(promise),
+      },
+      limits.handles,
+    );
+    link.reader.maxBytes = limits.messageBytes + FRAME_SLACK;
+    link.listener = {
+      message: (message) => this.#receive(message),
+      afterBatch: () => {
+        this.#mediator.pump();
+        this.#review();
+      },
+      drained: () => {
+        this.#unreadReplyBytes = 0;
+        this.#mediator.pump();
+      },
+      malformed: lied,
+    };
+  }
+
+  get isBusy(): boolean {
+    return this.#activity.isBusy;
+  }
+
+  timeLeft(): number {
+    return this.#calls.timeLeft() ?? this.#limits.timeMs;
+  }
+
+  /** Makes a child that seems idle prove it, under the deadline for background work. */
+  ping(): void {
+    this.#activity.wake();
+  }
+
+  run(
+    operation: string,
+    operands: unknown[],
+    { timeMs = this.#limits.timeMs, signal, large }: RunOptions = {},
+  ): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      if (this.#ending) throw this.#ending;
+      if (signal?.aborted) throw cancelled(signal);
+      const id = this.#calls.nextId();
+      const nested = this.#mediator.nesting > 0 && (this.alwaysNested || isOnBehalfOfGuest());
+      const frame = this.#encode(
+        nested ? Kind.nestedCall : Kind.call,
+        id,
+        operation,
+        operands,
+        large === true,
+        'arguments',
+      );
+      this.#calls.track(id, { resolve, reject }, timeMs, signal);
+      this.#outputBytes = 0;
+      this.#send(frame);
+    });
+  }
+
+  cancel(): void {
+    if (this.#calls.size > 0 || this.#activity.isBusy) this.#calls.stopAll(cancelled());
+  }
+
+  signal(kind: number, id: number, payload: Token[] = []): void {
+    this.#send({ tokens: [kind, id, '', ...payload], blobs: [] });
+  }
+
+  #encode(kind: number, id: number, name: string, value: unknown, large: boolean, root: string): Encoded {
+    const limits = large ? LARGE : this.#wireLimits;
+    try {
+      return encode(kind, id, name, value, {
+        side,
+        limits,
+        handles: this.handles,
+        root,
+        wrapped: root === 'arguments',
+      });
+    } catch (error) {
+      throw error instanceof Unsendable ? new InterpError(error.code, error.message) : error;
+    }
+  }
+
+  #send(frame: Encoded): number {
+    if (this.#ending) return 0;
+    const size = this.#child.link.send(frame);
+    this.#events.working();
+    this.#activity.review();
+    return size;
+  }
+
+  #sendOutcome(kind: number, id: number, threw: boolean, value: unknown, large: boolean): void {
+    if (this.#ending) return;
+    let frame: Encoded;
+    try {
+      frame = this.#encode(kind, id, threw ? THREW : RETURNED, value, large, threw ? 'error' : 'result');
+    } catch (error) {
+      const plain = error instanceof InterpError ? error : new Error(errorMessage(error).slice(0, 500));
+      frame = this.#encode(kind, id, THREW, plain, true, 'error');
+    }
+    const { backlog } = this.#child.link;
+    const most = Math.max(2 * this.#limits.messageBytes, 128 * MB);
+    if (Math.min(this.#unreadReplyBytes, backlog) > most) {
+      return this.#events.fatal(
+        new InterpError('ERR_LIMIT_MESSAGE', `the guest left more than ${most} bytes of replies unread`),
+      );
+    }
+    this.#unreadReplyBytes = Math.min(this.#unreadReplyBytes, backlog) + this.#send(frame);
+  }
+
+  #receive(message: Message): void {
+    switch (message.kind) {
+      case Kind.request:
+        return this.#mediator.accept(message, this.#decode(message));
+      case Kind.result: {
+        // Decoded first: if that fails, the call must still be pending, to be rejected with the rest.
+        const settle = this.#outcomeOf(message);
+        return settle(this.#calls.take(message.id));
+      }
+      case Kind.settle: {
+        const settle = this.#outcomeOf(message);
+        if (!this.handles.awaits(message.id)) throw new Malformed('the outcome of no promise');
+        return settle(this.handles.takeSettler(message.id));
+      }
+      case Kind.turnEnd:
+        return this.#activity.turnEnded(message);
+      case Kind.output:
+        return this.#output(message);
+      case Kind.backgroundError:
+        return this.#outcomeOf(message)({
+          resolve() {},
+          reject: (error) => this.#events.backgroundError(error as GuestError),
+        });
+      case Kind.release:
+        return message.tokens.slice(PAYLOAD).forEach((id) => this.handles.release(id));
+      case Kind.interrupted:
+        return this.#calls.interrupted(message.tokens.slice(PAYLOAD));
+      case Kind.trapped:
+        return this.#events.fatal(
+          new InterpError(
+            'ERR_TRAPPED',
+            `the guest used an eval that it kept from before: ${message.name.slice(0, 200)}`,
+          ),
+        );
+      default:
+        throw new Malformed(`a message of kind ${message.kind}`);
+    }
+  }
+
+  #decode(message: Message): unknown {
+    return decode(message, { side, limits: this.#wireLimits, handles: this.handles });
+  }
+
+  #outcomeOf(message: Message): (settler: Settler | undefined) => void {
+    const value = this.#decode(message);
+    if (message.name === THREW) return (settler) => settler?.reject(toGuestError(value));
+    if (message.name === RETURNED) {
+      // An honest guest awaits a thenable. Resolving with one would let the child decide when the call ends.
+      if (types.isPromise(value) || typeof (value as PromiseLike<unknown> | null)?.then === 'function')
+        throw new Malformed('a thenable as a result');
+      return (settler) => settler?.resolve(value);
+    }
+    const code = FAULT_CODES.find((known) => known === message.name);
+    if (!code || typeof value !== 'string') throw new Malformed('an unknown outcome');
+    return (settler) => settler?.reject(new InterpError(code, value.slice(0, 1000)));
+  }
+
+  #output(message: Message): void {
+    const text = this.#decode(message);
+    const stream = message.name;
+    if (typeof text !== 'string' || (stream !== 'stdout' && stream !== 'stderr'))
+      throw new Malformed('output that is not text');
+    if ((this.#outputBytes += Buffer.byteLength(text)) <= this.#limits.outputBytes)
+      return this.#events.output({ stream, text });
+    this.#events.fatal(
+      new InterpError(
+        'ERR_LIMIT_OUTPUT',
+        `the guest printed more than ${this.#limits.outputBytes} bytes; raise limits.outputBytes if it must`,
+      ),
+    );
+  }
+
+  #review(): void {
+    this.#activity.review();
+    // The host may be awaiting a guest's promise, for which no deadline's timer keeps it alive.
+    const held = this.handles.awaitedPromises > 0 && (this.#activity.isBusy || this.#activity.hasPendingWork);
+    if (held !== this.#isHeld && !this.#ending) this.#child.setHeld((this.#isHeld = held));
+  }
+
+  #overran(): void {
+    const error = new InterpError(
+      'ERR_LIMIT_TIME',
+      `background work took more than ${this.#limits.timeMs} ms at a stretch; raise limits.timeMs if it needs longer`,
+    );
+    this.#calls.stop([], error);
+    if (!this.#ending) this.#events.backgroundError(error);
+  }
+
+  #interrupt(ids: number[]): void {
+    const signalled = this.#activity.isBusy;
+    if (signalled) this.#child.interrupt();
+    this.#mediator.unblock();
+    this.signal(Kind.interrupt, Number(signalled), ids);
+    this.#events.interrupted();
+  }
+
+  close(error: InterpError): void {
+    this.#ending = error;
+    this.#child.link.close();
+    this.#mediator.close();
+    this.#activity.close();
+    this.#calls.close(error);
+    this.handles.close(error);
+  }
+}
+
+/** A guest must not be able to end the host by rejecting a promise that the host never asked for or looks at. */
+function unobserved<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}

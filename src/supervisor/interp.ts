@@ -1,0 +1,356 @@
+import { EventEmitter } from 'node:events';
+import { resolve } from 'node:path';
+import type { Readable, Writable } from 'node:stream';
+import { toLayer } from '../access/authority.js';
+import * as check from '../access/check.js';
+import { MASK_CHANGES } from '../access/mask.js';
+import { checkNarrowing } from '../access/policy.js';
+import type { Policy } from '../access/policy-types.js';
+import { invalidOption, type GuestError, type InterpError } from '../errors.js';
+import { findToken, guestSpecifier, readHostFile, realFolder } from './host-paths.js';
+import {
+  checkAliasOptions,
+  checkBaseOptions,
+  checkCallOptions,
+  checkEvalOptions,
+  checkImportOptions,
+  checkInterpOptions,
+} from './options.js';
+import { planForHost } from './plan.js';
+import { reconfigure } from './reconfigure.js';
+import type { Session } from './session.js';
+import type {
+  BaseOptions,
+  CallOptions,
+  Closed,
+  Configuration,
+  Confinement,
+  HostFunction,
+  InterpOptions,
+  Output,
+  Remote,
+  Usage,
+} from './types.js';
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- a guest's value has whatever type the caller says */
+
+export interface AliasTarget {
+  interp: Interp;
+  command: string;
+}
+
+/** One interpreter: a process, with a guest in it. */
+export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [GuestError | InterpError] }> {
+  readonly #session: Session;
+
+  /** @internal */
+  constructor(session: Session) {
+    super();
+    this.#session = session;
+  }
+
+  get name(): string {
+    return this.#session.name;
+  }
+
+  get path(): string[] {
+    return [...this.#session.path];
+  }
+
+  get isSafe(): boolean {
+    return this.#session.isSafe;
+  }
+
+  get alive(): boolean {
+    return this.#session.alive;
+  }
+
+  /** Of the Node process itself, not of a wrapper. */
+  get pid(): number {
+    return this.#session.process.pid;
+  }
+
+  get confinement(): Confinement {
+    return this.#session.process.confinement;
+  }
+
+  /** Settles once the process is gone and the delete hook has run. */
+  get closed(): Promise<Closed> {
+    return this.#session.closed;
+  }
+
+  /** The denied operations. */
+  get mask(): string[] {
+    return [...this.#session.mask];
+  }
+
+  get tainted(): boolean {
+    return this.#session.authority.taint.tainted;
+  }
+
+  get #live(): Session {
+    if (this.#session.ending) throw this.#session.ending;
+    return this.#session;
+  }
+
+  /** Gives the value of the last expression, awaited. */
+  async eval<T = any>(code: string, options: CallOptions & { filename?: string; strict?: boolean } = {}): Promise<T> {
+    const { filename = '<eval>', strict = false, ...call } = checkEvalOptions(options, '');
+    return this.#session.run('eval', [check.text(code, 'code'), filename, strict], call) as Promise<T>;
+  }
+
+  async evalFile<T = any>(realPath: string, options: CallOptions = {}): Promise<T> {
+    const call = checkCallOptions(options, '');
+    return this.#session.run('evalFile', await readHostFile(this.#live, check.path(realPath, 'realPath')), {
+      ...call,
+      large: true,
+    }) as Promise<T>;
+  }
+
+  /** A package, a token path or a granted real path. With `argv`, it is run as the main program. */
+  async import<T = any>(specifier: string, options: CallOptions & { argv?: string[] } = {}): Promise<Remote<T>> {
+    const { argv, ...call } = checkImportOptions(options, '');
+    this.#live.base.requireReady();
+    return this.#session.run(
+      'import',
+      [guestSpecifier(this.#session, check.path(specifier, 'specifier')), argv],
+      call,
+    ) as Promise<Remote<T>>;
+  }
+
+  /** @internal Loads a pool's module. Its exports stay in the guest. */
+  async keepModule(specifier: string): Promise<void> {
+    await this.#session.errand('keepModule', [guestSpecifier(this.#session, specifier)]);
+  }
+
+  /** @internal */
+  callKept(exportName: string, args: unknown[], options: CallOptions): Promise<unknown> {
+    return this.#session.run('callKept', [exportName, args], options);
+  }
+
+  /** Calls a global by its name, or a function that this guest gave the host, which has no other way to take options. */
+  call<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): Promise<T> {
+    try {
+      const handle = typeof globalName === 'function' ? this.#session.handleOf(globalName) : undefined;
+      const operands = [handle ?? check.word(globalName, 'globalName'), check.array(args, 'args')];
+      return this.#session.run(
+        handle === undefined ? 'call' : 'invoke',
+        operands,
+        options && checkCallOptions(options, ''),
+      ) as Promise<T>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async get<T = any>(name: string): Promise<T> {
+    return this.#session.run('get', [check.word(name, 'name')]) as Promise<T>;
+  }
+
+  async set(name: string, value: unknown): Promise<void> {
+    await this.#session.run('set', [check.word(name, 'name'), [value]]);
+  }
+
+  /** Resolves when the guest has no timer or request left to wait for. */
+  async idle(options: CallOptions = {}): Promise<void> {
+    await this.#session.run('idle', [], checkCallOptions(options, ''));
+  }
+
+  /** Makes properties of `holder` globals of the guest, live in both directions. A function is bound now. */
+  async share(holder: object, names: string[]): Promise<void> {
+    const values = check.satisfying<Record<string, unknown>>('an object', (value) => Object(value) === value)(
+      holder,
+      'holder',
+    );
+    const isFunction = (name: string): boolean => typeof values[name] === 'function';
+    const variables = check
+      .listOf(check.word)(names, 'names')
+      .filter((name) => !isFunction(name));
+    const functions = names
+      .filter(isFunction)
+      .map((name) => [name, (values[name] as HostFunction).bind(holder)] as const);
+    for (const name of variables) this.#live.shared.set(name, values);
+    await this.#session.errand('share', [variables, Object.fromEntries(functions)]);
+  }
+
+  async alias(
+    name: string,
+    target: HostFunction | AliasTarget,
+    options: { args?: unknown[]; blocking?: boolean } = {},
+  ): Promise<void> {
+    const { args = [], blocking = false } = checkAliasOptions(options, '');
+    if (typeof target !== 'function' && !(target?.interp instanceof Interp)) {
+      throw invalidOption('the target of an alias must be a function, or { interp, command }');
+    }
+    const to =
+      typeof target === 'function'
+        ? target
+        : { guest: this.#relative(target.interp), command: check.word(target.command, 'command') };
+    await this.#live.aliases.define(check.word(name, 'name'), { target: to, args: [...args], blocking });
+  }
+
+  async unalias(name: string): Promise<void> {
+    await this.#live.aliases.remove(name);
+  }
+
+  aliases(): string[] {
+    return [...this.#session.aliases.exposed.keys()];
+  }
+
+  /** The target and the prefix arguments; undefined if there is no such alias. */
+  aliasTarget(
+    name: string,
+  ): (Partial<AliasTarget> & { target: HostFunction | AliasTarget; args: unknown[] }) | undefined {
+    const alias = this.#session.aliases.exposed.get(name);
+    if (!alias) return undefined;
+    const args = [...alias.args];
+    if (typeof alias.target === 'function') return { target: alias.target, args };
+    const target = { interp: (alias.target.guest as Session).interp, command: alias.target.command };
+    return { ...target, target, args };
+  }
+
+  async hide(name: string, hiddenName: string = name): Promise<void> {
+    await this.#live.aliases.hide(name, check.word(hiddenName, 'hiddenName'));
+  }
+
+  async expose(hiddenName: string, name: string = hiddenName): Promise<void> {
+    await this.#live.aliases.expose(hiddenName, check.word(name, 'name'));
+  }
+
+  hidden(): string[] {
+    return [...this.#session.aliases.hidden.keys()];
+  }
+
+  async invokeHidden<T = any>(hiddenName: string, args: unknown[] = []): Promise<T> {
+    return this.#live.aliases.callHidden(hiddenName, check.array(args, 'args')) as T;
+  }
+
+  /** Gives a bare interpreter the Safe Base. */
+  async init(options: BaseOptions = {}): Promise<void> {
+    const session = this.#live;
+    if (session.base.isReady) throw invalidOption(`"${this.name}" is already initialised; use configure()`);
+    if (!session.isSafe)
+      throw invalidOption(`"${this.name}" is not a safe interpreter, and init() would not make it one`);
+    session.base.initialize(checkBaseOptions(options, ''));
+    await session.installBase();
+  }
+
+  configuration(): Configuration {
+    this.#session.base.requireReady();
+    return this.#session.base.configuration();
+  }
+
+  async configure(options: BaseOptions): Promise<void> {
+    this.#live.base.requireReady();
+    await reconfigure(this.#session, checkBaseOptions(options, ''));
+  }
+
+  async addToAccessPath(dir: string): Promise<string> {
+    const { base, grants, resolver, cwd } = this.#live;
+    base.requireReady();
+    const real = resolve(cwd, check.path(dir, 'dir'));
+    if (grants.listed(real)) return grants.tokens.for(real);
+    const token = grants.list(real);
+    resolver.forget();
+    await this.#session.errand('setSearchPath', base.searchUpdate('added'));
+    return token;
+  }
+
+  /** Also finds the folders of the policy and of packages. */
+  findInAccessPath(dir: string): string {
+    return findToken(this.#session, check.path(dir, 'dir'));
+  }
+
+  async create(options: InterpOptions = {}): Promise<Interp> {
+    const checked = checkInterpOptions(options, '');
+    return (await this.#live.createChild(checked.name, planForHost(checked, this.#session))).interp;
+  }
+
+  children(): string[] {
+    return this.#session.childNames();
+  }
+
+  async permit(...operations: string[]): Promise<void> {
+    await this.#changeMask('permit', operations);
+  }
+
+  async permitOnly(...operations: string[]): Promise<void> {
+    await this.#changeMask('permitOnly', operations);
+  }
+
+  async deny(...operations: string[]): Promise<void> {
+    await this.#changeMask('deny', operations);
+  }
+
+  async denyOnly(...operations: string[]): Promise<void> {
+    await this.#changeMask('denyOnly', operations);
+  }
+
+  trap(...operations: string[]): Promise<void> {
+    return this.deny(...operations);
+  }
+
+  untrap(...operations: string[]): Promise<void> {
+    return this.permit(...operations);
+  }
+
+  #changeMask(change: keyof typeof MASK_CHANGES, operations: string[]): Promise<void> {
+    return this.#live.setMask(MASK_CHANGES[change](this.#session.mask, operations));
+  }
+
+  async attachChannel(name: string, stream: Readable | Writable): Promise<void> {
+    check.record(stream, 'stream');
+    this.#live.channels.attach(check.word(name, 'name'), stream);
+  }
+
+  async shareChannel(name: string, to: Interp): Promise<void> {
+    this.#live.channels.pass(name, this.#relative(to).channels, false);
+  }
+
+  async transferChannel(name: string, to: Interp): Promise<void> {
+    this.#live.channels.pass(name, this.#relative(to).channels, true);
+  }
+
+  #relative(other: Interp): Session {
+    if (!(other instanceof Interp) || other.#session.home !== this.#session.home) {
+      throw invalidOption('the other interpreter must be one of the same supervisor');
+    }
+    return other.#live;
+  }
+
+  /** While `work` runs, the guest may do only what both its policy and `narrower` allow. */
+  async withPolicy<T>(narrower: Policy, work: () => T): Promise<Awaited<T>> {
+    check.callable(work, 'the second argument');
+    const lift = this.#live.authority.narrow(
+      toLayer(checkNarrowing(narrower, 'policy'), (dir) => realFolder(this.#session, dir)),
+    );
+    try {
+      return await work();
+    } finally {
+      lift();
+    }
+  }
+
+  async untaint(): Promise<void> {
+    this.#live.authority.taint.set(false);
+  }
+
+  async usage(): Promise<Usage> {
+    return this.#live.usage();
+  }
+
+  /** Stops what the guest is doing, as a deadline would. */
+  async cancel(): Promise<void> {
+    if (this.alive) this.#session.cancel();
+    if (!this.alive) await this.#session.delete();
+  }
+
+  /** Ends it and its descendants. Resolves when their processes are gone. */
+  delete(): Promise<void> {
+    return this.#session.delete();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.delete();
+  }
+}

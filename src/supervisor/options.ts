@@ -1,0 +1,99 @@
+import * as check from '../access/check.js';
+import { checkPolicy } from '../access/policy.js';
+import { MB } from '../process/memory-cap.js';
+import type { BaseOptions, CallOptions, InterpOptions, Limits, PoolOptions, SupervisorOptions } from './types.js';
+
+export const DEFAULT_LIMITS: Required<Limits> = {
+  memoryMb: 512,
+  timeMs: 30_000,
+  cpuMs: Infinity,
+  onTimeout: 'kill',
+  messageBytes: 64 * MB,
+  handles: 100_000,
+  outputBytes: 256 * MB,
+  children: 16,
+};
+
+const paths = check.listOf(check.path);
+const callback = check.callable as check.Check<never>;
+const signal = check.satisfying<AbortSignal>(
+  'an AbortSignal',
+  (value) => typeof (value as AbortSignal | null)?.addEventListener === 'function',
+);
+
+export const checkName = check.satisfying<string>(
+  'a string of 1 to 128 characters, none of them a control character',
+  (value) => typeof value === 'string' && /^\P{Cc}{1,128}$/u.test(value),
+);
+
+export const checkSupervisorOptions = check.objectOf<SupervisorOptions>({
+  autoPath: paths,
+  syncMode: check.boolean,
+  statics: check.recordOf(check.text),
+  spares: check.integer(0, 1024),
+  confinement: check.oneOf('auto', 'required', 'off'),
+  execPath: check.path,
+  log: callback,
+});
+
+export const checkLimits = check.objectOf<Limits>({
+  memoryMb: check.number(16),
+  timeMs: check.number(1),
+  cpuMs: check.number(1),
+  onTimeout: check.oneOf('kill', 'interrupt'),
+  messageBytes: check.integer(1024, 1024 * MB),
+  handles: check.number(16),
+  outputBytes: check.number(0),
+  children: check.number(0),
+});
+
+const BASE = {
+  accessPath: paths,
+  autoPath: paths,
+  statics: check.boolean,
+  nested: check.boolean,
+  deleteHook: (value: unknown, name: string) => (value === null ? null : callback(value, name)),
+  strictNames: check.boolean,
+};
+export const checkBaseOptions = check.objectOf<BaseOptions>(BASE);
+
+const INTERP = {
+  ...BASE,
+  name: checkName,
+  safe: check.boolean,
+  bare: check.boolean,
+  packages: paths,
+  cwd: check.path,
+  env: check.recordOf(check.text),
+  aliases: check.recordOf(callback),
+  permit: check.listOf(check.text),
+  deny: check.listOf(check.text),
+  limits: checkLimits,
+  policy: checkPolicy,
+};
+export const checkInterpOptions = check.objectOf<InterpOptions>(INTERP);
+
+export const checkPoolOptions = check.objectOf<PoolOptions>(
+  { ...INTERP, module: check.path, size: check.integer(1, 1024), maxQueue: check.number(0), maxCalls: check.number(1) },
+  ['module'],
+);
+
+const CALL = { timeMs: check.number(1), signal };
+export const checkCallOptions = check.objectOf<CallOptions>(CALL);
+export const checkEvalOptions = check.objectOf<CallOptions & { filename?: string; strict?: boolean }>({
+  ...CALL,
+  filename: check.text,
+  strict: check.boolean,
+});
+export const checkImportOptions = check.objectOf<CallOptions & { argv?: string[] }>({
+  ...CALL,
+  argv: check.listOf(check.text),
+});
+export const checkTaskOptions = check.objectOf<CallOptions & { onOutput?: (output: never) => void }>({
+  ...CALL,
+  onOutput: callback,
+});
+export const checkAliasOptions = check.objectOf<{ args?: unknown[]; blocking?: boolean }>({
+  args: check.array,
+  blocking: check.boolean,
+});

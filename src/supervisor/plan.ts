@@ -1,0 +1,143 @@
+// Turns options into the rights of a new interpreter, before any process is started.
+import { statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { Authority, toLayer } from '../access/authority.js';
+import * as check from '../access/check.js';
+import type { Grants } from '../access/grants.js';
+import { DEFAULT_MASK, MASK_CHANGES } from '../access/mask.js';
+import { Packages } from '../access/packages.js';
+import { denied } from '../access/refusal.js';
+import { segmentsWithin } from '../access/tokens.js';
+import { InterpError, invalidOption } from '../errors.js';
+import { guestLayer } from '../mediator/restrict.js';
+import { checkLimits, DEFAULT_LIMITS } from './options.js';
+import type { Session } from './session.js';
+import type { BaseOptions, HostFunction, InterpOptions, Limits } from './types.js';
+
+export interface Plan {
+  isSafe: boolean;
+  bare: boolean;
+  cwd: string;
+  /** Whether the guest gets a working folder that stands for `cwd`. */
+  entersCwd: boolean;
+  env: Record<string, string>;
+  limits: Required<Limits>;
+  mask: string[];
+  base: BaseOptions;
+  aliases: Record<string, HostFunction>;
+  packages: Packages;
+  authority: Authority;
+  /** The guest that asked for it. Whatever that one loses later, this one loses too. */
+  creator?: Session;
+}
+
+function maskOf({ permit = [], deny = [] }: Pick<InterpOptions, 'permit' | 'deny'>): string[] {
+  return MASK_CHANGES.deny(MASK_CHANGES.permit(DEFAULT_MASK, permit), deny);
+}
+
+export function planForHost(options: InterpOptions, parent: Session | undefined): Plan {
+  const cwd = resolve(parent?.cwd ?? '', options.cwd ?? '');
+  if (options.cwd && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
+    throw invalidOption(`cwd: ${cwd} is not a folder`);
+  const { accessPath = [], autoPath, statics, nested, deleteHook, strictNames, policy = {} } = options;
+  const unix = policy.unix?.map((rule) => ({ ...rule, path: resolve(cwd, rule.path) })) ?? [];
+  return {
+    isSafe: options.safe !== false || !!parent?.isSafe,
+    bare: options.bare ?? false,
+    cwd,
+    entersCwd: options.cwd !== undefined,
+    env: options.env ?? {},
+    limits: { ...DEFAULT_LIMITS, ...options.limits },
+    mask: maskOf(options),
+    base: { accessPath, autoPath, statics, nested, deleteHook, strictNames },
+    aliases: options.aliases ?? {},
+    packages: new Packages(options.packages ?? [], cwd),
+    authority: new Authority(toLayer({ ...policy, unix }, (dir) => resolve(cwd, dir))),
+  };
+}
+
+const names = check.listOf(
+  check.satisfying<string>('a short string', (value) => typeof value === 'string' && value.length <= 4096),
+  256,
+);
+const checkGuestOptions = check.objectOf<
+  Omit<InterpOptions, 'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy'> & { policy?: object }
+>({
+  safe: check.boolean,
+  bare: check.boolean,
+  accessPath: names,
+  statics: check.boolean,
+  nested: check.boolean,
+  strictNames: check.boolean,
+  packages: names,
+  env: check.recordOf(check.text),
+  permit: names,
+  deny: names,
+  limits: checkLimits,
+  policy: check.record,
+});
+
+/** A guest can give a child nothing that it lacks. As in Tcl, the child is bare unless it is given something to load. */
+export function planForGuest(given: unknown, creator: Session): Plan {
+  const options = checkGuestOptions(given, '');
+  const { grants, base } = creator;
+  const refuse = (what: string): Error =>
+    denied(`interp.create: ${what} is not the guest's to give`, `${what} is not yours to give`);
+  const accessPath = (options.accessPath ?? []).map((path) => {
+    const parsed = grants.tokens.parse(path);
+    const dir = parsed && join(parsed.dir, ...parsed.segments);
+    if (!dir || !grants.listed(dir)) throw refuse(`the folder ${JSON.stringify(path)}`);
+    return dir;
+  });
+  const packages = (options.packages ?? []).map((name) => {
+    const granted = grants.packages.named(name) ?? grants.packages.at(grants.tokens.parse(name)?.dir ?? '');
+    if (!granted) throw refuse(`the package ${JSON.stringify(name)}`);
+    return granted;
+  });
+  const lacking = creator.mask.find((name) => !MASK_CHANGES.permit(creator.mask, options.permit ?? []).includes(name));
+  if (lacking) throw refuse(`the operation '${lacking}'`);
+  if (options.statics && !base.statics) throw refuse('statics');
+  if (options.nested && !base.nested) throw refuse('nested');
+  if (JSON.stringify(options.env ?? {}).length > 65536) throw invalidOption('env may hold at most 64 KiB');
+
+  const limits = { ...creator.limits, ...options.limits };
+  for (const key of Object.keys(limits) as (keyof Limits)[]) {
+    if (key !== 'onTimeout') limits[key] = Math.min(limits[key], creator.limits[key]);
+  }
+  for (let ancestor: Session | undefined = creator; ancestor; ancestor = ancestor.parent) {
+    if (ancestor.family.headcount >= ancestor.limits.children) {
+      throw new InterpError(
+        'ERR_LIMIT_CHILDREN',
+        `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
+      );
+    }
+  }
+  return {
+    isSafe: true,
+    bare: options.bare ?? accessPath.length + packages.length === 0,
+    cwd: creator.cwd,
+    entersCwd: false,
+    env: options.env ?? {},
+    limits,
+    mask: MASK_CHANGES.deny(maskOf(options), creator.mask),
+    base: {
+      accessPath: accessPath.length > 0 ? accessPath : undefined,
+      statics: options.statics ?? base.statics,
+      nested: options.nested,
+      strictNames: options.strictNames || grants.strictNames,
+    },
+    aliases: {},
+    packages: Packages.subset(packages),
+    authority: new Authority(guestLayer(creator, options.policy ?? {}), creator.authority),
+    creator,
+  };
+}
+
+/** Hands out the tokens after the access path's: the policy's folders, then the packages. Gives the working folder. */
+export function assignTokens({ authority, packages, cwd, entersCwd }: Plan, grants: Grants): string {
+  const folders = authority.layers.at(-1)!.fs;
+  for (const { dir } of folders) grants.tokens.for(dir);
+  grants.grantPackages(packages);
+  const isNear = folders.some(({ dir }) => segmentsWithin(dir, cwd) ?? segmentsWithin(cwd, dir));
+  return entersCwd && isNear ? `/${grants.tokens.for(cwd)}` : '/';
+}

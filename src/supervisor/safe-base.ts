@@ -1,0 +1,131 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { Grants } from '../access/grants.js';
+import { isDotted, readJsonObject } from '../access/manifest.js';
+import type { Refusal } from '../access/refusal.js';
+import { InterpError, invalidOption } from '../errors.js';
+import type { LogLevel } from '../mediator/guest.js';
+import type { SearchPath } from '../wire/messages.js';
+import type { BaseOptions, Configuration } from './types.js';
+
+export interface BaseContext {
+  name: string;
+  cwd: string;
+  grants: Grants;
+  syncMode: boolean;
+  /** The supervisor's search path. */
+  parentPath: string[];
+  log(level: LogLevel, message: string): void;
+}
+
+/** The operands of the guest's `setSearchPath`. */
+export type SearchUpdate = [path: SearchPath, index: [string, string][], reset: boolean];
+
+const isFolder = (path: string): boolean => {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+};
+
+/** Each folder that exists, followed by its first-level subfolders. */
+function defaultAccessPath(parentPath: string[]): string[] {
+  return parentPath.filter(isFolder).flatMap((dir) => {
+    const entries = readdirSync(dir, { withFileTypes: true }).filter(
+      (entry) => entry.isDirectory() && !isDotted(entry.name),
+    );
+    return [dir, ...entries.map(({ name }) => join(dir, name)).sort()];
+  });
+}
+
+/** One interpreter's Safe Base settings, and the guest's search path that follows from them. */
+export class SafeBase {
+  isReady = false;
+  statics = true;
+  nested = false;
+  deleteHook: ((name: string) => unknown) | undefined;
+  readonly #context: BaseContext;
+  /** With sync mode off: as given, even where it lies outside the access path. */
+  #autoPath: string[] = [];
+
+  constructor(context: BaseContext) {
+    this.#context = context;
+  }
+
+  /** Changes only what is given. */
+  apply(options: BaseOptions): void {
+    const { grants, syncMode, parentPath, cwd } = this.#context;
+    if (options.autoPath && syncMode) {
+      throw invalidOption('autoPath follows accessPath while sync mode is on; leave it out, or set syncMode to false');
+    }
+    const real = (dirs: string[]): string[] => dirs.map((dir) => resolve(cwd, dir));
+    if (options.accessPath?.length === 0) this.#autoPath = parentPath;
+    if (options.accessPath)
+      grants.setAccessPath(options.accessPath.length > 0 ? real(options.accessPath) : defaultAccessPath(parentPath));
+    if (options.autoPath) this.#autoPath = real(options.autoPath);
+    if (options.deleteHook !== undefined) this.deleteHook = options.deleteHook ?? undefined;
+    this.statics = options.statics ?? this.statics;
+    this.nested = options.nested ?? this.nested;
+    grants.strictNames = options.strictNames ?? grants.strictNames;
+  }
+
+  /** Ends a bare interpreter's time. An access path given now leaves no search path over from the default one. */
+  initialize(options: BaseOptions): void {
+    this.apply(options.accessPath?.length && !this.#context.syncMode ? { autoPath: [], ...options } : options);
+    this.isReady = true;
+  }
+
+  configuration(): Configuration {
+    const { grants, syncMode } = this.#context;
+    const { statics, nested, deleteHook } = this;
+    const autoPath = syncMode ? {} : { autoPath: [...this.#autoPath] };
+    return { accessPath: grants.accessPath, ...autoPath, statics, nested, deleteHook, strictNames: grants.strictNames };
+  }
+
+  logSettings(): void {
+    const { grants, log } = this.#context;
+    const hook = this.deleteHook ? this.deleteHook.name || 'anonymous' : '';
+    log(
+      'notice',
+      `Setting accessPath=(${grants.accessPath.join(' ')}) staticsok=${+this.statics} nestedok=${+this.nested} deletehook=(${hook})`,
+    );
+  }
+
+  /** `added`: after one folder was added, which with sync mode off leaves the guest's search path alone. */
+  searchUpdate(change: 'settings' | 'reset' | 'added'): SearchUpdate {
+    const { grants, syncMode, name, log } = this.#context;
+    const dirs = syncMode ? grants.accessPath : this.#autoPath.filter((dir) => grants.listed(dir));
+    const tokens = dirs.map((dir) => grants.tokens.for(dir));
+    const autoPath = syncMode || change !== 'added' ? tokens : undefined;
+    if (autoPath) log('notice', `auto_path in ${name} has been set to {${autoPath.join(' ')}}`);
+    if (change === 'reset') log('notice', 'successful auto_reset');
+    const [first] = grants.accessPath;
+    return [
+      { autoPath, library: first && grants.tokens.for(first) },
+      dirs.flatMap((dir) => this.#readIndex(dir)),
+      change === 'reset',
+    ];
+  }
+
+  /** A folder's jsIndex: a JSON object from each global's name to the file, in that folder, that defines it. */
+  #readIndex(dir: string): [string, string][] {
+    const { grants, log } = this.#context;
+    try {
+      const index = readJsonObject(grants.listed(dir)!, ['jsIndex']);
+      return Object.entries(index ?? {}).flatMap(([name, file]): [string, string][] => {
+        if (typeof file === 'string') return [[name, `${grants.tokens.for(dir)}/${file}`]];
+        log('error', `"${join(dir, 'jsIndex')}": the entry "${name}" is not the name of a file`);
+        return [];
+      });
+    } catch (error) {
+      log('error', `${(error as Refusal).detail}; run safe-interp mkindex on its folder`);
+      return [];
+    }
+  }
+
+  requireReady(): void {
+    if (!this.isReady)
+      throw new InterpError('ERR_INVALID_OPTION', `"${this.#context.name}" is bare; call init() first`);
+  }
+}

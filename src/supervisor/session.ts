@@ -1,0 +1,322 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Authority } from '../access/authority.js';
+import { FileRules } from '../access/file-rules.js';
+import { Grants } from '../access/grants.js';
+import { MASK_CHANGES } from '../access/mask.js';
+import { Resolver } from '../access/resolver.js';
+import { errorMessage, InterpError, invalidOption } from '../errors.js';
+import { Aliases } from '../mediator/alias.js';
+import { Channels } from '../mediator/channel.js';
+import type { Guest, LogLevel } from '../mediator/guest.js';
+import { Resources } from '../mediator/resources.js';
+import type { Child } from '../process/child.js';
+import { Watch } from '../process/watchdog.js';
+import type { Callable } from '../wire/handles.js';
+import { Kind, type Setup } from '../wire/messages.js';
+import { Budget } from './budget.js';
+import { Connection, type RunOptions } from './connection.js';
+import { endingFor, explainExit, runDeleteHook, type Ending } from './ending.js';
+import { Family } from './family.js';
+import { Interp } from './interp.js';
+import { assignTokens, planForGuest, type Plan } from './plan.js';
+import { SafeBase } from './safe-base.js';
+import type { Closed, Limits, LogEntry, Usage } from './types.js';
+
+/** What all interpreters of one supervisor share. */
+export interface Home {
+  readonly family: Family;
+  readonly autoPath: string[];
+  readonly statics: Record<string, string>;
+  readonly syncMode: boolean;
+  log(entry: LogEntry): void;
+  launch(plan: Plan): Promise<Child>;
+}
+
+/** The supervisor's own errands in a child are not held to a short `timeMs`. */
+const ERRAND_MS = 10_000;
+/** More CPU time than this between two samples, in a child that says it is idle, is looked into. */
+const IDLE_CPU_MS = 20;
+
+/** One interpreter's state and life. `Interp` is its public face. */
+export class Session implements Guest {
+  readonly name: string;
+  readonly path: string[];
+  readonly parent: Session | undefined;
+  readonly home: Home;
+  readonly isSafe: boolean;
+  readonly cwd: string;
+  readonly limits: Required<Limits>;
+  readonly authority: Authority;
+  readonly creator: Session | undefined;
+  readonly hostStatics: Record<string, string>;
+  mask: string[];
+
+  readonly grants = new Grants();
+  readonly base: SafeBase;
+  readonly resolver: Resolver;
+  readonly files: FileRules;
+  readonly aliases: Aliases = new Aliases(this);
+  readonly channels = new Channels();
+  readonly resources = new Resources();
+  readonly family = new Family();
+  readonly shared = new Map<string, Record<string, unknown>>();
+  readonly sentModules = new Set<string>();
+  readonly required = new Map<string, { version: string; path: string }>();
+  readonly interp: Interp = new Interp(this);
+
+  readonly closed: Promise<Closed>;
+  /** What later calls fail with. Set once it is no longer alive. */
+  ending: InterpError | undefined;
+  process!: Child;
+  #connection!: Connection;
+  #watch!: Watch;
+  #budget!: Budget;
+  #resolveClosed!: (closed: Closed) => void;
+  #intended: Ending | undefined;
+  #released: Promise<unknown> | undefined;
+
+  static create(home: Home, parent: Session | undefined, name: string | undefined, plan: Plan): Promise<Session> {
+    return (parent ?? home).family.add(name, (chosen) => new Session(home, parent, chosen, plan).#start(plan));
+  }
+
+  private constructor(home: Home, parent: Session | undefined, name: string, plan: Plan) {
+    this.home = home;
+    this.parent = parent;
+    this.name = name;
+    this.path = [...(parent?.path ?? []), name];
+    this.hostStatics = home.statics;
+    ({
+      isSafe: this.isSafe,
+      cwd: this.cwd,
+      limits: this.limits,
+      authority: this.authority,
+      creator: this.creator,
+      mask: this.mask,
+    } = plan);
+    const { grants, cwd } = this;
+    this.base = new SafeBase({
+      name,
+      cwd,
+      grants,
+      syncMode: home.syncMode || !!plan.creator,
+      parentPath: home.autoPath,
+      log: this.log,
+    });
+    this.resolver = new Resolver(grants, (specifier) => Object.hasOwn(home.statics, specifier));
+    this.files = new FileRules(grants, this.authority);
+    this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
+  }
+
+  async #start(plan: Plan): Promise<Session> {
+    this.base.apply(plan.base);
+    const cwd = assignTokens(plan, this.grants);
+    this.#attach(await this.home.launch(plan));
+    this.log('notice', 'Created');
+    if (this.process.shortfall)
+      this.log('notice', `Confinement is ${this.process.confinement.os}: ${this.process.shortfall}`);
+    for (const problem of plan.packages.skipped) this.log('error', problem);
+    for (const [name, target] of Object.entries(plan.aliases))
+      this.aliases.exposed.set(name, { target, args: [], blocking: false });
+
+    const { messageBytes, handles, onTimeout } = this.limits;
+    const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable };
+    const steps = [this.errand('setUp', [setup])];
+    if (onTimeout === 'interrupt') steps.push(this.errand('interruptible', []));
+    if (!plan.bare) steps.push(this.installBase());
+    if (this.aliases.exposed.size > 0) steps.push(this.errand('defineAliases', [Object.keys(plan.aliases)]));
+    steps.push(this.setMask(this.mask));
+    if (this.authority.taint.tainted) this.#sendTaint();
+    try {
+      await Promise.all(steps);
+    } catch (error) {
+      // It never came to be, so its hook is not owed a call.
+      this.base.deleteHook = undefined;
+      await this.delete();
+      throw error;
+    }
+    return this;
+  }
+
+  #attach(child: Child): void {
+    this.process = child;
+    const fatal = (error: InterpError): void => void this.#end(endingFor(error), false);
+    this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal);
+    this.#watch = new Watch(child.pid, (usage) => this.#sampled(usage));
+    this.#connection = new Connection(child, this, this.limits, {
+      output: (output) => this.#emit('output', output),
+      backgroundError: (error) => {
+        this.log('error', `background error: ${JSON.stringify(error.message.slice(0, 200))}`);
+        this.#emit('backgroundError', error);
+      },
+      working: () => this.#watch.touch(),
+      interrupted: () => this.resources.ofKind('program').forEach(([id]) => this.resources.close(id)),
+      fatal,
+    });
+    child.onOutput = (stream, text) => this.#emit('output', { stream, text });
+    this.authority.taint.listeners.add(this.#sendTaint);
+    void child.exited.then((exit) => this.#end(explainExit(exit, child, this.limits.memoryMb), false));
+  }
+
+  get alive(): boolean {
+    return !this.ending;
+  }
+
+  readonly log = (level: LogLevel, message: string): void =>
+    this.home.log({ level, interp: this.path.join(' '), message });
+
+  readonly #sendTaint = (): void => {
+    const { tainted } = this.authority.taint;
+    this.log('notice', tainted ? 'Tainted' : 'Untainted');
+    this.#connection.signal(Kind.taint, Number(tainted));
+  };
+
+  /** The host has no handle on a guest's own child, so that child's events are its creator's too. */
+  #emit(event: 'output' | 'backgroundError', value: unknown): void {
+    try {
+      this.interp.emit(event, value as never);
+    } catch (error) {
+      this.log('error', `a listener for ${event} threw: ${errorMessage(error)}`);
+    }
+    if (this.creator) this.creator.#emit(event, value);
+  }
+
+  #sampled(usage: Usage): void {
+    const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
+    this.#budget.record(usage);
+    if (this.#connection.isBusy) this.#watch.touch();
+    else if (isWorking) this.#connection.ping();
+  }
+
+  async usage(): Promise<Usage> {
+    await this.#watch.sampleNow();
+    if (this.ending) throw this.ending;
+    return { ...this.#budget.usage };
+  }
+
+  run(operation: string, operands: unknown[], options?: RunOptions): Promise<unknown> {
+    return this.#connection.run(operation, operands, options);
+  }
+
+  async errand(operation: string, operands: unknown[]): Promise<void> {
+    await this.run(operation, operands, { timeMs: Math.max(ERRAND_MS, this.limits.timeMs), large: true });
+  }
+
+  async installBase(): Promise<void> {
+    this.base.isReady = true;
+    this.base.logSettings();
+    await Promise.all([
+      this.errand('installBase', []),
+      this.errand('setSearchPath', this.base.searchUpdate('settings')),
+    ]);
+  }
+
+  /** The descendants that this guest made itself. */
+  get creations(): Session[] {
+    return [...this.family.everyone()].filter(({ creator }) => creator === this);
+  }
+
+  async setMask(denied: string[]): Promise<void> {
+    this.mask = denied;
+    const inherited = this.creations.map((child) =>
+      child.setMask(MASK_CHANGES.deny(child.mask, denied)).catch(() => {}),
+    );
+    await Promise.all([this.errand(`mask ${denied.join(',')}`, []), ...inherited]);
+  }
+
+  cancel(): void {
+    this.#connection.cancel();
+  }
+
+  lentFunction(handle: number): { fn: Callable; holder: object | undefined } {
+    return this.#connection.handles.lentFunction(handle);
+  }
+
+  handleOf(fn: Callable): number | undefined {
+    return this.#connection.handles.borrowedId(fn);
+  }
+
+  timeLeft(): number {
+    return this.#connection.timeLeft();
+  }
+
+  child(name: string): Session | undefined {
+    return this.family.get(name);
+  }
+
+  childNames(): string[] {
+    return this.family.names;
+  }
+
+  createChild(name: string | undefined, plan: Plan): Promise<Session> {
+    return Session.create(this.home, this, name, plan);
+  }
+
+  createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Session> {
+    // A name shows in the log.
+    if (name !== undefined && !/^[\w.:-]{1,64}$/.test(name))
+      throw invalidOption('a name has 1 to 64 letters, digits or any of _ . : -');
+    return (parent as Session).createChild(name, planForGuest(options, this));
+  }
+
+  exit(exitCode: number): void {
+    const error = new InterpError('ERR_EXITED', `the guest called exit(${exitCode})`);
+    this.#connection.alwaysNested = true;
+    void this.#end({ closed: { reason: 'exit', exitCode }, error }, true);
+  }
+
+  async delete(): Promise<void> {
+    const error = new InterpError('ERR_DELETED', `interpreter "${this.name}" was deleted`);
+    void this.#end({ closed: { reason: 'deleted' }, error }, true);
+    // A hook that waits for its own interpreter's end, or an ancestor's, would wait for itself.
+    if (hooksRunning.getStore()?.some((owner) => owner.#descendsFrom(this))) await this.#release(this.#intended!);
+    else await this.closed;
+  }
+
+  #descendsFrom(other: Session): boolean {
+    return this === other || (!!this.parent && this.parent.#descendsFrom(other));
+  }
+
+  /** In an `orderly` ending the delete hooks run while it still lives, its descendants' first. */
+  async #end(ending: Ending, orderly: boolean): Promise<void> {
+    const isFirst = !this.#intended;
+    this.#intended ??= ending;
+    const hasHooks = [this, ...this.family.everyone()].some(({ base }) => base.deleteHook);
+    if (isFirst) this.log(orderly ? 'notice' : 'error', orderly ? 'About to delete' : ending.error.message);
+    if (!orderly || (isFirst && !hasHooks)) void this.#release(this.#intended);
+    if (!isFirst) return;
+
+    await this.family.close(new InterpError('ERR_DELETED', `interpreter "${this.name}" was deleted`));
+    const { deleteHook } = this.base;
+    if (deleteHook) {
+      const hook = (): unknown => hooksRunning.run([...(hooksRunning.getStore() ?? []), this], deleteHook, this.name);
+      hookCount++;
+      await runDeleteHook(hook, Math.max(ERRAND_MS, Math.min(this.limits.timeMs, 60_000)), this.log);
+      if (--hookCount === 0) hooksRunning.disable();
+    }
+    await this.#release(ending);
+    this.log('notice', 'Deleted');
+    this.#resolveClosed(ending.closed);
+  }
+
+  /** It stops existing at once. The promise is for its process, and for all that was held open for it. */
+  #release({ error }: Ending): Promise<unknown> {
+    if (this.#released) return this.#released;
+    this.ending = error;
+    this.#connection.close(error);
+    (this.parent ?? this.home).family.remove(this);
+    this.authority.taint.listeners.delete(this.#sendTaint);
+    this.channels.closeAll();
+    const stop = async (): Promise<void> => {
+      if (this.#budget.owesCpuTime) await this.#watch.sampleNow();
+      await Promise.all([this.#watch.stop(), this.process.kill()]);
+      this.#budget.release();
+    };
+    this.#released = Promise.all([stop(), this.resources.closeAll()]);
+    for (const other of this.home.family.everyone()) other.aliases.dropThoseInto(this);
+    return this.#released;
+  }
+}
+
+/** The interpreters from whose delete hooks the running code descends. */
+const hooksRunning = new AsyncLocalStorage<Session[]>();
+let hookCount = 0;

@@ -1,0 +1,140 @@
+import type { Policy } from '../access/policy-types.js';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- a host function types its own parameters
+export type HostFunction = (...args: any[]) => unknown;
+
+export interface LogEntry {
+  level: 'notice' | 'error';
+  /** The interpreter's path, joined by spaces. */
+  interp: string;
+  /** One line, with control characters escaped. */
+  message: string;
+}
+
+export interface SupervisorOptions {
+  /** The parent's own search path. Default []. */
+  autoPath?: string[];
+  /** Default true. */
+  syncMode?: boolean;
+  /** Further static packages: name → module source. */
+  statics?: Record<string, string>;
+  /** Processes kept warm, each used once. Default 0. */
+  spares?: number;
+  /** Default 'auto'. */
+  confinement?: 'auto' | 'required' | 'off';
+  /** The Node that children run. Default the host's. */
+  execPath?: string;
+  log?: (entry: LogEntry) => void;
+}
+
+export interface Limits {
+  /** All memory above the idle process, buffers and Wasm included. Default 512. */
+  memoryMb?: number;
+  /** Wall time of one call, and of any one stretch of background work. Default 30 000. */
+  timeMs?: number;
+  /** CPU time over the interpreter's life. Default none. */
+  cpuMs?: number;
+  /** Default 'kill'. 'interrupt' keeps the interpreter and its state. */
+  onTimeout?: 'kill' | 'interrupt';
+  /** Default 64 MiB. */
+  messageBytes?: number;
+  /** Functions and promises that either side may have lent at once. Default 100 000. */
+  handles?: number;
+  /** Output from the start of one call to the start of the next. Default 256 MiB. */
+  outputBytes?: number;
+  /** Descendants, past which the guest can create no more. Default 16. */
+  children?: number;
+}
+
+/** The options that `init`, `configure` and `configuration` deal in. */
+export interface BaseOptions {
+  accessPath?: string[];
+  /** Only with sync mode off. */
+  autoPath?: string[];
+  /** Default true. */
+  statics?: boolean;
+  /** Default false. */
+  nested?: boolean;
+  /** Null removes it. */
+  deleteHook?: ((name: string) => unknown) | null;
+  /** Default false. */
+  strictNames?: boolean;
+}
+
+export interface Configuration extends BaseOptions {
+  accessPath: string[];
+  statics: boolean;
+  nested: boolean;
+  strictNames: boolean;
+}
+
+export interface InterpOptions extends BaseOptions {
+  /** Default interp0, interp1… */
+  name?: string;
+  /** Default true. False gives full Node, still in its own watched process. */
+  safe?: boolean;
+  /** No source, load, file, encoding, exit or require until `init()`. */
+  bare?: boolean;
+  /** npm names or folders, with their declared dependencies. */
+  packages?: string[];
+  /** Where the host's relative paths and package names resolve. */
+  cwd?: string;
+  /** The guest's `process.env`. Default {}. */
+  env?: Record<string, string>;
+  aliases?: Record<string, HostFunction>;
+  permit?: string[];
+  deny?: string[];
+  limits?: Limits;
+  policy?: Policy;
+}
+
+export interface CallOptions {
+  timeMs?: number;
+  signal?: AbortSignal;
+}
+
+export interface PoolOptions extends InterpOptions {
+  /** A package, or the path of a file, whose exports are the tasks. */
+  module: string;
+  /** Default: the number of cores. */
+  size?: number;
+  /** Tasks that may wait for a process. Default 10 000. */
+  maxQueue?: number;
+  /** Tasks after which a process is replaced. Default none; 1 gives each task a fresh process. */
+  maxCalls?: number;
+}
+
+export interface Output {
+  stream: 'stdout' | 'stderr';
+  text: string;
+}
+
+export interface Closed {
+  reason: 'deleted' | 'exit' | 'limit' | 'crash' | 'protocol';
+  exitCode?: number;
+}
+
+export interface Confinement {
+  os: 'bubblewrap' | 'unshare' | 'none';
+  seccomp: boolean;
+  hardMemoryCap: boolean;
+}
+
+export interface Usage {
+  memoryBytes: number;
+  cpuMs: number;
+}
+
+type Copied =
+  Date | RegExp | Error | ArrayBuffer | ArrayBufferView | Map<unknown, unknown> | Set<unknown> | AsyncIterable<unknown>;
+
+/** A guest's value as the host has it: every function is async. */
+export type Remote<T> = 0 extends 1 & T
+  ? T
+  : T extends (...args: infer Args) => infer Result
+    ? ((...args: Args) => Promise<Remote<Awaited<Result>>>) & { [Key in keyof T]: Remote<T[Key]> }
+    : T extends Copied
+      ? T
+      : T extends Promise<infer Value>
+        ? Promise<Remote<Value>>
+        : { [Key in keyof T]: Remote<T[Key]> };
