@@ -1,0 +1,3 @@
+import { performance } from '../globals/performance.js';
+
+export default { performance };

@@ -1,0 +1,3 @@
+import * as webStreams from '../globals/web-streams.js';
+
+export default { ...webStreams };

@@ -1,0 +1,13 @@
+import stream from 'readable-stream/lib/stream.js';
+import { part } from '../../guest/api.js';
+import type * as WebStreams from '../globals/web-streams.js';
+
+const { Readable } = stream;
+
+// The library leaves web streams out.
+Object.assign(Readable, {
+  fromWeb: (web: AsyncIterable<unknown>, options?: object) => Readable.from(web, { objectMode: false, ...options }),
+  toWeb: (readable: AsyncIterable<unknown>) => part<typeof WebStreams>('web-streams').ReadableStream.from(readable),
+});
+
+export default stream;

@@ -1,0 +1,129 @@
+import { format, formatWithOptions, inspect } from 'node-inspect-extracted';
+import {
+  defineLazy,
+  expectType,
+  nextTick,
+  nodePart,
+  part,
+  promiseResult,
+  promiseState,
+  timers,
+} from '../../guest/api.js';
+import { pure } from '../support/natives.js';
+import { types } from '../support/types.js';
+
+type Callable = (...args: unknown[]) => unknown;
+const CUSTOM = Symbol.for('nodejs.util.promisify.custom');
+
+// The library cannot see into a promise, and would call every one pending.
+Object.defineProperty(Promise.prototype, inspect.custom, {
+  configurable: true,
+  writable: true,
+  value(this: Promise<unknown>, depth: number | null, options: object): unknown {
+    if (!types.isPromise(this)) return this;
+    if (depth !== null && depth < 0) return '[Promise]';
+    const state = promiseState(this);
+    const result =
+      state === 'pending'
+        ? ''
+        : inspect(promiseResult(this), { ...options, depth: depth === null ? depth : depth - 1 });
+    return `Promise { ${`${state === 'fulfilled' ? '' : `<${state}>`} ${result}`.trim()} }`;
+  },
+});
+
+function promisify(original: Callable): Callable {
+  const custom = (expectType(original, 'function', 'original') as { [CUSTOM]?: Callable })[CUSTOM];
+  if (custom) return custom;
+  for (const name of ['setTimeout', 'setImmediate'] as const) {
+    if (original === timers[name]) return nodePart<{ promises: Record<string, Callable> }>('timers').promises[name];
+  }
+  function promisified(this: unknown, ...args: unknown[]): Promise<unknown> {
+    return new Promise((resolve, reject) =>
+      original.call(this, ...args, (error: unknown, value: unknown) => (error ? reject(error) : resolve(value))),
+    );
+  }
+  return Object.defineProperty(promisified, CUSTOM, { value: promisified, configurable: true });
+}
+
+function callbackify(original: (...args: unknown[]) => Promise<unknown>): Callable {
+  expectType(original, 'function', 'original');
+  return function (this: unknown, ...args) {
+    const callback = expectType(args.pop() as Callable, 'function', 'last argument');
+    original.apply(this, args).then(
+      (value) => nextTick(() => callback.call(this, null, value)),
+      (reason: unknown) =>
+        nextTick(() =>
+          callback.call(this, reason || Object.assign(new Error('Promise was rejected with falsy value'), { reason })),
+        ),
+    );
+  };
+}
+
+function deprecate(original: Callable, message: string): Callable {
+  let hasWarned = false;
+  const warn = (): void => {
+    if (!hasWarned) nodePart<NodeJS.Process>('process').emitWarning(message, 'DeprecationWarning');
+    hasWarned = true;
+  };
+  return new Proxy(original, {
+    apply: (target, self, args: unknown[]) => (warn(), Reflect.apply(target, self, args)),
+    construct: (target, args: unknown[], newTarget) => (warn(), Reflect.construct(target, args, newTarget) as object),
+  });
+}
+
+function inherits(child: Callable, parent: Callable): void {
+  Object.defineProperty(child, 'super_', { value: parent, writable: true, configurable: true });
+  Object.setPrototypeOf(child.prototype, parent.prototype as object);
+}
+
+function isDeepStrictEqual(first: unknown, second: unknown): boolean {
+  try {
+    nodePart<{ deepStrictEqual: Callable }>('assert').deepStrictEqual(first, second, 'differs');
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const isType = (type: string) => (value: unknown) => typeof value === type;
+const debuglog = (): Callable => Object.assign(() => {}, { enabled: false });
+
+const util = {
+  format,
+  formatWithOptions,
+  inspect,
+  types,
+  promisify: Object.assign(promisify, { custom: CUSTOM }),
+  callbackify,
+  deprecate,
+  inherits,
+  isDeepStrictEqual,
+  debuglog,
+  debug: debuglog,
+  stripVTControlCharacters: (text: string) =>
+    pure('util', 'stripVTControlCharacters', expectType(text, 'string', 'str')),
+  // As Node does where the output is not a terminal.
+  styleText: (_format: unknown, text: string) => expectType(text, 'string', 'text'),
+  toUSVString: (text: unknown) => `${text as string}`.toWellFormed(),
+  parseArgs: (config?: object) => part<{ parseArgs: Callable }>('parse-args').parseArgs(config),
+  // Long deprecated, and still called by old packages.
+  _extend: Object.assign,
+  isArray: Array.isArray,
+  isBoolean: isType('boolean'),
+  isFunction: isType('function'),
+  isNumber: isType('number'),
+  isString: isType('string'),
+  isSymbol: isType('symbol'),
+  isUndefined: isType('undefined'),
+  isNull: (value: unknown) => value === null,
+  isNullOrUndefined: (value: unknown) => value == null,
+  isObject: (value: unknown) => typeof value === 'object' && value !== null,
+  isPrimitive: (value: unknown) => Object(value) !== value,
+  isError: (value: unknown) => value instanceof Error,
+  isDate: types.isDate,
+  isRegExp: types.isRegExp,
+  isBuffer: (value: unknown) => nodePart<typeof import('node:buffer')>('buffer').Buffer.isBuffer(value),
+};
+for (const name of ['TextEncoder', 'TextDecoder'])
+  defineLazy(util, name, () => part<Record<string, unknown>>('text')[name], true);
+export default util;

@@ -1,0 +1,27 @@
+import { codedError, native } from '../../guest/api.js';
+
+const { parse, stringify } = JSON;
+
+/** Calls one of Node's own functions that takes and gives plain data. */
+export function pure<T>(module: string, name: string, ...args: unknown[]): T {
+  return (parse(native('pure', module, name, stringify(args)) as string) as T[])[0];
+}
+
+export function nativeJson<T>(...args: Parameters<typeof native>): T {
+  return parse(native(...args) as string) as T;
+}
+
+/** A view of the same memory, or the bytes of a string. */
+export function bytesOf(data: unknown, encoding?: string | null, name = 'data'): Uint8Array {
+  if (typeof data === 'string') return native('encode', data, encoding ?? 'utf8') as Uint8Array;
+  if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+  if (data instanceof ArrayBuffer || data instanceof SharedArrayBuffer) return new Uint8Array(data);
+  const message = `The "${name}" argument must be of type string or an instance of Buffer, TypedArray, or DataView`;
+  throw codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
+}
+
+export function joinBytes(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const joined = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  parts.reduce((offset, part) => (joined.set(part, offset), offset + part.length), 0);
+  return joined;
+}
