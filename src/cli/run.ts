@@ -1,0 +1,80 @@
+import { basename } from 'node:path';
+import { errorCode, errorMessage } from '../errors.js';
+import { InterpError, Supervisor, type CallOptions, type Interp, type InterpOptions } from '../index.js';
+import { printable } from '../terminal.js';
+import { interpOptions, supervisorOptions, type Flags } from './flags.js';
+import { toJson } from './json.js';
+import { forwardOutput, reportFailure, showValue, type FindSource } from './report.js';
+import { grantTarget, sourceFinder } from './target.js';
+
+const DEFAULT_TIME_MS = 30_000;
+
+const printJson = (value: unknown): boolean => process.stdout.write(`${printable(JSON.stringify(toJson(value)))}\n`);
+
+interface Job {
+  options: InterpOptions;
+  start(interp: Interp, call: CallOptions): Promise<unknown>;
+  /** Whether `process` gets its last events, as a program's does. */
+  isProgram: boolean;
+  ownSource?: FindSource;
+}
+
+/** Runs the job and then its pending work, all within one deadline. */
+async function execute({ options, start, isProgram, ownSource }: Job, flags: Flags): Promise<number> {
+  await using supervisor = new Supervisor(supervisorOptions(flags));
+  const interp = await supervisor.create(options);
+  forwardOutput(interp, flags);
+  const timeMs = flags.time ?? DEFAULT_TIME_MS;
+  const deadline = performance.now() + timeMs;
+  const left = (): CallOptions => ({ timeMs: Math.max(1, deadline - performance.now()) });
+  // As in Node, an error that nobody catches ends the program.
+  const strayError = new Promise<never>((_resolve, reject) => interp.on('backgroundError', reject));
+
+  async function work(): Promise<void> {
+    const value = await start(interp, left());
+    if (flags.json) printJson(value);
+    else if (!isProgram && value !== undefined)
+      process.stdout.write(`${printable(typeof value === 'string' ? value : showValue(value))}\n`);
+    await interp.idle(left());
+    if (isProgram) await interp.call('process.exit', [], left());
+  }
+
+  try {
+    await Promise.race([strayError, work()]);
+    return 0;
+  } catch (caught) {
+    const isOwn = (code: string): boolean => caught instanceof InterpError && caught.code === code;
+    if (isOwn('ERR_EXITED')) return (await interp.closed).exitCode! & 0xff;
+    const error = isOwn('ERR_LIMIT_TIME')
+      ? new InterpError(
+          'ERR_LIMIT_TIME',
+          `the time limit of ${timeMs} ms was reached; raise --time if the guest needs longer`,
+        )
+      : caught;
+    if (flags.json)
+      printJson({ error: { name: (error as Error).name, message: errorMessage(error), code: errorCode(error) } });
+    return reportFailure(error, (file) => ownSource?.(file) ?? sourceFinder(interp, options)(file));
+  }
+}
+
+export async function evalCommand(code: string, flags: Flags): Promise<number> {
+  const ownSource: FindSource = (file) => (file === '<eval>' ? { name: file, text: code } : undefined);
+  return execute(
+    { options: interpOptions(flags), start: (interp, call) => interp.eval(code, call), isProgram: false, ownSource },
+    flags,
+  );
+}
+
+export async function runCommand(target: string, argv: string[], flags: Flags): Promise<number> {
+  const options = interpOptions(flags);
+  const { specifier, isModule } = grantTarget(target, options);
+  async function start(interp: Interp, call: CallOptions): Promise<unknown> {
+    if (isModule) {
+      const exports = await interp.import<Record<string, unknown>>(specifier, { ...call, argv });
+      return 'default' in exports ? exports.default : exports;
+    }
+    await interp.call('process.argv.push', [basename(specifier), ...argv]);
+    return interp.evalFile(specifier, call);
+  }
+  return execute({ options, start, isProgram: true }, flags);
+}

@@ -1,0 +1,80 @@
+// What `run` grants for its target, and the way back from a token to the file.
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import { ancestors } from '../access/ancestors.js';
+import { toUtf8 } from '../access/text.js';
+import type { Interp, InterpOptions } from '../index.js';
+import type { FindSource } from './report.js';
+import { UsageError } from './usage-error.js';
+
+const CODE = /(^|[\\/])[^.\\/][^\\/]*\.[cm]?[jt]s$/;
+const MAX_SUBFOLDERS = 256;
+
+/** Nearest first. An access path takes in no subfolder by itself, and a program's modules often lie in them. */
+function subfoldersOf(root: string): string[] {
+  const folders = [root];
+  for (let index = 0; index < folders.length && folders.length <= MAX_SUBFOLDERS; index++) {
+    try {
+      const entries = readdirSync(folders[index], { withFileTypes: true });
+      for (const entry of entries) {
+        if (entry.isDirectory() && !/^(\.|node_modules$)/.test(entry.name))
+          folders.push(join(folders[index], entry.name));
+      }
+    } catch {
+      // What the user cannot read, the guest need not.
+    }
+  }
+  return folders.slice(1, MAX_SUBFOLDERS + 1);
+}
+
+export function grantTarget(
+  target: string,
+  options: InterpOptions & { accessPath: string[]; packages: string[] },
+): { specifier: string; isModule: boolean } {
+  const stats = statSync(target, { throwIfNoEntry: false });
+  if (stats?.isDirectory()) {
+    options.packages.unshift(resolve(target));
+    return { specifier: resolve(target), isModule: true };
+  }
+  if (stats) {
+    if (!stats.isFile()) throw new UsageError(`"${target}" is not a regular file`);
+    const file = realpathSync(target);
+    options.accessPath = [dirname(file), ...options.accessPath, ...subfoldersOf(dirname(file))];
+    options.autoPath &&= [dirname(file), ...options.autoPath];
+    // The loader takes only the usual names. Any other file is run as a script.
+    return { specifier: file, isModule: CODE.test(file) };
+  }
+  const name = /^(@[\w.-]+\/)?[\w-][\w.-]*/.exec(target)?.[0];
+  const isPackage =
+    name &&
+    [...ancestors(process.cwd())].some((dir) => statSync(join(dir, 'node_modules', name), { throwIfNoEntry: false }));
+  if (!isPackage)
+    throw new UsageError(`cannot run "${target}": no such file or folder, and no installed package of that name`);
+  options.packages.unshift(name);
+  return { specifier: target, isModule: true };
+}
+
+/** A stack is the guest's word, so only code within a granted folder is ever shown. */
+export function sourceFinder(interp: Interp, { accessPath = [], packages = [] }: InterpOptions): FindSource {
+  return (file) => {
+    const [, token, rest] = /^\/?(\$p\(:\d+:\))\/(.*)$/.exec(file) ?? [];
+    for (const dir of [...accessPath, ...packages]) {
+      try {
+        if (interp.findInAccessPath(dir) !== token) continue;
+        const real = realpathSync(join(dir, rest));
+        const stats = statSync(real);
+        if (
+          !CODE.test(real) ||
+          /(^|[\\/])\./.test(relative(realpathSync(dir), real)) ||
+          !stats.isFile() ||
+          stats.size > 2 ** 26
+        )
+          return undefined;
+        return { name: relative('', real), text: toUtf8(readFileSync(real)).toString() };
+      } catch {
+        // A package given by name, or a file that is not there.
+      }
+    }
+    return undefined;
+  };
+}
