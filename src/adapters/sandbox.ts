@@ -1,0 +1,130 @@
+import { statSync } from 'node:fs';
+import { basename, dirname, isAbsolute, resolve } from 'node:path';
+import { errorCode, errorMessage } from '../errors.js';
+import { Supervisor, type Interp, type InterpOptions } from '../index.js';
+import { printable } from '../terminal.js';
+import type { Project } from './project.js';
+
+/** Runs in the guest, so it may use nothing from outside itself. Gives what the plugin's factory returns. */
+async function loadPlugin(specifier: string, exportName: string | undefined, options: unknown): Promise<unknown> {
+  // Out of a bundler's sight, which would rewrite a plain import().
+  const module = (await (globalThis as unknown as { importPlugin(name: string): Promise<unknown> }).importPlugin(
+    specifier,
+  )) as Record<string, unknown>;
+  const main = module.default as Record<string, unknown> | undefined;
+  const inner = typeof main === 'object' && main !== null && !('name' in main) ? main : undefined;
+  const functions = Object.values({ ...inner, ...module }).filter((value) => typeof value === 'function');
+  const factory = exportName
+    ? (module[exportName] ?? main?.[exportName])
+    : ((inner ? inner.default : main) ?? (functions.length === 1 ? functions[0] : undefined));
+  if (!factory)
+    throw new Error(`cannot tell which export of ${specifier} is the plugin; name it, as in "${specifier}#name"`);
+  return typeof factory === 'function' ? factory(options) : factory;
+}
+
+/** Glob libraries would read a token's punctuation as a pattern. */
+function withGlobSafeToken(options: unknown, token: string): unknown {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) return options;
+  const safe = token.replace(/[$()]/g, '[$&]');
+  const convert = (pattern: unknown): unknown =>
+    Array.isArray(pattern)
+      ? pattern.map(convert)
+      : typeof pattern === 'string'
+        ? pattern.replace(token, () => safe)
+        : pattern;
+  return Object.fromEntries(
+    Object.entries(options).map(([key, value]) => [
+      key,
+      key === 'include' || key === 'exclude' ? convert(value) : value,
+    ]),
+  );
+}
+
+/** One plugin's interpreter. It starts again if it is needed after it has ended. */
+export class Sandbox<Started> {
+  readonly name: string;
+  readonly #project: Project;
+  readonly #pluginOptions: unknown;
+  readonly #options: InterpOptions;
+  readonly #shim: (plugin: never) => unknown;
+  #running: { supervisor: Supervisor; interp?: Interp; started: Promise<Started> } | undefined;
+
+  /** `shim` runs in the guest, is given the plugin, and gives what the adapter drives it by. */
+  constructor(
+    name: string,
+    project: Project,
+    pluginOptions: unknown,
+    options: InterpOptions,
+    shim: (plugin: never) => unknown,
+  ) {
+    this.name = name;
+    this.#project = project;
+    this.#pluginOptions = pluginOptions;
+    this.#options = options;
+    this.#shim = shim;
+  }
+
+  get isRunning(): boolean {
+    return !!this.#running && this.#running.interp?.alive !== false;
+  }
+
+  start(): Promise<Started> {
+    if (!this.isRunning) {
+      const supervisor = new Supervisor();
+      const started = this.#start(supervisor).catch(async (error: unknown) => {
+        await this.close();
+        throw this.failure(error);
+      });
+      this.#running = { supervisor, started };
+    }
+    return this.#running!.started;
+  }
+
+  async #start(supervisor: Supervisor): Promise<Started> {
+    const project = this.#project;
+    const { accessPath = [], packages = [], policy, deny, ...rest } = this.#options;
+    const [, module, exportName] = /^(.*?)(?:#([\w$]+))?$/s.exec(this.name)!;
+    const path = isAbsolute(module) || module.startsWith('.') ? resolve(project.root, module) : undefined;
+    const isFile = path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory();
+    const interp = await supervisor.create({
+      ...rest,
+      cwd: project.root,
+      accessPath: isFile ? [dirname(path), ...accessPath] : accessPath,
+      packages: isFile ? packages : [path ?? /^(@[^/]+\/)?[^/]*/.exec(module)![0], ...packages],
+      // The bundler would load any of these files for the plugin anyway.
+      policy: { ...policy, fs: [{ dir: project.root, access: 'read', dotfiles: false }, ...(policy?.fs ?? [])] },
+    });
+    if (this.#running?.supervisor === supervisor) this.#running.interp = interp;
+    interp.on('output', ({ stream, text }) => process[stream].write(printable(project.toHost(text))));
+    interp.on('backgroundError', (error) => process.stderr.write(`${this.failure(error).message}\n`));
+    project.token = `/${interp.findInAccessPath(project.root)}`;
+
+    const source = `globalThis.importPlugin = (name) => import(name);\n(...args) => (${loadPlugin})(...args).then(${this.#shim})`;
+    const start = await interp.eval<(...args: unknown[]) => Promise<Started>>(source, {
+      filename: 'safe-interp:adapter',
+    });
+    if (deny) await interp.deny(...deny);
+    const specifier = !path
+      ? module
+      : isFile
+        ? `${interp.findInAccessPath(dirname(path))}/${basename(path)}`
+        : interp.findInAccessPath(path);
+    return start(specifier, exportName, withGlobSafeToken(project.toGuest(this.#pluginOptions), project.token));
+  }
+
+  async close(): Promise<void> {
+    const running = this.#running;
+    this.#running = undefined;
+    await running?.supervisor.close();
+  }
+
+  /** An error with the plugin's name and the reason, fit for a terminal. */
+  failure(error: unknown, name = this.name): Error {
+    const message = printable(`[safe-interp: ${name}] ${this.#project.toHost(errorMessage(error))}`);
+    const frames = /(\n +at .*)+$/.exec((error as Error | undefined)?.stack?.slice(-10_000) ?? '')?.[0] ?? '';
+    return Object.assign(new Error(message), {
+      code: errorCode(error),
+      stack: `Error: ${message}${printable(frames)}`,
+    });
+  }
+}
