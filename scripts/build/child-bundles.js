@@ -96,8 +96,8 @@ export async function assetBundles() {
   const statics = {
     platform: 'browser',
     // Names of classes and functions show in a guest's output.
-    minifyWhitespace: true,
-    minifySyntax: true,
+    minify: true,
+    keepNames: true,
     banner: { js: `'use strict';` },
     inject: ['worker/statics/support/inject.ts'],
     plugins: [betweenStatics, virtual((path) => (path === 'safe-interp:node-facts' ? named.join('\n') : undefined))],

@@ -154,7 +154,9 @@ export class Session implements Guest {
     });
     child.onOutput = (stream, text) => this.#emit('output', { stream, text });
     this.authority.taint.listeners.add(this.#sendTaint);
-    void child.exited.then((exit) => this.#end(explainExit(exit, child, this.limits.memoryMb), false));
+    void child.exited.then((exit) =>
+      this.#end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage), false),
+    );
   }
 
   get alive(): boolean {

@@ -1,6 +1,6 @@
 // Runs the supervisor's calls and sends their results.
 import { Unsendable } from '../../src/wire/format.js';
-import { append, SafeMap } from '../../src/wire/intrinsics.js';
+import { append, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
 import { Kind, type Message } from '../../src/wire/messages.js';
 import { sendFault, sendOutcome, valueOf } from './link.js';
 import { Exports, operations } from './operations.js';
@@ -42,7 +42,10 @@ async function answerLater(id: number, thenable: unknown): Promise<void> {
 
 function isThenable(value: unknown): boolean {
   const isObject = (typeof value === 'object' && value !== null) || typeof value === 'function';
-  return isObject && typeof (value as PromiseLike<unknown>).then === 'function';
+  return (
+    isObject &&
+    (getPrototypeOf(value) === Promise.prototype || typeof (value as PromiseLike<unknown>).then === 'function')
+  );
 }
 
 export function runCall(message: Message, nested: boolean): void {
@@ -73,6 +76,13 @@ function answerWithoutMicrotasks(id: number, promise: Promise<unknown>): void {
   const state = outer.brandOf(promise) === 'promise' ? outer.promiseState(promise) : 'unknown';
   if (state === 'fulfilled' || state === 'rejected') answer(id, state === 'rejected', outer.promiseResult(promise));
   else sendFault(Kind.result, id, new Unsendable('ERR_DEADLOCK', DEADLOCK));
+}
+
+/** For a trusted guest, whose timers and I/O are Node's. */
+export function failNestedCalls(): void {
+  const problem = "this call waits for Node's event loop, which stands still while the guest is in a blocking call";
+  const fault = new Unsendable('ERR_DEADLOCK', `${problem}; define the alias without \`blocking\``);
+  waiting.forEach((nested, id) => nested && forget(id) && sendFault(Kind.result, id, fault));
 }
 
 export function hasNestedCalls(): boolean {

@@ -1,7 +1,7 @@
 import { apply, define, defineProperty, promiseThen } from '../../src/wire/intrinsics.js';
 import { hideFunctionConstructors } from './abilities.js';
 import { installConsole } from './console.js';
-import { nodePart, part } from './statics.js';
+import { nodePart, partUnlessLoading } from './statics.js';
 import { queueMicrotask, Timeout, timers } from './timers.js';
 
 /** A global that is made at first use, and can be replaced like any other. */
@@ -9,7 +9,7 @@ export function defineLazy(target: object, name: string, make: () => unknown, en
   const set = (value: unknown): void => define(target, name, value, enumerable);
   const get = (): unknown => {
     const value = make();
-    set(value);
+    if (value !== undefined) set(value);
     return value;
   };
   defineProperty(target, name, { __proto__: null, get, set, enumerable, configurable: true } as PropertyDescriptor);
@@ -76,8 +76,7 @@ export function installGlobals(): void {
     if (!(name in Symbol)) defineProperty(Symbol, name, { value: Symbol.for(`nodejs.${name}`) });
   }
   for (const [partName, names] of Object.entries(FROM_PARTS)) {
-    for (const name of names.split(' '))
-      defineLazy(globalThis, name, () => part<Record<string, unknown>>(partName)[name]);
+    for (const name of names.split(' ')) defineLazy(globalThis, name, () => partUnlessLoading(partName)?.[name]);
   }
   defineLazy(globalThis, 'Buffer', () => nodePart<typeof import('node:buffer')>('buffer').Buffer);
   defineLazy(globalThis, 'URL', () => nodePart<typeof import('node:url')>('url').URL);

@@ -3,7 +3,7 @@ import { Kind, type Message } from '../../src/wire/messages.js';
 import type { Runtime } from '../bridge.js';
 import { restrict } from './abilities.js';
 import { exit } from './base.js';
-import { abandonCall, hasNestedCalls, runCall, takeInterruptedCalls } from './calls.js';
+import { abandonCall, failNestedCalls, hasNestedCalls, runCall, takeInterruptedCalls } from './calls.js';
 import { output } from './console.js';
 import { installGlobals } from './globals.js';
 import {
@@ -41,7 +41,7 @@ function dispatch(message: Message, nested: boolean): void {
   }
 }
 
-const hasPendingWork = (): boolean => !!fullNode || hasRefedTimers() || awaitsSupervisor();
+const hasPendingWork = (): boolean => hasRefedTimers() || awaitsSupervisor();
 
 function finishTurn(): void {
   do finishTask();
@@ -76,13 +76,14 @@ export const runtime: Runtime = {
     dispatch(message, true);
     // The blocked code's own microtasks stay queued, unless a nested call depends on the queue.
     if (message.kind !== Kind.release && hasNestedCalls()) finishTask();
+    if (fullNode && hasNestedCalls() && !awaitsSupervisor()) failNestedCalls();
   },
   hasNestedCalls,
   awaitsPromise: (id) => handles.awaits(id),
   needsTurn: () => task.dirty,
   finishTurn,
   nextTimerAt,
-  hasPendingWork,
+  hasPendingWork: () => !!fullNode || hasPendingWork(),
   recover() {
     const cut = takeInterruptedCalls();
     dropTicks();

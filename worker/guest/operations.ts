@@ -6,7 +6,7 @@ import { expectTaint } from './abilities.js';
 import { installBase, loadFromParent, setSearchPath } from './base.js';
 import { codedError } from './errors.js';
 import { defineLazy } from './globals.js';
-import { handles, limits } from './link.js';
+import { awaitsSupervisor, handles, limits } from './link.js';
 import { importForHost } from './modules/host-import.js';
 import { fullNode } from './outer.js';
 import { runFile, runProgram } from './scripts.js';
@@ -91,7 +91,12 @@ export const operations = {
   },
   get: (name: string) => variable(name).get(),
   set: (name: string, value: unknown[]) => void variable(name).set(value[0]),
-  idle: () => fullNode?.whenIdle() ?? new Promise<void>((resolve) => append(idleWaiters, resolve)),
+  async idle(): Promise<void> {
+    do {
+      await new Promise<void>((resolve) => append(idleWaiters, resolve));
+      await fullNode?.whenIdle();
+    } while (fullNode && awaitsSupervisor());
+  },
 
   defineAliases(names: string[]): void {
     for (let index = 0; index < names.length; index++) defineGlobal(names[index], aliasStub(names[index]));

@@ -10,6 +10,7 @@ interface Loaded {
 }
 
 const parts = new SafeMap<string, Loaded>();
+const finished = new SafeMap<string, true>();
 const packages = new SafeMap<string, unknown>();
 
 function exported({ exports }: Loaded): unknown {
@@ -38,8 +39,6 @@ function loadPart(name: string): unknown {
   return exported(module);
 }
 
-const finished = new SafeMap<string, true>();
-
 /** After an interruption: a part that was half run is run anew. */
 export function recoverParts(): void {
   parts.forEach((_module, name) => finished.has(name) || parts.delete(name));
@@ -48,6 +47,11 @@ export function recoverParts(): void {
 /** One of worker/statics/globals. */
 export function part<Exports>(name: string): Exports {
   return loadPart(`globals/${name}`) as Exports;
+}
+
+/** A polyfill looks for the very globals that it is about to supply, and must find none. */
+export function partUnlessLoading(name: string): Record<string, unknown> | undefined {
+  return parts.has(`globals/${name}`) && !finished.has(`globals/${name}`) ? undefined : part(name);
 }
 
 /** One of worker/statics/node, for the runtime's own use: the `statics` option does not apply. */

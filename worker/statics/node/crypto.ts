@@ -24,6 +24,7 @@ class Hash {
       'setEncoding',
       'listenerCount',
       'destroy',
+      Symbol.asyncIterator,
     ] as const) {
       const value = function (this: Hash, ...args: unknown[]): unknown {
         this.#stream ??= new (nodePart<typeof import('node:stream')>('stream').Transform)({
