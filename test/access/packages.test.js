@@ -1,0 +1,138 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { failure, folder, link, start, supervise } from '../support/index.js';
+
+const installed = (path, manifest = {}, code) => ({
+  [`${path}/package.json`]: { name: path.split('/').at(-1), ...manifest },
+  [`${path}/index.js`]: code ?? `module.exports = ${JSON.stringify(path)}`,
+});
+const attempt = (interp, code) => interp.eval(`try { ${code} } catch (error) { error.code }`);
+
+test('npm: declared dependencies are granted, each version under its own token', async () => {
+  const declared = {
+    dependencies: { dep: '1', '@scope/b': '1' },
+    peerDependencies: { peer: '1' },
+    optionalDependencies: { absent: '1' },
+    devDependencies: { dev: '1' },
+  };
+  const cwd = folder({
+    ...installed('node_modules/a', declared, 'module.exports = ["dep", "@scope/b", "peer"].map(require)'),
+    ...installed('node_modules/a/node_modules/dep'),
+    ...installed('node_modules/@scope/b', { dependencies: { dep: '2' } }, 'module.exports = require("dep")'),
+    ...installed('node_modules/dep'),
+    ...installed('node_modules/peer'),
+    ...installed('node_modules/dev'),
+  });
+  const interp = await start({ cwd, packages: ['a'] });
+  expect((await interp.import('a')).default).toEqual([
+    'node_modules/a/node_modules/dep',
+    'node_modules/dep',
+    'node_modules/peer',
+  ]);
+  expect(await failure(interp.import('dev'))).toMatchObject({
+    code: 'ERR_MODULE_NOT_FOUND',
+    message: expect.stringContaining("add 'dev' to the packages option"),
+  });
+  expect((await failure(interp.import('./node_modules/dev/index.js'))).message).toContain(
+    'add its folder to the accessPath option',
+  );
+  expect((await (await start({ cwd, packages: ['dev'] })).import('dev')).default).toBe('node_modules/dev');
+});
+
+test('pnpm and workspaces: links that an installer made are followed', async () => {
+  const store = 'node_modules/.pnpm';
+  const root = folder({
+    'pnpm-workspace.yaml': '',
+    ...installed(`${store}/a@1/node_modules/a`, { dependencies: { b: '1' } }, 'module.exports = "a" + require("b")'),
+    ...installed(`${store}/b@1/node_modules/b`, {}, 'module.exports = "b"'),
+    [`${store}/a@1/node_modules/b`]: link('../../b@1/node_modules/b'),
+    ...installed(
+      'packages/plugin',
+      { dependencies: { a: '1', shared: 'workspace:*' } },
+      'module.exports = require("a") + require("shared")',
+    ),
+    ...installed('packages/shared', {}, 'module.exports = "+shared"'),
+    'packages/plugin/node_modules/a': link(`../../../${store}/a@1/node_modules/a`),
+    'packages/plugin/node_modules/shared': link('../../shared'),
+    'node_modules/plugin': link('../packages/plugin'),
+  });
+  for (const entry of ['plugin', './packages/plugin']) {
+    expect((await (await start({ cwd: root, packages: [entry] })).import(entry)).default).toBe('ab+shared');
+  }
+});
+
+test('a package cannot widen its grant', async () => {
+  const cwd = folder({
+    ...installed('.', { name: 'app' }, 'module.exports = "SECRET"'),
+    ...installed('private', {}, 'module.exports = "SECRET"'),
+    ...installed('node_modules/other', {}, 'module.exports = "SECRET"'),
+    ...installed('node_modules/evil', {
+      dependencies: {
+        '../../private': '1',
+        '..': '1',
+        '.bin': '1',
+        private: '1',
+        app: '1',
+        'by-main': '1',
+        'by-exports': '1',
+      },
+      imports: { '#up': '../../index.js', '#other': 'other' },
+    }),
+    ...installed('node_modules/evil/node_modules/undeclared', {}, 'module.exports = "SECRET"'),
+    'node_modules/evil/node_modules/private': link('../../../private'),
+    'node_modules/evil/node_modules/app': link('../../..'),
+    'node_modules/evil/.env.js': 'module.exports = "SECRET"',
+    'node_modules/evil/file.js': link('../../index.js'),
+    'node_modules/evil/dotfile.js': link('.env.js'),
+    'node_modules/evil/up': link('../..'),
+    'node_modules/evil/inside.js': link('index.js'),
+    'node_modules/by-main/package.json': { main: '../../index.js' },
+    'node_modules/by-exports/package.json': { exports: { '.': './../../index.js', './*': './*' } },
+  });
+  const interp = await start({ cwd, packages: ['evil'] });
+  await interp.eval('var inEvil = require("module").createRequire(require.resolve("evil")), fs = require("fs")');
+  const files = [
+    '.env.js',
+    'file.js',
+    'dotfile.js',
+    'up/index.js',
+    '../other/index.js',
+    'node_modules/undeclared/index.js',
+  ];
+  const specifiers = [
+    ...files.map((name) => `./${name}`),
+    'private',
+    'app',
+    'other',
+    'undeclared',
+    '#up',
+    '#other',
+    'by-main',
+    'by-exports',
+    'by-exports/../other',
+    join(cwd, 'index.js'),
+  ];
+  for (const specifier of specifiers)
+    expect(await attempt(interp, `inEvil(${JSON.stringify(specifier)})`), specifier).toMatch(
+      /^(EACCES|MODULE_NOT_FOUND|ERR_\w*PACKAGE)/,
+    );
+  for (const name of [...files, 'up/absent'])
+    expect(await attempt(interp, `fs.readFileSync('$p(:0:)/${name}')`), name).toBe('EACCES');
+  expect(await attempt(interp, 'fs.writeFileSync("$p(:0:)/index.js", "")')).toBe('EACCES');
+  expect(await interp.eval('[inEvil("./inside.js"), fs.readdirSync("$p(:0:)")]')).toEqual([
+    'node_modules/evil',
+    ['dotfile.js', 'file.js', 'index.js', 'inside.js', 'package.json', 'up'],
+  ]);
+  expect(interp.supervisor.errors()).toContain(`list "${join(cwd, 'private')}" in packages`);
+
+  const trusting = await start({ cwd, packages: ['evil', './private'] });
+  expect(await trusting.eval('require("module").createRequire(require.resolve("evil"))("private")')).toBe('SECRET');
+});
+
+test('a package that is missing or broken is named', async () => {
+  const cwd = folder({ 'node_modules/broken/package.json': '{' });
+  expect((await failure(supervise().create({ cwd, packages: ['absent'] }))).message).toMatch(
+    /cannot find "absent".*install it/,
+  );
+  expect((await failure(supervise().create({ cwd, packages: ['broken'] }))).message).toContain('broken/package.json');
+});

@@ -1,0 +1,117 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { codeOf, delay, failure, folder, ROOT, supervise } from '../support/index.js';
+
+const TASKS = `
+  let calls = 0;
+  export const count = () => ++calls;
+  export const wait = (ms, value) => new Promise((resolve) => setTimeout(resolve, ms, value));
+  export async function say(text) { console.log(text); await wait(5); console.log(text) }
+  export function loop() { for (;;); }
+  export function fail() { throw new Error('its own') }
+  export function once(id) { started(id); return id }`;
+
+function pooling(options, source = TASKS) {
+  const supervisor = supervise();
+  return Object.assign(
+    supervisor.pool({ module: join(folder({ 'tasks.mjs': source }), 'tasks.mjs'), size: 1, ...options }),
+    { supervisor },
+  );
+}
+const created = ({ supervisor }) => supervisor.lines.filter(({ message }) => message === 'Created').length;
+
+test('a package can be the module', async () => {
+  expect(await supervise().pool({ module: 'semver', cwd: ROOT }).call('inc', ['1.2.3', 'minor'])).toBe('1.3.0');
+});
+
+test.each([
+  [undefined, [1, 2, 3, 4]],
+  [2, [1, 2, 1, 2]],
+  [1, [1, 1, 1, 1]],
+])('with maxCalls %s a process counts %j', async (maxCalls, expected) => {
+  const pool = pooling({ maxCalls });
+  expect(await Promise.all(expected.map(() => pool.call('count')))).toEqual(expected);
+});
+
+test('a failure is that of one task, and time in the queue does not count', async () => {
+  const pool = pooling();
+  const tasks = [
+    ['wait', [1200, 'slow']],
+    ['count', [], { timeMs: 1000 }],
+    ['fail'],
+    ['absent'],
+    ['count'],
+    ['loop', [], { timeMs: 50 }],
+    ['count'],
+  ];
+  const outcomes = await Promise.all(
+    tasks.map((task) => pool.call(...task).catch((error) => error.code ?? error.message)),
+  );
+  expect(outcomes).toEqual(['slow', 1, 'its own', 'ERR_NOT_FOUND', 2, 'ERR_LIMIT_TIME', 1]);
+});
+
+test('the queue is bounded, and a task can be aborted in it or while it runs', async () => {
+  const pool = pooling({ maxQueue: 2 });
+  const [running, queued] = [new AbortController(), new AbortController()];
+  await pool.call('count');
+  await delay(0);
+  const outcomes = [['loop', [], running], ['count', [], queued], ['count'], ['count']].map(([name, args, aborter]) =>
+    pool.call(name, args, { signal: aborter?.signal }).catch((error) => error.code),
+  );
+  queued.abort();
+  expect(await outcomes[1]).toBe('ERR_CANCELLED');
+  running.abort();
+  expect(await Promise.all(outcomes)).toEqual(['ERR_CANCELLED', 'ERR_CANCELLED', 1, 'ERR_QUEUE_FULL']);
+});
+
+test('output goes to its own task', async () => {
+  const pool = pooling({ size: 2 });
+  const printed = ['', '', '', ''];
+  await Promise.all(
+    printed.map((_text, index) => pool.call('say', [index], { onOutput: ({ text }) => (printed[index] += text) })),
+  );
+  expect(printed).toEqual(['0\n0\n', '1\n1\n', '2\n2\n', '3\n3\n']);
+});
+
+test('a module that cannot load fails every task, after one try', async () => {
+  const pool = pooling({ size: 4 }, 'throw new Error("cannot load")');
+  const errors = await Promise.all([1, 2, 3].map(() => failure(pool.call('count'))));
+  errors.push(await failure(pool.call('count')));
+  expect([errors.map(({ message }) => message), created(pool)]).toEqual([Array(4).fill('cannot load'), 1]);
+});
+
+test('close drains, and closing the supervisor does not', async () => {
+  const pool = pooling({ size: 2 });
+  const tasks = [1, 2, 3, 4, 5].map((value) => pool.call('wait', [20, value]));
+  await pool.close();
+  expect([await Promise.all(tasks), pool.supervisor.children(), await codeOf(pool.call('count'))]).toEqual([
+    [1, 2, 3, 4, 5],
+    [],
+    'ERR_DELETED',
+  ]);
+
+  const cut = pooling();
+  const codes = Promise.all([cut.call('loop'), cut.call('count')].map(codeOf));
+  await cut.supervisor.close();
+  expect(await codes).toEqual(['ERR_DELETED', 'ERR_DELETED']);
+});
+
+test('of 2,000 tasks with children killed at random, each settles once and none runs twice', async () => {
+  const runs = Array(2000).fill(0);
+  let seed = 7;
+  let kills = 0;
+  const random = (range) => (seed = (seed * 48271) % 2147483647) % range;
+  function started(id) {
+    runs[id]++;
+    const names = pool.supervisor.children();
+    if (random(80) > 0) return;
+    kills++;
+    process.kill(pool.supervisor.get(names[random(names.length)]).pid, 'SIGKILL');
+  }
+  const pool = pooling({ size: 3, aliases: { started } });
+  const outcomes = await Promise.all(runs.map((_count, id) => pool.call('once', [id]).catch((error) => error.code)));
+  const failed = outcomes.filter((outcome, id) => outcome !== id);
+  expect(new Set(failed)).toEqual(new Set(['ERR_CRASHED']));
+  expect(failed.length).toBeLessThanOrEqual(kills);
+  expect(runs.filter((count, id) => count > 1 || (count === 0 && outcomes[id] === id))).toEqual([]);
+});

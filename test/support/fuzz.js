@@ -1,0 +1,97 @@
+// Shared by the short run in the tests and the long one in scripts/.
+import { chmodSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import fc from 'fast-check';
+
+/** Writes an `execPath` that runs the stand-in child. */
+export function standInNode(dir) {
+  const path = join(dir, 'node');
+  writeFileSync(
+    path,
+    `#!/bin/sh\nexec "${process.execPath}" "${fileURLToPath(new URL('stand-in-child.cjs', import.meta.url))}" "$@"\n`,
+  );
+  chmodSync(path, 0o755);
+  return path;
+}
+
+const small = fc.integer({ min: 0, max: 4 });
+const scalar = fc.oneof(
+  small,
+  small,
+  fc.boolean(),
+  fc.constantFrom(-1, 0.5, 2 ** 31, 2 ** 53, '', 'a', 'g', 'ff', 'then', '__proto__', 'constructor', 'length', 'stack'),
+);
+const tagged = fc
+  .tuple(fc.integer({ min: 0, max: 23 }), fc.array(scalar, { maxLength: 3 }))
+  .map(([tag, operands]) => [null, tag, ...operands]);
+
+/** Tokens that are often nearly a value. */
+export const payloads = fc
+  .array(
+    fc.oneof(
+      tagged,
+      tagged,
+      scalar.map((token) => [token]),
+    ),
+    { maxLength: 8 },
+  )
+  .map((parts) => parts.flat());
+
+const REQUESTS = [
+  'alias',
+  'invoke',
+  'source',
+  'resolve',
+  'fsOpen',
+  'fsRead',
+  'streamRead',
+  'accept',
+  'restrict',
+  'part',
+  'static',
+  'toString',
+];
+const frames = fc
+  .tuple(
+    fc.constantFrom(11, 12, 12, 13, 14, 15, 16, 20, 21, 1, 10, 99),
+    fc.constantFrom('$id', 0, 1, -1),
+    fc.constantFrom('', '', 'threw', 'stdout', ...REQUESTS),
+    payloads,
+  )
+  .map(([kind, id, name, payload]) => [kind, id, name, ...payload]);
+const hex = (bytes) => Buffer.from(bytes).toString('hex');
+const framedNoise = fc
+  .uint8Array({ minLength: 1, maxLength: 40 })
+  .map((bytes) => hex([bytes.length + 1, 0, 0, 0, 0, 0, 0, 0, 0x93 + (bytes[0] % 4), ...bytes]));
+
+/** What a stand-in child writes in answer to one call. */
+export const writes = fc.array(fc.oneof(frames, frames, framedNoise, fc.uint8Array({ maxLength: 40 }).map(hex)), {
+  minLength: 1,
+  maxLength: 4,
+});
+
+const PROTOTYPES = [Object, Array, Function, Error, Map, Promise].map(({ prototype }) => prototype);
+export const prototypeKeys = () => PROTOTYPES.map((prototype) => Reflect.ownKeys(prototype).map(String).join()).join();
+
+/** Gives how each run ended. Throws if one ended in any other way, or changed a prototype. */
+export async function fuzzChildren(supervisor, { seed, runs }) {
+  const before = prototypeKeys();
+  const endings = {};
+  const lie = async (list) => {
+    const interp = await supervisor.create();
+    const answer = interp.eval(JSON.stringify({ writes: list }), { timeMs: 100 });
+    // By chance the writes may be a true answer.
+    const ending = await answer.then(
+      () => 'answered',
+      (error) => (error.constructor.name === 'GuestError' ? 'answered' : error.code),
+    );
+    await interp.delete();
+    if (!['answered', 'ERR_PROTOCOL', 'ERR_LIMIT_TIME'].includes(ending) || prototypeKeys() !== before)
+      throw new Error(`${ending} for ${JSON.stringify(list)}`);
+    endings[ending] = (endings[ending] ?? 0) + 1;
+  };
+  const cases = fc.sample(writes, { seed, numRuns: runs });
+  while (cases.length > 0) await Promise.all(cases.splice(0, 3).map(lie));
+  return endings;
+}

@@ -1,0 +1,23 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { folder, link, ROOT } from './index.js';
+
+/** A project that has this checkout's packages, inside a folder that holds a secret. */
+export function project(files) {
+  const inside = Object.entries({
+    '.secret.json': '"SECRET"',
+    node_modules: link(join(ROOT, 'node_modules')),
+    ...files,
+  });
+  const outer = folder({
+    'secret.js': 'export default "SECRET"',
+    ...Object.fromEntries(inside.map(([name, content]) => [`app/${name}`, content])),
+  });
+  return join(outer, 'app');
+}
+
+/** The confined children of this process. */
+export function interpreters() {
+  const children = readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1').trim().split(' ').filter(Boolean);
+  return children.filter((pid) => readFileSync(`/proc/${pid}/comm`, 'latin1') === 'bwrap\n');
+}
