@@ -3,7 +3,7 @@ declare module 'safe-interp:guest' {
   export const guestSource: string;
 }
 
-/** Made by scripts/build.js from the Node that runs it. */
+/** The fields of statics/support/node-facts.json, each of which a bundle can take without the others. */
 declare module 'safe-interp:node-facts' {
   /** For each module, its functions and objects, separated by spaces. */
   export const exportNames: Record<string, string | undefined>;

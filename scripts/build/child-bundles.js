@@ -1,5 +1,5 @@
-import { readdirSync } from 'node:fs';
-import { builtinModules, createRequire, isBuiltin } from 'node:module';
+import { readdirSync, readFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { basename, relative, resolve } from 'node:path';
 import { bundle, externals, virtual } from './bundle.js';
 
@@ -30,43 +30,6 @@ async function workers() {
   return { 'worker/safe': await worker('safe'), 'worker/trusted': await worker('trusted') };
 }
 
-/** The exports of each of Node's modules, from which the child makes stand-ins for those that it lacks. */
-function nodeExports() {
-  const require = createRequire(import.meta.url);
-  const emitWarning = process.emitWarning;
-  process.emitWarning = () => {};
-  const table = {};
-  // Loading `domain` and `repl` changes this process.
-  for (const name of builtinModules.filter((id) => !/^_|^(node:|domain|repl|sys$)/.test(id))) {
-    const exports = require(name);
-    const descriptors = Object.entries(Object.getOwnPropertyDescriptors(exports));
-    const isCallable = ([key, { enumerable, value, get }]) =>
-      enumerable && !key.startsWith('_') && (get || Object(value) === value);
-    table[name] = descriptors
-      .filter(isCallable)
-      .map(([key]) => key)
-      .join(' ');
-  }
-  process.emitWarning = emitWarning;
-  const { os, zlib, http, fs } = Object.fromEntries(['os', 'zlib', 'http', 'fs'].map((name) => [name, require(name)]));
-  const errors = Object.fromEntries(
-    [...require('util').getSystemErrorMap()].map(([errno, [code, text]]) => [code, [errno, text]]),
-  );
-  const constants = {
-    os: os.constants,
-    zlib: zlib.constants,
-    fs: fs.constants,
-    STATUS_CODES: http.STATUS_CODES,
-    METHODS: http.METHODS,
-  };
-  return {
-    exportNames: table,
-    builtinModules: builtinModules.filter((id) => !id.startsWith('node:')),
-    errors,
-    ...constants,
-  };
-}
-
 /** Statics reach one another and the runtime through the `require` that the runtime gives them. */
 const betweenStatics = externals(({ path, importer, resolveDir }) => {
   const target = relative('worker', resolve(resolveDir, path)).replaceAll('\\', '/');
@@ -91,7 +54,7 @@ async function folder(dir, options) {
 
 /** The text of everything that runs in a child, by the name that it is asked for. */
 export async function assetBundles() {
-  const facts = nodeExports();
+  const facts = JSON.parse(readFileSync('worker/statics/support/node-facts.json', 'utf8'));
   const named = Object.entries(facts).map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};`);
   const statics = {
     platform: 'browser',

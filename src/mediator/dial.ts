@@ -1,4 +1,4 @@
-import { isIP, Socket } from 'node:net';
+import { isIP, type LookupFunction, type TcpNetConnectOpts } from 'node:net';
 import { canonicalAddress, canonicalHost, mayDial, rulesFor } from '../access/addresses.js';
 import { denied, Refusal } from '../access/refusal.js';
 import type { Guest } from './guest.js';
@@ -48,36 +48,24 @@ function admitAddress({ authority }: Guest, host: string, address: string, port:
   return rules.some((rule) => rule.taint);
 }
 
-export function open(stream: OpenStream, target: { host: string; port: number } | { path: string }): Promise<Socket> {
-  return new Promise((resolve, reject) => {
-    const aborted = (): void => reject(new Refusal('ECONNABORTED', 'the connection was closed'));
-    if (stream.isClosed) return aborted();
-    const socket = new Socket({ allowHalfOpen: true });
-    stream.use(socket, socket);
-    socket
-      .once('error', reject)
-      .once('close', aborted)
-      .connect(target, () => resolve(socket.setNoDelay()));
-  });
-}
-
-/** Resolves once, and dials the very address that was checked. */
-export async function dial(guest: Guest, stream: OpenStream, host: string, port: number): Promise<Socket> {
+/**
+ * Resolves the name once, and gives options for `connect` whose `lookup` can only answer with the addresses that were
+ * checked. From then on the stream is held to the policy for those addresses.
+ */
+export async function route(guest: Guest, stream: OpenStream, host: string, port: number): Promise<TcpNetConnectOpts> {
   let refusal: unknown;
-  let failure: unknown;
-  for (const address of isIP(host) ? [host] : await resolveName(guest, host, stream)) {
-    stream.check = () => admitAddress(guest, host, address, port);
+  const addresses = (isIP(host) ? [host] : await resolveName(guest, host, stream)).filter((address) => {
     try {
-      stream.check();
+      admitAddress(guest, host, address, port);
+      return true;
     } catch (error) {
       refusal ??= error;
-      continue;
+      return false;
     }
-    try {
-      return await open(stream, { host: address, port });
-    } catch (error) {
-      failure = error;
-    }
-  }
-  throw failure ?? refusal ?? new Refusal('ENOTFOUND', 'ENOTFOUND');
+  });
+  if (addresses.length === 0) throw refusal ?? new Refusal('ENOTFOUND', 'ENOTFOUND');
+  stream.check = () => addresses.map((address) => admitAddress(guest, host, address, port)).includes(true);
+  const found = addresses.map((address) => ({ address, family: isIP(address) }));
+  const lookup: LookupFunction = (_host, _options, done) => process.nextTick(done, null, found);
+  return { host, port, lookup, noDelay: true, autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1000 };
 }

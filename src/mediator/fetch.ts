@@ -1,24 +1,25 @@
 // One HTTP exchange. The guest follows redirects by asking again, so each hop is checked like the first.
-import type { IncomingMessage } from 'node:http';
-import { isIP, type Socket } from 'node:net';
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
 import { PassThrough, pipeline, type Readable } from 'node:stream';
 import { denied, Refusal } from '../access/refusal.js';
 import type { ResponseHead } from '../wire/requests.js';
-import { admitHost, dial } from './dial.js';
+import { admitHost, route } from './dial.js';
 import type { Guest } from './guest.js';
 import { OpenStream } from './streams.js';
 
 /** These would turn the exchange into something else, or address another site behind the same server. */
 const OWN_HEADERS = /^(host|connection|keep-alive|upgrade|transfer-encoding|te|trailer|expect|proxy-.*)$/i;
 
+const reset = (): Refusal => new Refusal('ECONNRESET', 'ECONNRESET');
+
 class Exchange extends OpenStream {
-  /** Dialled apart, as the exchange's own streams are the two bodies. */
-  readonly transport = new OpenStream('socket');
   head!: Promise<ResponseHead>;
+  request: ClientRequest | undefined;
 
   override close(): void {
     super.close();
-    this.transport.close();
+    this.request?.destroy();
   }
 }
 
@@ -34,10 +35,14 @@ export function fetchStart(guest: Guest, href: string, method: string, headers: 
 
   const body = new PassThrough();
   const exchange = new Exchange('socket', undefined, body);
-  exchange.check = () => exchange.transport.check();
   exchange.head = (async () => {
-    const socket = await secured((await dial(guest, exchange.transport, host, port)).unref(), url, host, exchange);
-    const response = await send(socket, url, method, headers, body);
+    const target = await route(guest, exchange, host, port);
+    const { request } = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
+    if (exchange.isClosed) throw reset();
+    const path = url.pathname + url.search;
+    const servername = isIP(host) ? '' : host;
+    exchange.request = request({ ...target, method, path, servername, agent: false, setHost: false });
+    const response = await send(exchange.request, url, headers, body);
     exchange.use(await decoded(response, method), undefined);
     return { status: response.statusCode!, statusText: response.statusMessage ?? '', headers: response.rawHeaders };
   })();
@@ -45,28 +50,10 @@ export function fetchStart(guest: Guest, href: string, method: string, headers: 
   return guest.resources.add(exchange);
 }
 
-async function secured(socket: Socket, url: URL, host: string, { transport }: Exchange): Promise<Socket> {
-  if (url.protocol === 'http:') return socket;
-  const { connect } = await import('node:tls');
-  const secure = connect({ socket, host, servername: isIP(host) ? undefined : host });
-  transport.use(secure, undefined);
-  return secure;
-}
-
-async function send(
-  socket: Socket,
-  url: URL,
-  method: string,
-  list: string[],
-  body: Readable,
-): Promise<IncomingMessage> {
-  const { request } = await import('node:http');
+function send(outgoing: ClientRequest, url: URL, list: string[], body: Readable): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const outgoing = request(
-      { createConnection: () => socket, method, path: url.pathname + url.search, setHost: false },
-      resolve,
-    );
-    outgoing.on('error', reject).on('close', () => reject(new Refusal('ECONNRESET', 'ECONNRESET')));
+    outgoing.on('socket', (socket) => socket.unref()).on('response', resolve);
+    outgoing.on('error', reject).on('close', () => reject(reset()));
     outgoing.setHeader('host', url.host);
     for (let index = 0; index + 1 < list.length; index += 2) {
       if (!OWN_HEADERS.test(list[index])) outgoing.setHeader(list[index], list[index + 1]);

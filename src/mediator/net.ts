@@ -1,10 +1,17 @@
-import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import {
+  createConnection,
+  createServer,
+  type AddressInfo,
+  type NetConnectOpts,
+  type Server,
+  type Socket,
+} from 'node:net';
 import { canonicalAddress, coversPort, inRange } from '../access/addresses.js';
 import type { Layer } from '../access/authority.js';
 import type { ListenRule } from '../access/policy.js';
 import { denied, Refusal } from '../access/refusal.js';
 import type { Endpoint, SocketInfo } from '../wire/requests.js';
-import { admitHost, dial, open } from './dial.js';
+import { admitHost, route } from './dial.js';
 import type { Guest } from './guest.js';
 import type { Resource } from './resources.js';
 import { OpenStream } from './streams.js';
@@ -26,6 +33,15 @@ async function withSocket<T>(guest: Guest, work: (stream: OpenStream, id: number
   }
 }
 
+function open(stream: OpenStream, target: NetConnectOpts): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const aborted = (): void => reject(new Refusal('ECONNABORTED', 'the connection was closed'));
+    if (stream.isClosed) return aborted();
+    const socket = createConnection({ ...target, allowHalfOpen: true }, () => resolve(socket)).unref();
+    stream.use(socket.once('error', reject).once('close', aborted), socket);
+  });
+}
+
 const remoteOf = (socket: Socket): Endpoint => ({
   address: canonicalAddress(socket.remoteAddress ?? '') ?? '',
   port: socket.remotePort ?? 0,
@@ -35,7 +51,7 @@ export function connect(guest: Guest, asked: string, port: number): Promise<Sock
   const host = admitHost(guest, asked, port);
   return withSocket(guest, async (stream, id) => ({
     id,
-    remote: remoteOf((await dial(guest, stream, host, port)).unref()),
+    remote: remoteOf(await open(stream, await route(guest, stream, host, port))),
   }));
 }
 
@@ -51,7 +67,7 @@ export function connectUnix(guest: Guest, name: string): Promise<SocketInfo> {
   check();
   return withSocket(guest, async (stream, id) => {
     stream.check = check;
-    (await open(stream, { path: authority.base.unix.find((rule) => rule.name === name)!.path })).unref();
+    await open(stream, { path: authority.base.unix.find((rule) => rule.name === name)!.path });
     return { id };
   });
 }

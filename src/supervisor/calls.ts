@@ -14,8 +14,9 @@ interface Pending extends Settler {
 export interface Stopper {
   readonly interruptible: boolean;
   end(error: InterpError): void;
-  /** Asks the child to abandon these calls and what it is running now. */
-  interrupt(ids: number[]): void;
+  /** Tells the child which calls to abandon. Gives whether it is busy, and so expects a signal too. */
+  announce(ids: number[]): boolean;
+  signal(): void;
 }
 
 /** How long a child may take to answer an interruption. */
@@ -34,9 +35,10 @@ export class Calls {
   readonly #stopper: Stopper;
   readonly #pending = new Map<number, Pending>();
   /** Given up on, though the child may not know yet. */
-  #abandoned = new Set<number>();
-  /** Signals merge, so one interruption is under way at a time. */
-  #interruption: { timer: NodeJS.Timeout; next?: { ids: number[]; error: InterpError } } | undefined;
+  readonly #abandoned = new Set<number>();
+  /** Each is announced at once, to keep its place among the calls. Signals merge, so each waits for the one before. */
+  readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
+  #yieldTimer: NodeJS.Timeout | undefined;
   #lastId = 0;
 
   constructor(stopper: Stopper) {
@@ -48,7 +50,7 @@ export class Calls {
   }
 
   get isInterrupting(): boolean {
-    return this.#interruption !== undefined;
+    return this.#interruptions.length > 0;
   }
 
   nextId(): number {
@@ -104,31 +106,29 @@ export class Calls {
       this.#remove(id)?.reject(error);
       this.#abandoned.add(id);
     }
-    if (this.#interruption) (this.#interruption.next ??= { ids: [], error }).ids.push(...ids);
-    else this.#interrupt(ids, error);
+    if (this.#interruptions.push({ ids, error, needsSignal: this.#stopper.announce(ids) }) === 1) this.#interruptNext();
   }
 
-  #interrupt(ids: number[], error: InterpError): void {
-    const giveUp = (): void =>
-      this.#stopper.end(new InterpError(error.code, `${error.message}; the guest did not yield, so it was killed`));
-    this.#interruption = { timer: setTimeout(giveUp, YIELD_MS) };
-    this.#stopper.interrupt(ids);
+  #interruptNext(): void {
+    const { error, needsSignal } = this.#interruptions[0];
+    const killed = `${error.message}; the guest did not yield, so it was killed`;
+    this.#yieldTimer = setTimeout(() => this.#stopper.end(new InterpError(error.code, killed)), YIELD_MS);
+    if (needsSignal) this.#stopper.signal();
   }
 
   /** The child has stopped. `cut` are the calls that it was in the middle of. */
   interrupted(cut: unknown[]): void {
-    if (!this.#interruption) throw new Malformed('an answer to no interruption');
-    const { timer, next } = this.#interruption;
-    clearTimeout(timer);
-    this.#interruption = undefined;
-    this.#abandoned = new Set(next?.ids);
+    const answered = this.#interruptions.shift();
+    if (!answered) throw new Malformed('an answer to no interruption');
+    clearTimeout(this.#yieldTimer);
+    for (const id of answered.ids) this.#abandoned.delete(id);
     const error = new InterpError('ERR_CANCELLED', 'the call was running when the interpreter was interrupted');
     for (const id of cut) this.#remove(id as number)?.reject(error);
-    if (next) this.#interrupt(next.ids, next.error);
+    if (this.#interruptions.length > 0) this.#interruptNext();
   }
 
   close(error: InterpError): void {
-    clearTimeout(this.#interruption?.timer);
+    clearTimeout(this.#yieldTimer);
     for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
   }
 }

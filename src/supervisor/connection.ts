@@ -82,7 +82,8 @@ export class Connection {
     this.#calls = new Calls({
       interruptible: limits.onTimeout === 'interrupt',
       end: events.fatal,
-      interrupt: (ids) => this.#interrupt(ids),
+      announce: (ids) => this.#announceInterrupt(ids),
+      signal: () => child.interrupt(),
     });
     this.#activity = new Activity(
       {
@@ -292,12 +293,12 @@ export class Connection {
     if (!this.#ending) this.#events.backgroundError(error);
   }
 
-  #interrupt(ids: number[]): void {
+  #announceInterrupt(ids: number[]): boolean {
     const signalled = this.#activity.isBusy;
-    if (signalled) this.#child.interrupt();
     this.#mediator.unblock();
     this.signal(Kind.interrupt, Number(signalled), ids);
     this.#events.interrupted();
+    return signalled;
   }
 
   close(error: InterpError): void {
