@@ -21,6 +21,8 @@ export default [
     languageOptions: { globals: globals.node },
     rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] },
   },
+  // A sourced file's last expression is its value.
+  { files: ['docs/examples/**'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['src/{access,wire}/**'], rules: forbid('supervisor|mediator|process|cli|adapters') },
   { files: ['src/{mediator,process}/**'], rules: forbid('supervisor|cli|adapters') },

@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
+    maxWorkers: 2,
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // The built package is tested as users load it.

@@ -2,8 +2,8 @@ import { build, context } from 'esbuild';
 import { yamlPlugin } from 'esbuild-plugin-yaml';
 import { sandboxed } from 'safe-interp/esbuild';
 import { expect, test } from 'vitest';
-import { eventually, failure } from '../support/index.js';
-import { interpreters, project } from '../support/project.js';
+import { eventually, failure, interpreters } from '../support/index.js';
+import { project } from '../support/project.js';
 
 const optionsFor = (cwd, plugins) => ({
   absWorkingDir: cwd,

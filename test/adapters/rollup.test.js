@@ -4,8 +4,8 @@ import { rollup, watch } from 'rollup';
 import { sandboxed } from 'safe-interp/rollup';
 import { build } from 'vite';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually, failure } from '../support/index.js';
-import { interpreters, project } from '../support/project.js';
+import { eventually, failure, interpreters } from '../support/index.js';
+import { project } from '../support/project.js';
 
 const summary = (output) =>
   output.map(({ fileName, code, source, map }) => ({ fileName, code, source, mappings: map?.mappings }));

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { CLI, cli, eventually, folder } from '../support/index.js';
+import { CLI, cli, eventually, folder, has } from '../support/index.js';
 
 test('input of several lines, errors and a timeout leave the state as it was', async () => {
   const lines = [
@@ -25,7 +25,7 @@ test('input of several lines, errors and a timeout leave the state as it was', a
   expect(stderr).toMatch(/^TypeError[^]*SyntaxError[^]*took more than 1000 ms/);
 });
 
-test('at a terminal, Ctrl-C stops a loop and the history outlasts the session', async () => {
+test.runIf(has('script'))('at a terminal, Ctrl-C stops a loop and the history outlasts the session', async () => {
   const history = join(folder(), 'history');
   async function session(steps) {
     const terminal = execa('script', ['-qec', `"${process.execPath}" "${CLI}" repl`, '/dev/null'], {

@@ -9,7 +9,7 @@ import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { execa } from 'execa';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { codeOf, delay, eventually, failure, folder, host, listening, start } from '../support/index.js';
+import { codeOf, delay, eventually, failure, folder, has, host, listening, start } from '../support/index.js';
 
 const LOOPBACK = '127.0.0.1';
 const allowing = (...ports) => ({ policy: { connect: [{ host: LOOPBACK, ports }] } });
@@ -161,7 +161,7 @@ describe('fetch', () => {
     expect(await get(listed, 'api.test')).toBe('EACCES');
   });
 
-  test('https verifies the certificate', async () => {
+  test.runIf(has('openssl'))('https verifies the certificate', async () => {
     const dir = folder();
     const [key, cert] = ['key', 'cert'].map((name) => join(dir, name));
     await execa('openssl', [

@@ -7,9 +7,10 @@ import { inspectNode, safeFlags } from '../../src/process/node-binary.ts';
 import { seccompProgram } from '../../src/process/seccomp.ts';
 import { tryLayer } from '../../src/process/trial.ts';
 import { unshare } from '../../src/process/unshare.ts';
-import { cli, folder, host, pathWith, ROOT, start } from '../support/index.js';
+import { cli, folder, hasBubblewrap, hasUnshare, host, pathWith, ROOT, start } from '../support/index.js';
 
 const node = await inspectNode(process.execPath);
+const [withBubblewrap, withUnshare] = [test.runIf(hasBubblewrap()), test.runIf(hasUnshare())];
 const noLayer = { wrap: (command) => command };
 
 describe('each layer alone, under code that has all of Node', () => {
@@ -21,7 +22,7 @@ describe('each layer alone, under code that has all of Node', () => {
     expect(await tryLayer(node.path, noLayer, safeFlags(node))).toMatchObject({ files: false, processes: false });
   });
 
-  test('bubblewrap stops all four', async () => {
+  withBubblewrap('bubblewrap stops all four', async () => {
     expect(await tryLayer(node.path, await bubblewrap(node.path))).toEqual({
       files: false,
       network: false,
@@ -30,7 +31,7 @@ describe('each layer alone, under code that has all of Node', () => {
     });
   });
 
-  test('it is the filter that stops processes, and the namespaces the rest', async () => {
+  withBubblewrap('it is the filter that stops processes, and the namespaces the rest', async () => {
     const { wrap } = await bubblewrap(node.path);
     const unfiltered = {
       wrap: (command) =>
@@ -44,29 +45,32 @@ describe('each layer alone, under code that has all of Node', () => {
     });
   });
 
-  test('unshare stops the network and signals', async () => {
+  withUnshare('unshare stops the network and signals', async () => {
     expect(await tryLayer(node.path, unshare())).toMatchObject({ network: false, signals: false });
   });
 });
 
-test('a child has its own namespaces, no capabilities, a filter, and a read-only root with little in it', async () => {
-  const { pid, confinement } = await start({}, { confinement: 'required' });
-  expect(confinement).toEqual({ os: 'bubblewrap', seccomp: true, hardMemoryCap: true });
-  for (const name of ['user', 'mnt', 'pid', 'net', 'ipc'])
-    expect(readlinkSync(`/proc/${pid}/ns/${name}`)).not.toBe(readlinkSync(`/proc/self/ns/${name}`));
-  expect(readFileSync(`/proc/${pid}/status`, 'latin1')).toMatch(
-    /CapPrm:\s0+\nCapEff:\s0+\n[^]*NoNewPrivs:\s1\nSeccomp:\s2/,
-  );
-  const mounts = readFileSync(`/proc/${pid}/mountinfo`, 'latin1')
-    .trim()
-    .split('\n')
-    .map((line) => line.split(' '));
-  expect(mounts.filter((fields) => !fields[5].startsWith('ro'))).toEqual([]);
-  expect(
-    mounts.map((fields) => fields[4]).filter((path) => path !== '/' && path !== node.path && !/\.so|ld-/.test(path)),
-  ).toEqual([]);
-  expect(readdirSync(`/proc/${pid}/root/proc`)).toEqual(['self']);
-});
+withBubblewrap(
+  'a child has its own namespaces, no capabilities, a filter, and a read-only root with little in it',
+  async () => {
+    const { pid, confinement } = await start({}, { confinement: 'required' });
+    expect(confinement).toEqual({ os: 'bubblewrap', seccomp: true, hardMemoryCap: true });
+    for (const name of ['user', 'mnt', 'pid', 'net', 'ipc'])
+      expect(readlinkSync(`/proc/${pid}/ns/${name}`)).not.toBe(readlinkSync(`/proc/self/ns/${name}`));
+    expect(readFileSync(`/proc/${pid}/status`, 'latin1')).toMatch(
+      /CapPrm:\s0+\nCapEff:\s0+\n[^]*NoNewPrivs:\s1\nSeccomp:\s2/,
+    );
+    const mounts = readFileSync(`/proc/${pid}/mountinfo`, 'latin1')
+      .trim()
+      .split('\n')
+      .map((line) => line.split(' '));
+    expect(mounts.filter((fields) => !fields[5].startsWith('ro'))).toEqual([]);
+    expect(
+      mounts.map((fields) => fields[4]).filter((path) => path !== '/' && path !== node.path && !/\.so|ld-/.test(path)),
+    ).toEqual([]);
+    expect(readdirSync(`/proc/${pid}/root/proc`)).toEqual(['self']);
+  },
+);
 
 describe.each([
   [
@@ -133,7 +137,7 @@ describe('where a mechanism is missing or forbidden', () => {
     return { dir, env: { PATH: `${dir}:${await pathWith('getconf', ...tools)}` } };
   }
 
-  test('unshare takes over, the log says why, and the probe runs once', async () => {
+  withUnshare('unshare takes over, the log says why, and the probe runs once', async () => {
     const { dir, env } = await failingBwrap('unshare', 'setpriv');
     const { stdout, stderr } = await host(report('required'), { env });
     expect(stdout).toBe('unshare,unshare');
@@ -157,7 +161,7 @@ describe('where a mechanism is missing or forbidden', () => {
     expect(off.stderr).toBe('');
   });
 
-  test('doctor reports each layer', async () => {
+  withBubblewrap('doctor reports each layer', async () => {
     const full = await cli(['doctor', '--json']);
     expect(JSON.parse(full.stdout).findings.filter(({ works }) => !works)).toEqual([]);
     const bare = await cli(['doctor'], { env: { PATH: await pathWith('getconf') } });
@@ -168,7 +172,7 @@ describe('where a mechanism is missing or forbidden', () => {
   });
 });
 
-test('it works for an ordinary user, with a Node that is installed anywhere', async () => {
+withBubblewrap('it works for an ordinary user, with a Node that is installed anywhere', async () => {
   const dir = folder();
   chmodSync(dir, 0o755);
   cpSync(join(ROOT, 'dist'), join(dir, 'dist'), { recursive: true });

@@ -2,7 +2,21 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Supervisor } from 'safe-interp';
 import { expect, test } from 'vitest';
-import { codeOf, eventually, failure, folder, host, isRunning, pathWith, start, supervise } from '../support/index.js';
+import {
+  codeOf,
+  eventually,
+  failure,
+  folder,
+  has,
+  hasBubblewrap,
+  hasUnshare,
+  host,
+  interpreters,
+  isRunning,
+  pathWith,
+  start,
+  supervise,
+} from '../support/index.js';
 
 test('a child has the permission model, no grants, and nothing of the environment', async () => {
   const { stdout } = await host(
@@ -76,8 +90,8 @@ test('a closed supervisor makes no more', async () => {
 });
 
 test.each([
-  ['bubblewrap', 'auto', ['bwrap', 'prlimit']],
-  ['unshare', 'auto', ['unshare', 'setpriv', 'prlimit']],
+  ...(hasBubblewrap() ? [['bubblewrap', 'auto', ['bwrap', 'prlimit']]] : []),
+  ...(hasUnshare() ? [['unshare', 'auto', ['unshare', 'setpriv', 'prlimit']]] : []),
   ['none', 'off', ['setpriv']],
 ])('under %s no child outlives a host that is killed or exits', async (os, confinement, tools) => {
   for (const ending of ['setInterval(() => {}, 1000)', 'process.exit()']) {
@@ -118,36 +132,36 @@ test('a trusted interpreter has full Node', async () => {
   expect(await interp.closed).toEqual({ reason: 'exit', exitCode: 3 });
 });
 
-test.each([[['ps']], [[]]])("a trusted interpreter's descendants end with it, with the tools %j", async (tools) => {
-  const { stdout, exitCode } = await host(
-    `const interp = await new Supervisor().create({ safe: false });
+test.each([...(has('ps') ? [[['ps']]] : []), [[]]])(
+  "a trusted interpreter's descendants end with it, with the tools %j",
+  async (tools) => {
+    const { stdout, exitCode } = await host(
+      `const interp = await new Supervisor().create({ safe: false });
     console.log(await interp.eval(\`
       const { spawn } = require('child_process');
       const shell = spawn('/bin/sh', ['-c', '/bin/sleep 100 & echo $!; wait'], { detached: true });
       new Promise((resolve) => shell.stdout.once('data', (text) => resolve(shell.pid + ' ' + parseInt(text))))\`));
     await interp.delete();`,
-    { env: { PATH: await pathWith('getconf', ...tools) } },
-  );
-  expect(exitCode).toBe(0);
-  await eventually(() => stdout.split(' ').map(isRunning)).toEqual([false, false]);
-});
+      { env: { PATH: await pathWith('getconf', ...tools) } },
+    );
+    expect(exitCode).toBe(0);
+    await eventually(() => stdout.split(' ').map(isRunning)).toEqual([false, false]);
+  },
+);
 
-test('a spare is confined, used once, and replaced', async () => {
-  const children = () =>
-    readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1').trim().split(' ').filter(Boolean);
+test.runIf(hasBubblewrap())('a spare is confined, used once, and replaced', async () => {
   const parentOf = (pid) => /PPid:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1];
   const supervisor = supervise({ spares: 2 });
-  await eventually(
-    () => children().filter((pid) => readFileSync(`/proc/${pid}/comm`, 'latin1') === 'bwrap\n').length,
-  ).toBe(2);
-  const spares = children();
+  // The second is started only once the first is ready.
+  await eventually(interpreters).toHaveLength(2);
+  const spares = interpreters();
   const first = await supervisor.create();
   expect(spares).toContain(parentOf(first.pid));
   expect(first.confinement).toEqual({ os: 'bubblewrap', seccomp: true, hardMemoryCap: true });
   await first.eval('var mark = 1');
   await first.delete();
   expect(await (await supervisor.create()).get('mark')).toBeUndefined();
-  await eventually(() => children().length).toBe(3);
+  await eventually(interpreters).toHaveLength(3);
   const small = await supervisor.create({ limits: { memoryMb: 32 } });
   expect((await failure(small.eval('new Uint8Array(1e8)'))).name).toBe('RangeError');
 });

@@ -4,13 +4,28 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { execa } from 'execa';
+import { execa, execaSync } from 'execa';
 import { Supervisor } from 'safe-interp';
 import { expect, onTestFinished } from 'vitest';
 
 export { delay };
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
 export const CLI = join(ROOT, 'dist/cli.cjs');
+
+const works = (...command) => !!process.env.CI || !execaSync(command[0], command.slice(1), { reject: false }).failed;
+
+// A test that needs a tool is skipped on a machine without it, but never in CI.
+export const has = (program) => works('which', program);
+export const hasUnshare = () => works('unshare', '--user', '--pid', '--fork', 'true');
+export const hasBubblewrap = () => works('bwrap', '--unshare-all', '--ro-bind', '/', '/', 'true');
+
+/** The processes that this one started for interpreters. */
+export function interpreters() {
+  const children = readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1').split(' ').filter(Boolean);
+  return children.filter(
+    (pid) => isRunning(pid) && readFileSync(`/proc/${pid}/cmdline`, 'latin1').includes('safe-interp:worker'),
+  );
+}
 
 /** A supervisor that closes with the test, and keeps its log in `lines`. */
 export function supervise(options) {

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { folder, link, ROOT } from './index.js';
 
@@ -14,10 +13,4 @@ export function project(files) {
     ...Object.fromEntries(inside.map(([name, content]) => [`app/${name}`, content])),
   });
   return join(outer, 'app');
-}
-
-/** The confined children of this process. */
-export function interpreters() {
-  const children = readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1').trim().split(' ').filter(Boolean);
-  return children.filter((pid) => readFileSync(`/proc/${pid}/comm`, 'latin1') === 'bwrap\n');
 }

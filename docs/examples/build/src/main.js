@@ -1,0 +1,3 @@
+import { greeting } from './text.json';
+
+console.log(greeting);

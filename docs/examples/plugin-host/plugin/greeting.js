@@ -1,0 +1,2 @@
+// `source` gives a file's last value.
+(name) => `Hello, ${name}`;
