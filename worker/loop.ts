@@ -9,6 +9,7 @@ import { sleep, type Pipe } from './pipe.js';
 /** Decides which message the guest handles next, at the top level and while it waits for a reply. */
 export class Loop {
   runtime!: Runtime;
+  codeCaches: (() => Buffer[]) | undefined;
   readonly #pipe: Pipe;
   readonly #mask: Mask;
   readonly #sigint: () => SigintBinding;
@@ -55,9 +56,11 @@ export class Loop {
     if (message.kind === Kind.taint) return this.#mask.setTainted(message.id === 1, this.runtime);
     if (message.kind === Kind.call || message.kind === Kind.nestedCall) {
       // Read here, where the guest cannot meddle.
-      const [operation, operand] = message.name.split(' ');
-      if (operation === 'mask') this.#mask.setDenied(operand, this.runtime);
-      if (operation === 'interruptible') this.#interrupts ??= new Interrupts(this.#sigint());
+      const { id, name } = message;
+      if (name.startsWith('mask ')) this.#mask.setDenied(name.slice('mask '.length), this.runtime);
+      if (name === 'interruptible') this.#interrupts ??= new Interrupts(this.#sigint());
+      const blobs = name === 'codeCaches' && this.codeCaches?.();
+      if (blobs) return this.#pipe.send({ tokens: [Kind.result, id, '', blobs[0].length], blobs });
     }
     if (nested) this.runtime.receiveNested(message);
     else this.runtime.receive(message);

@@ -1,21 +1,22 @@
 // The entry of a safe interpreter's process.
 import process from 'node:process';
 import { setImmediate } from 'node:timers';
-import { constants, createContext, runInContext } from 'node:vm';
+import { constants, createContext, Script } from 'node:vm';
 import { guestSource } from 'safe-interp:guest';
 import { errorMessage } from '../src/errors.js';
 import { Kind } from '../src/wire/messages.js';
 import type { Bridge, StartRuntime } from './bridge.js';
+import { now } from './clock.js';
 import { assembleWorker } from './common.js';
 import { esModules } from './es-modules.js';
 import { installHooks, takeInternals } from './internals.js';
 import { leave } from './pipe.js';
 
 const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
-/** The event loop runs finalizers and V8's own tasks, so it gets a turn even when messages never stop. */
-const MESSAGES_PER_LOOP_TURN = 64;
+/** The event loop runs finalizers and V8's own tasks. A turn after every message would cost a tenth of a call. */
+const MS_BETWEEN_LOOP_TURNS = 2;
 
-export function main(require: NodeJS.Require): void {
+export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buffer | undefined): void {
   const internals = takeInternals(require);
   const { binding, builtin } = internals;
   const { getPromiseDetails, privateSymbols } = binding('util');
@@ -34,7 +35,9 @@ export function main(require: NodeJS.Require): void {
     promiseState: (promise) => PROMISE_STATES[getPromiseDetails(promise)[0]],
     promiseResult: (promise) => getPromiseDetails(promise)[1],
   };
-  const runtime = (runInContext(guestSource, context, 'safe-interp:runtime') as StartRuntime)(fullBridge);
+  const runtimeScript = new Script(guestSource, { filename: 'safe-interp:runtime', cachedData });
+  const runtime = (runtimeScript.runInContext(context) as StartRuntime)(fullBridge);
+  loop.codeCaches = () => [ownScript.createCachedData(), runtimeScript.createCachedData()];
   installHooks(internals, runtime.hooks);
   process.on('uncaughtException', runtime.reportError);
 
@@ -56,9 +59,9 @@ export function main(require: NodeJS.Require): void {
   function cycle(): void {
     setImmediate(cycle);
     loop.catchUp();
-    let budget = MESSAGES_PER_LOOP_TURN;
+    const until = now() + MS_BETWEEN_LOOP_TURNS;
     do loop.step();
-    while (pipe.hasInput && --budget > 0);
+    while (now() < until);
   }
   loop.start(runtime);
   setImmediate(cycle);

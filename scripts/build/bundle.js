@@ -1,4 +1,3 @@
-import { isBuiltin } from 'node:module';
 import { build } from 'esbuild';
 
 /** Every file that went into any bundle. */
@@ -20,19 +19,13 @@ export async function bundle(entry, options) {
   return outputFiles[0].text;
 }
 
-/** A plugin that supplies the text of modules that are not files. `textOf` gives nothing for any other. */
-export function virtual(textOf) {
+/** A plugin that supplies the text of modules that are not files. */
+export function virtual(texts) {
   return {
     name: 'virtual',
     setup(builder) {
-      builder.onResolve({ filter: /^[^.]/ }, ({ path, namespace }) => {
-        if (namespace === 'virtual' || textOf(path) === undefined) return undefined;
-        return { path: isBuiltin(path) ? `node:${path.replace(/^node:/, '')}` : path, namespace: 'virtual' };
-      });
-      builder.onLoad({ filter: /./, namespace: 'virtual' }, ({ path }) => ({
-        contents: textOf(path),
-        resolveDir: '.',
-      }));
+      builder.onResolve({ filter: /^safe-interp:/ }, ({ path }) => ({ path, namespace: 'virtual' }));
+      builder.onLoad({ filter: /./, namespace: 'virtual' }, ({ path }) => ({ contents: texts[path] }));
     },
   };
 }

@@ -15,17 +15,13 @@ async function workers() {
   const runtime = await bundle('worker/guest/main.ts', { platform: 'neutral', minify: true });
   const captured = `const { ${INTRINSICS} } = globalThis;`;
   const guestSource = asFunction('outerBridge, outerNode', captured, runtime, 'module.exports.runtime');
-  const plugins = [
-    virtual((path) =>
-      path === 'safe-interp:guest' ? `export const guestSource = ${JSON.stringify(guestSource)};` : undefined,
-    ),
-  ];
+  const plugins = [virtual({ 'safe-interp:guest': `export const guestSource = ${JSON.stringify(guestSource)};` })];
   const worker = async (name) =>
     asFunction(
-      'require',
+      'require, script, cache',
       '',
       await bundle(`worker/${name}.ts`, { platform: 'node', minify: true, plugins }),
-      'module.exports.main(require)',
+      'module.exports.main(require, script, cache)',
     );
   return { 'worker/safe': await worker('safe'), 'worker/trusted': await worker('trusted') };
 }
@@ -63,7 +59,7 @@ export async function assetBundles() {
     keepNames: true,
     banner: { js: `'use strict';` },
     inject: ['worker/statics/support/inject.ts'],
-    plugins: [betweenStatics, virtual((path) => (path === 'safe-interp:node-facts' ? named.join('\n') : undefined))],
+    plugins: [betweenStatics, virtual({ 'safe-interp:node-facts': named.join('\n') })],
   };
   const groups = await Promise.all([
     workers(),

@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { isBuiltin } from 'node:module';
-import { resolve } from 'node:path';
+import Module, { isBuiltin } from 'node:module';
+import { basename, resolve } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
 import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
@@ -9,40 +11,55 @@ const PUBLIC = {
   esbuild: { entry: 'src/adapters/esbuild.ts', names: ['sandboxed'] },
 };
 
-/** Commands with large dependencies of their own, kept out of the others' start. */
-const APART = ['doctor', 'mkindex', 'repl'];
+/** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
+const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'mediator/versions'];
 
 /** The files of dist/ that run in the host. Each entry is one CommonJS copy, so `import` and `require` share classes. */
 export async function hostBundles(assetNames) {
   const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
   const loaders = assetNames.map((name) => `${JSON.stringify(name)}: () => require('./assets/${name}.cjs')`);
-  const supplied = virtual((path) => {
-    if (path === 'safe-interp:assets') return `export const assets = { __proto__: null, ${loaders.join(', ')} };`;
-    // With no `require` of a built-in, the result can itself be bundled as either kind of module.
-    return isBuiltin(path) ? `module.exports = process.getBuiltinModule(${JSON.stringify(path)});` : undefined;
-  });
+  const assets = virtual({ 'safe-interp:assets': `export const assets = { __proto__: null, ${loaders.join(', ')} };` });
   const shared = externals(({ path, resolveDir }) => {
     if (path.startsWith('./assets/')) return path;
-    const target = resolve(resolveDir, path);
-    const command = APART.find((name) => target === resolve(`src/cli/${name}.js`));
-    return command ? `./${command}.cjs` : target === resolve('src/index.js') ? './index.cjs' : undefined;
+    if (isBuiltin(path)) return `node:${path.replace(/^node:/, '')}`;
+    const name = ['index', ...APART].find((each) => resolve(resolveDir, path) === resolve(`src/${each}.js`));
+    return name && `./${basename(name)}.cjs`;
   });
-  const options = {
-    platform: 'node',
-    mainFields: ['module', 'main'],
-    supported: { 'dynamic-import': false },
-    plugins: [shared, supplied],
-    define: { PACKAGE_VERSION: JSON.stringify(version) },
-  };
 
-  const files = { 'cli.cjs': await bundle('src/cli/main.ts', { ...options, banner: { js: '#!/usr/bin/env node' } }) };
-  for (const name of APART) files[`${name}.cjs`] = await bundle(`src/cli/${name}.ts`, options);
+  async function forHost(entry, options) {
+    const code = await bundle(entry, {
+      platform: 'node',
+      mainFields: ['module', 'main'],
+      supported: { 'dynamic-import': false },
+      minifySyntax: true,
+      plugins: [shared, assets],
+      define: { PACKAGE_VERSION: JSON.stringify(version) },
+      ...options,
+    });
+    // With no `require` of a built-in, the result can itself be bundled as either kind of module.
+    return code.replaceAll('require("node:', 'process.getBuiltinModule("node:');
+  }
+
+  const files = {
+    'cli.cjs': await forHost('src/cli/launcher.ts', { banner: { js: '#!/usr/bin/env node' } }),
+    'cli.bundle.cjs': await forHost('src/cli/main.ts'),
+  };
+  for (const name of APART) files[`${basename(name)}.cjs`] = await forHost(`src/${name}.ts`);
   for (const [name, { entry, names }] of Object.entries(PUBLIC)) {
-    files[`${name}.bundle.cjs`] = await bundle(entry, options);
+    files[`${name}.bundle.cjs`] = await forHost(entry);
     // Node scans a CommonJS file that is imported, so that one is kept small.
     files[`${name}.cjs`] =
       `const all = require('./${name}.bundle.cjs');\n${names.map((each) => `exports.${each} = all.${each};\n`).join('')}`;
     files[`${name}.js`] = `export { ${names.join(', ')} } from './${name}.cjs';\n`;
   }
+  for (const name of ['index.bundle.cjs', 'cli.bundle.cjs']) files[`${name}.cache`] = codeCache(files[name]);
   return files;
+}
+
+/** For src/cli/launcher.ts. Every function is compiled, and the flag is put back because the cache records it. */
+function codeCache(source) {
+  setFlagsFromString('--no-lazy');
+  const script = new Script(Module.wrap(source));
+  setFlagsFromString('--lazy');
+  return script.createCachedData();
 }

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { execa } from 'execa';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
-import { Kind, PIPE_FD } from '../wire/messages.js';
+import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { Link } from './link.js';
 import { SECCOMP_FD, type Mechanism } from './mechanism.js';
 import { EMPTY_ENVIRONMENT } from './programs.js';
@@ -19,7 +19,7 @@ export interface Exit {
 export interface Command {
   argv: string[];
   mechanism: Mechanism;
-  /** The bundle that the bootstrap reads from the pipe. */
+  /** What the bootstrap reads from the pipe. */
   worker: Buffer;
   /** Set for a trusted interpreter, which may have descendants and writes to its own standard streams. */
   trusted?: { cwd: string; env: Record<string, string> };
@@ -42,6 +42,7 @@ export class Child {
   shortfall: string | undefined;
   /** Set if it did so before it had an interpreter to answer to. */
   brokeProtocol: string | undefined;
+  hasRehearsed = false;
   idleBytes: number | undefined;
   onOutput: ((stream: 'stdout' | 'stderr', text: string) => void) | undefined;
   readonly link!: Link;
@@ -113,20 +114,27 @@ export class Child {
   }
 
   async #awaitReady({ forks }: Mechanism): Promise<void> {
+    await this.awaitMessage(({ kind }) => {
+      if (kind !== Kind.ready) throw new Malformed('a message before any call');
+      return true;
+    });
+    if (forks) this.pid = childrenOf(this.pid)[0] ?? this.pid;
+  }
+
+  /** Until the child has an interpreter: waits for the message of which `take` makes something, or ends the child. */
+  async awaitMessage<T>(take: (message: Message) => T | undefined): Promise<T> {
     let timer: NodeJS.Timeout | undefined;
-    let isReady = false;
+    let taken: T | undefined;
     try {
-      await new Promise<void>((resolve, reject) => {
-        timer = setTimeout(
-          () => reject(new InterpError('ERR_LIMIT_TIME', `the child did not start within ${START_MS} ms`)),
-          START_MS,
-        );
+      return await new Promise<T>((resolve, reject) => {
+        const late = (): void =>
+          reject(new InterpError('ERR_LIMIT_TIME', `the child did not start within ${START_MS} ms`));
+        timer = setTimeout(late, START_MS);
         void this.exited.then((exit) => reject(new FailedStart(describeExit(exit))));
         this.link.listener = {
-          message({ kind }) {
-            if (kind !== Kind.ready || isReady) throw new Malformed('a message before any call');
-            isReady = true;
-            resolve();
+          message(message) {
+            if (taken !== undefined) throw new Malformed('a message before any call');
+            if ((taken = take(message)) !== undefined) resolve(taken);
           },
           malformed: (reason) => {
             reject(new InterpError('ERR_PROTOCOL', `the child sent ${reason}`));
@@ -137,7 +145,6 @@ export class Child {
           drained() {},
         };
       });
-      if (forks) this.pid = childrenOf(this.pid)[0] ?? this.pid;
     } catch (error) {
       await this.kill();
       throw error;

@@ -1,12 +1,11 @@
 import { availableParallelism } from 'node:os';
-import { assets } from 'safe-interp:assets';
 import { InterpError } from '../errors.js';
-import { PIPE_FD } from '../wire/messages.js';
 import { Child, FailedStart } from './child.js';
 import { confine, UNCONFINED, type ConfinementMode } from './confinement.js';
 import type { Mechanism } from './mechanism.js';
 import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from './memory-cap.js';
 import { inspectNode, safeFlags, type NodeBinary } from './node-binary.js';
+import { plainWorker, safeWorker, type Worker } from './worker-code.js';
 
 export interface LaunchOptions {
   execPath: string;
@@ -15,29 +14,34 @@ export interface LaunchOptions {
   trusted?: { cwd: string; env: Record<string, string> };
 }
 
-/** With no fs grant the child cannot read an entry file, so this takes the worker from the pipe. */
-function bootstrap(bytes: number): string {
-  return `{const b=Buffer.allocUnsafe(${bytes});for(let n=0,r;n<b.length;n+=r)if(!(r=require('fs').readSync(${PIPE_FD},b,n,b.length-n)))process.exit(1);require('vm').runInThisContext(b.latin1Slice(),'safe-interp:worker')(require)}`;
-}
-
-const workers = new Map<string, Buffer>();
 /** By binary, learnt from its first child. */
 const idleData = new Map<string, number>();
 
-async function start(node: NodeBinary, mechanism: Mechanism, { memoryMb, trusted }: LaunchOptions): Promise<Child> {
-  const name = trusted ? 'worker/trusted' : 'worker/safe';
-  if (!workers.has(name)) workers.set(name, Buffer.from(assets[name]!(), 'latin1'));
-  const worker = workers.get(name)!;
+async function start(node: NodeBinary, mechanism: Mechanism, options: LaunchOptions): Promise<Child> {
+  if (options.trusted) return startWith(plainWorker('trusted'), node, mechanism, options);
+  // V8 takes a cache only under the flags that it was made with.
+  const { worker, caching } = safeWorker(`${node.path} ${options.memoryMb}`, () =>
+    startWith(plainWorker('safe'), node, mechanism, options),
+  );
+  return startWith(worker, node, mechanism, options).finally(() => caching);
+}
+
+async function startWith(
+  worker: Worker,
+  node: NodeBinary,
+  mechanism: Mechanism,
+  { memoryMb, trusted }: LaunchOptions,
+): Promise<Child> {
   const flags = [
     ...(trusted ? ['--disable-warning=ExperimentalWarning', '--disable-warning=DEP0111'] : safeFlags(node)),
     ...heapFlags(memoryMb),
   ];
-  const wrapped = mechanism.wrap([node.path, ...flags, '-e', bootstrap(worker.length)]);
+  const wrapped = mechanism.wrap([node.path, ...flags, '-e', worker.bootstrap]);
   // A trusted interpreter's programs would inherit its limits.
   const limited = trusted
     ? { command: wrapped, capped: false }
     : withKernelLimits(wrapped, idleData.get(node.path), memoryMb);
-  const child = new Child({ argv: limited.command, mechanism, worker, trusted });
+  const child = new Child({ argv: limited.command, mechanism, worker: worker.bytes, trusted });
   await child.ready;
 
   const idle = readIdleMemory(child.pid);

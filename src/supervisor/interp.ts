@@ -231,8 +231,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     if (session.base.isReady) throw invalidOption(`"${this.name}" is already initialised; use configure()`);
     if (!session.isSafe)
       throw invalidOption(`"${this.name}" is not a safe interpreter, and init() would not make it one`);
-    session.base.initialize(checkBaseOptions(options, ''));
-    await session.installBase();
+    await session.errand('installBase', [session.base.initialize(checkBaseOptions(options, ''))]);
   }
 
   configuration(): Configuration {
@@ -252,7 +251,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     if (grants.listed(real)) return grants.tokens.for(real);
     const token = grants.list(real);
     resolver.forget();
-    await this.#session.errand('setSearchPath', base.searchUpdate('added'));
+    await this.#session.errand('setSearchPath', [base.searchUpdate('added')]);
     return token;
   }
 

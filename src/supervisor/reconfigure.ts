@@ -19,6 +19,6 @@ export async function reconfigure(session: Session, options: BaseOptions, access
     };
     return reconfigure(child, narrowed, isNewPath ? kept : undefined).catch(() => {});
   });
-  const update = base.isReady && session.errand('setSearchPath', base.searchUpdate(isNewPath ? 'reset' : 'settings'));
+  const update = base.isReady && session.errand('setSearchPath', [base.searchUpdate(isNewPath ? 'reset' : 'settings')]);
   await Promise.all([update, ...inherited]);
 }

@@ -5,7 +5,7 @@ import { isDotted, readJsonObject } from '../access/manifest.js';
 import type { Refusal } from '../access/refusal.js';
 import { InterpError, invalidOption } from '../errors.js';
 import type { LogLevel } from '../mediator/guest.js';
-import type { SearchPath } from '../wire/messages.js';
+import type { SearchUpdate } from '../wire/messages.js';
 import type { BaseOptions, Configuration } from './types.js';
 
 export interface BaseContext {
@@ -17,9 +17,6 @@ export interface BaseContext {
   parentPath: string[];
   log(level: LogLevel, message: string): void;
 }
-
-/** The operands of the guest's `setSearchPath`. */
-export type SearchUpdate = [path: SearchPath, index: [string, string][], reset: boolean];
 
 const isFolder = (path: string): boolean => {
   try {
@@ -71,9 +68,15 @@ export class SafeBase {
   }
 
   /** Ends a bare interpreter's time. An access path given now leaves no search path over from the default one. */
-  initialize(options: BaseOptions): void {
+  initialize(options: BaseOptions): SearchUpdate {
     this.apply(options.accessPath?.length && !this.#context.syncMode ? { autoPath: [], ...options } : options);
+    return this.activate();
+  }
+
+  activate(): SearchUpdate {
     this.isReady = true;
+    this.logSettings();
+    return this.searchUpdate('settings');
   }
 
   configuration(): Configuration {

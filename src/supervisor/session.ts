@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Authority } from '../access/authority.js';
 import { FileRules } from '../access/file-rules.js';
 import { Grants } from '../access/grants.js';
-import { MASK_CHANGES } from '../access/mask.js';
+import { DEFAULT_MASK, MASK_CHANGES } from '../access/mask.js';
 import { Resolver } from '../access/resolver.js';
 import { errorMessage, InterpError, invalidOption } from '../errors.js';
 import { Aliases } from '../mediator/alias.js';
@@ -119,15 +119,16 @@ export class Session implements Guest {
       this.aliases.exposed.set(name, { target, args: [], blocking: false });
 
     const { messageBytes, handles, onTimeout } = this.limits;
-    const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable };
-    const steps = [this.errand('setUp', [setup])];
+    const aliases = Object.keys(plan.aliases);
+    const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable, aliases };
+    const steps = [this.errand('setUp', [setup, plan.bare ? undefined : this.base.activate()])];
     if (onTimeout === 'interrupt') steps.push(this.errand('interruptible', []));
-    if (!plan.bare) steps.push(this.installBase());
-    if (this.aliases.exposed.size > 0) steps.push(this.errand('defineAliases', [Object.keys(plan.aliases)]));
-    steps.push(this.setMask(this.mask));
+    if (this.mask.join() !== DEFAULT_MASK.join()) steps.push(this.setMask(this.mask));
     if (this.authority.taint.tainted) this.#sendTaint();
     try {
-      await Promise.all(steps);
+      // None of this can fail in a child that has rehearsed it, so the first call may follow in the same write.
+      if (this.process.hasRehearsed && steps.length === 1) steps[0].catch(() => {});
+      else await Promise.all(steps);
     } catch (error) {
       // It never came to be, so its hook is not owed a call.
       this.base.deleteHook = undefined;
@@ -201,15 +202,6 @@ export class Session implements Guest {
 
   async errand(operation: string, operands: unknown[]): Promise<void> {
     await this.run(operation, operands, { timeMs: Math.max(ERRAND_MS, this.limits.timeMs), large: true });
-  }
-
-  async installBase(): Promise<void> {
-    this.base.isReady = true;
-    this.base.logSettings();
-    await Promise.all([
-      this.errand('installBase', []),
-      this.errand('setSearchPath', this.base.searchUpdate('settings')),
-    ]);
   }
 
   /** The descendants that this guest made itself. */

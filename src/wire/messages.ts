@@ -87,6 +87,7 @@ export interface Setup {
   cwd: string;
   /** Whether the policy has a source of taint, so that code from strings must be watched from the start. */
   taintable: boolean;
+  aliases: string[];
 }
 
 /** The Safe Base's view of the paths, in tokens. */
@@ -95,6 +96,9 @@ export interface SearchPath {
   autoPath: string[] | undefined;
   library: string | undefined;
 }
+
+/** The search path; each auto-loaded global's name with its file, the earlier folder first; whether to forget. */
+export type SearchUpdate = [path: SearchPath, index: [string, string][], reset: boolean];
 
 export type ModuleFormat = 'commonjs' | 'module' | 'detect' | 'json' | 'static';
 

@@ -1,7 +1,7 @@
 // The Safe Base: source, load, exit, require, and auto-loading.
 import { define, defineProperty, getOwnPropertyDescriptor, SafeMap } from '../../src/wire/intrinsics.js';
 import type { StaticPackage } from '../../src/wire/requests.js';
-import type { SearchPath } from '../../src/wire/messages.js';
+import type { SearchUpdate } from '../../src/wire/messages.js';
 import type { ScriptKind } from '../bridge.js';
 import { codedError, expectType } from './errors.js';
 import { defineLazy } from './globals.js';
@@ -45,12 +45,19 @@ function requirePackage(name: string, range = '*'): unknown {
   return requirePath(path);
 }
 
-export function installBase(): void {
+export function installBase(search: SearchUpdate): void {
   const base = { source, exit, requirePackage, ...(fullNode ? {} : { require: makeRequire(() => script.current) }) };
   for (const [name, value] of Object.entries(base)) define(globalThis, name, value, false);
   for (const name of ['file', 'encoding', 'load']) {
     defineLazy(globalThis, name, () => part<Record<string, unknown>>(name)[name]);
   }
+  setSearchPath(search);
+}
+
+/** After a rehearsal, as the child may become a bare interpreter. */
+export function removeBase(): void {
+  for (const name of 'source exit requirePackage require file encoding load autoPath library'.split(' '))
+    delete globals[name];
 }
 
 export function loadFromParent(name: string, library: Uint8Array | StaticPackage): void {
@@ -95,8 +102,7 @@ function autoload(name: string, path: string): unknown {
   return globals[name];
 }
 
-/** `index` pairs each global's name with its file, the earlier folder first. */
-export function setSearchPath(path: SearchPath, index: [string, string][], reset: boolean): void {
+export function setSearchPath({ 0: path, 1: index, 2: reset }: SearchUpdate): void {
   if (path.autoPath) define(globals, 'autoPath', path.autoPath, false);
   define(globals, 'library', path.library, false);
   forgetResolutions();

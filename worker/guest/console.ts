@@ -4,7 +4,7 @@ import { Kind } from '../../src/wire/messages.js';
 import { requireAbility } from './abilities.js';
 import { limits, noLimits, side } from './link.js';
 import { outer } from './outer.js';
-import { nodePart, part } from './statics.js';
+import { part } from './statics.js';
 
 const includes = uncurry(String.prototype.includes);
 const MAX_PIECE = 256 * 1024;
@@ -32,7 +32,7 @@ function format(args: unknown[]): string {
       typeof value === 'string'
         ? index > 0 || args.length === 1 || !includes(value, '%')
         : typeof value === 'boolean' || value == null || (typeof value === 'number' && !Object.is(value, -0));
-    if (!isPlain) return apply(nodePart<typeof import('node:util')>('util').format, undefined, args) as string;
+    if (!isPlain) return apply(part<typeof import('node:util')>('inspect').format, undefined, args) as string;
     text += `${index > 0 ? ' ' : ''}${value as string}`;
   }
   return text;

@@ -1,9 +1,9 @@
 // All that the supervisor can ask of the guest's realm.
 import { append, apply, define, hasOwn, keys } from '../../src/wire/intrinsics.js';
 import type { StaticPackage } from '../../src/wire/requests.js';
-import type { SearchPath, Setup } from '../../src/wire/messages.js';
+import type { SearchUpdate, Setup } from '../../src/wire/messages.js';
 import { expectTaint } from './abilities.js';
-import { installBase, loadFromParent, setSearchPath } from './base.js';
+import { installBase, loadFromParent, removeBase, setSearchPath } from './base.js';
 import { codedError } from './errors.js';
 import { defineLazy } from './globals.js';
 import { awaitsSupervisor, handles, limits } from './link.js';
@@ -55,7 +55,7 @@ export function announceIdle(): boolean {
   return true;
 }
 
-function setUp(setup: Setup): void {
+function setUp(setup: Setup, search: SearchUpdate | undefined): void {
   limits.messageBytes = setup.messageBytes;
   handles.limit = setup.handles;
   settings.env = setup.env;
@@ -64,13 +64,20 @@ function setUp(setup: Setup): void {
   for (const name of ['interp', 'channel', 'restrict']) {
     defineLazy(globalThis, name, () => part<Record<string, unknown>>(name)[name]);
   }
+  if (search) installBase(search);
+  defineAliases(setup.aliases);
+}
+
+function defineAliases(names: string[]): void {
+  for (let index = 0; index < names.length; index++) defineGlobal(names[index], aliasStub(names[index]));
 }
 
 export const operations = {
   __proto__: null,
   setUp,
   installBase,
-  setSearchPath: (path: SearchPath, index: [string, string][], reset: boolean) => setSearchPath(path, index, reset),
+  removeBase,
+  setSearchPath,
   load: (name: string, library: Uint8Array | StaticPackage) => loadFromParent(name, library),
 
   eval: (code: string, filename: string, strict: boolean) => runProgram(code, filename, strict),
@@ -98,9 +105,7 @@ export const operations = {
     } while (fullNode && awaitsSupervisor());
   },
 
-  defineAliases(names: string[]): void {
-    for (let index = 0; index < names.length; index++) defineGlobal(names[index], aliasStub(names[index]));
-  },
+  defineAliases,
   deleteGlobal,
   share(names: string[], functions: object): void {
     for (let index = 0; index < names.length; index++) shareVariable(names[index]);

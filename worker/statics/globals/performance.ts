@@ -1,6 +1,6 @@
 import { now as clock, requireAbility, startedAt } from '../../guest/api.js';
 
-interface Entry {
+export interface Entry {
   name: string;
   entryType: 'mark' | 'measure';
   startTime: number;
@@ -30,7 +30,7 @@ const clear = (type: string) => (name?: string) => {
   entries = entries.filter((entry) => entry.entryType !== type || (name !== undefined && entry.name !== name));
 };
 
-type Span = { start?: string | number; end?: string | number; detail?: unknown };
+export type Span = { start?: string | number; end?: string | number; detail?: unknown };
 
 export const performance = {
   now,

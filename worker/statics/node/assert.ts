@@ -1,3 +1,17 @@
-import assert from 'assert/';
+// Most packages only ever assert what is true, and need no library for that.
+import { part } from '../../guest/api.js';
+import { lazily } from '../support/lazily.js';
 
-export default assert;
+type Library = Record<string, (...args: unknown[]) => unknown>;
+
+const METHODS = `AssertionError fail equal notEqual strictEqual notStrictEqual deepEqual notDeepEqual deepStrictEqual
+  notDeepStrictEqual throws rejects doesNotThrow doesNotReject ifError match doesNotMatch`.split(/\s+/);
+
+function frontFor(library: () => Library): object {
+  const ok = (...args: unknown[]): void => void (args[0] || library().ok(...args));
+  return Object.assign(ok, { ok }, Object.fromEntries(METHODS.map((name) => [name, lazily(() => library()[name])])));
+}
+
+const loose = (): Library => part<{ assert: Library }>('assertions').assert;
+const strict = frontFor(() => loose().strict as unknown as Library);
+export default Object.assign(frontFor(loose), { strict: Object.assign(strict, { strict }) });

@@ -1,11 +1,11 @@
 // Every form asks the supervisor at once and waits. The callback and promise forms then deliver the answer later.
 import { Buffer } from 'node:buffer';
-import { defineLazy } from '../../guest/api.js';
 import { later, withCallback } from '../support/callbacks.js';
 import { constants, Dirent, optionsOf, Stats, type PathLike } from '../support/fs/basics.js';
 import * as descriptors from '../support/fs/descriptors.js';
 import * as names from '../support/fs/names.js';
 import { makeStreamClasses } from '../support/fs/streams.js';
+import { lazily } from '../support/lazily.js';
 import { bytesOf } from '../support/natives.js';
 
 type Sync = (...args: unknown[]) => unknown;
@@ -110,7 +110,7 @@ Object.assign(fs, {
   promises,
 });
 for (const name of ['realpath', 'realpathSync']) Object.assign(fs[name] as object, { native: fs[name] });
-for (const name of ['ReadStream', 'WriteStream'] as const) defineLazy(fs, name, () => streamClasses()[name], true);
+for (const name of ['ReadStream', 'WriteStream'] as const) fs[name] = lazily(() => streamClasses()[name]);
 
 Object.assign(promises, {
   open: async (...args: Parameters<typeof descriptors.openSync>) => new FileHandle(descriptors.openSync(...args)),

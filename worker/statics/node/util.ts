@@ -1,35 +1,13 @@
-import { format, formatWithOptions, inspect } from 'node-inspect-extracted';
-import {
-  defineLazy,
-  expectType,
-  nextTick,
-  nodePart,
-  part,
-  promiseResult,
-  promiseState,
-  timers,
-} from '../../guest/api.js';
+import { defineLazy, expectType, nextTick, nodePart, part, timers } from '../../guest/api.js';
+import type * as Inspect from '../globals/inspect.js';
+import { lazily } from '../support/lazily.js';
 import { pure } from '../support/natives.js';
 import { types } from '../support/types.js';
 
 type Callable = (...args: unknown[]) => unknown;
 const CUSTOM = Symbol.for('nodejs.util.promisify.custom');
 
-// The library cannot see into a promise, and would call every one pending.
-Object.defineProperty(Promise.prototype, inspect.custom, {
-  configurable: true,
-  writable: true,
-  value(this: Promise<unknown>, depth: number | null, options: object): unknown {
-    if (!types.isPromise(this)) return this;
-    if (depth !== null && depth < 0) return '[Promise]';
-    const state = promiseState(this);
-    const result =
-      state === 'pending'
-        ? ''
-        : inspect(promiseResult(this), { ...options, depth: depth === null ? depth : depth - 1 });
-    return `Promise { ${`${state === 'fulfilled' ? '' : `<${state}>`} ${result}`.trim()} }`;
-  },
-});
+const inspecting = (): typeof Inspect => part('inspect');
 
 function promisify(original: Callable): Callable {
   const custom = (expectType(original, 'function', 'original') as { [CUSTOM]?: Callable })[CUSTOM];
@@ -89,9 +67,9 @@ const isType = (type: string) => (value: unknown) => typeof value === type;
 const debuglog = (): Callable => Object.assign(() => {}, { enabled: false });
 
 const util = {
-  format,
-  formatWithOptions,
-  inspect,
+  format: lazily(() => inspecting().format),
+  formatWithOptions: lazily(() => inspecting().formatWithOptions),
+  inspect: lazily(() => inspecting().inspect, { custom: Symbol.for('nodejs.util.inspect.custom') }),
   types,
   promisify: Object.assign(promisify, { custom: CUSTOM }),
   callbackify,
