@@ -8,6 +8,8 @@ export type ScriptKind = 'plain' | 'program' | 'strict program' | 'library';
 
 export type PromiseState = 'pending' | 'fulfilled' | 'rejected' | 'unknown';
 
+export type PromiseHook = (promise: object) => void;
+
 export interface Bridge {
   send(frame: Encoded): void;
   flush(): void;
@@ -16,6 +18,8 @@ export interface Bridge {
   /** Runs the microtasks, unless one is running. */
   drain(): void;
   now(): number;
+  /** Has V8 call these when a promise is made, and before and after a reaction that settles it. */
+  hookPromises(made: PromiseHook, before: PromiseHook, after: PromiseHook): void;
 
   brandOf(value: object): Brand;
   utf8Length(text: string): number;

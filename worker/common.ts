@@ -23,7 +23,7 @@ export interface Worker {
   pipe: Pipe;
   loop: Loop;
   mask: Mask;
-  bridge: Omit<Bridge, keyof ModuleBridge | 'drain' | 'promiseState' | 'promiseResult'>;
+  bridge: Omit<Bridge, keyof ModuleBridge | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
 }
 
 /** What safe and trusted interpreters have in common. */

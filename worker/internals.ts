@@ -2,7 +2,7 @@
 // promises and stack overflows reach the guest as outer objects. No public API replaces those functions, so the child
 // starts with --expose-internals, takes what is listed here, and then closes every built-in module to `require`.
 import type { Context } from 'node:vm';
-import type { RealmHooks } from './bridge.js';
+import type { PromiseHook, RealmHooks } from './bridge.js';
 import type { SigintBinding } from './interrupts.js';
 
 export interface ModuleWrap {
@@ -32,6 +32,7 @@ interface Bindings {
     getPromiseDetails(promise: unknown): [state: 0 | 1 | 2, result?: unknown];
     privateSymbols: { arrow_message_private_symbol: symbol };
   };
+  async_wrap: { setPromiseHooks(...hooks: (PromiseHook | undefined)[]): void };
   contextify: SigintBinding;
 }
 

@@ -32,6 +32,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     ...bridge,
     ...esModules(internals, target, mask),
     drain: () => runMicrotasks(),
+    hookPromises: (made, before, after) => binding('async_wrap').setPromiseHooks(made, before, after, undefined),
     promiseState: (promise) => PROMISE_STATES[getPromiseDetails(promise)[0]],
     promiseResult: (promise) => getPromiseDetails(promise)[1],
   };

@@ -28,6 +28,13 @@ const LIKE_NODE = {
     await require('stream/consumers').buffer(require('stream').Readable.from(['a']).pipe(c.createHash('md5')))])(require('crypto'))`,
   zlib: `(async (z) => [z.deflateSync('aaaa', { level: 1 }), '' + z.brotliDecompressSync(await require('util').promisify(z.brotliCompress)('b')), attempt(() => z.gunzipSync('nonsense')),
     await require('stream/consumers').text(require('stream').Readable.from(['c', 'd']).pipe(z.createGzip()).pipe(z.createGunzip()))])(require('zlib'))`,
+  'zlib streams': `(async (z, text) => { const g = z.createDeflate(), seen = []; g.on('data', (c) => seen.push(c.toString('hex'))); g.write('abc'); await new Promise((r) => g.flush(r)); const early = seen.join(''); await require('events').once(g.end('d'), 'end');
+    return [early, seen.join(''), await text(z.createInflate().end('nonsense')).catch((e) => e.code), (await text(z.createBrotliDecompress().end(z.brotliCompressSync('x'.repeat(1e5))))).length,
+      await text(new Blob(['web']).stream().pipeThrough(new CompressionStream('gzip')).pipeThrough(new DecompressionStream('gzip')))] })(require('zlib'), require('stream/consumers').text)`,
+  'HMAC keys': `(async (c, key) => [c.createHmac('sha1', c.createSecretKey('k', 'utf8')).digest('hex'), new Uint8Array(await crypto.subtle.sign('HMAC', await key, Buffer.of(1))), await crypto.subtle.verify('HMAC', await key, Buffer.of(2), Buffer.of(1))])(
+    require('crypto'), crypto.subtle.importKey('raw', Buffer.of(1), { name: 'HMAC', hash: 'SHA-256' }, false, ['sign', 'verify']))`,
+  AsyncLocalStorage: `(async (s) => [await Promise.all([2, 1].map((n) => s.run(n, async () => [await new Promise((r) => setTimeout(() => process.nextTick(() => r(s.getStore())), n)), s.getStore(), s.exit(() => s.getStore())]))), s.getStore()])(new (require('async_hooks').AsyncLocalStorage)())`,
+  diagnostics_channel: `((d, seen) => (d.subscribe('tracing:t:end', ({ result }) => seen.push(result)), [d.tracingChannel('t').traceSync(() => 1), seen, d.channel('other').hasSubscribers]))(require('diagnostics_channel'), [])`,
   'fetch classes': `(async (r) => [[...r.headers], await r.clone().text(), await r.json(), r.bodyUsed, await r.text().catch((e) => e.name), await new Request('http://a/', { method: 'post', body: new URLSearchParams({ a: 'b c' }) }).text()])(Response.json({ a: 1 }, { headers: { B: ' c ' } }))`,
   others: `[require('os').EOL, require('tty').isatty(99), require('module').isBuiltin('node:fs'), require('perf_hooks').performance === performance, performance.measure('m', { start: 1, end: 3 }).duration, typeof process.hrtime.bigint()]`,
 };

@@ -51,6 +51,7 @@ function isThenable(value: unknown): boolean {
 export function runCall(message: Message, nested: boolean): void {
   const { id, name } = message;
   task.owner = id;
+  task.context = undefined;
   append(running, id);
   let value: unknown;
   let outcome: 'returned' | 'threw' | 'promised';

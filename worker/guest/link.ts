@@ -69,9 +69,10 @@ function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded 
 }
 
 function request(name: RequestName, args: unknown[], blocking: boolean): unknown {
-  const { owner } = task;
+  const { owner, context } = task;
   const reply = outer.request(encodeRequest((lastRequest += 2), name, args), blocking);
   task.owner = owner;
+  task.context = context;
   const value = valueOf(reply);
   if (reply.name !== RETURNED) throw value;
   return value;

@@ -1,4 +1,4 @@
-import { append, SafeMap } from '../../src/wire/intrinsics.js';
+import { append, SafeMap, SafeWeakMap } from '../../src/wire/intrinsics.js';
 import { outer, ownError } from './outer.js';
 
 export const task = {
@@ -6,6 +6,8 @@ export const task = {
   owner: 0,
   /** Set when something changed that the supervisor has yet to hear of. */
   dirty: false,
+  /** The stores of AsyncLocalStorage, which timers, ticks and promises carry along. */
+  context: undefined as unknown,
 };
 
 type Reporter = (error: unknown, promise?: Promise<unknown>) => void;
@@ -32,7 +34,28 @@ export function runReporting(callback: () => void): void {
 
 export function nextTick(callback: () => void): void {
   task.dirty = true;
-  append(ticks, callback);
+  append(ticks, inContext(callback));
+}
+
+export function inContext(callback: () => void): () => void {
+  const { context } = task;
+  return () => {
+    task.context = context;
+    callback();
+  };
+}
+
+let promiseContexts: SafeWeakMap<object, unknown> | undefined;
+
+/** Slows every promise, so it begins with a guest's first AsyncLocalStorage. The hooks may meet outer promises. */
+export function followPromises(): void {
+  if (promiseContexts) return;
+  const contexts = (promiseContexts = new SafeWeakMap());
+  outer.hookPromises(
+    (promise) => void (task.context !== undefined && contexts.set(promise, task.context)),
+    (promise) => void (task.context = contexts.get(promise)),
+    () => void (task.context = undefined),
+  );
 }
 
 const REJECTED_WITH_NO_HANDLER = 0;

@@ -3,7 +3,7 @@ import { apply, SafeMap } from '../../src/wire/intrinsics.js';
 import { requireAbility } from './abilities.js';
 import { expectType } from './errors.js';
 import { outer } from './outer.js';
-import { finishTask, reportError, runReporting, task } from './tasks.js';
+import { finishTask, inContext, reportError, runReporting, task } from './tasks.js';
 import { TimerHeap, type Scheduled } from './timer-heap.js';
 
 type Callback = (...args: unknown[]) => unknown;
@@ -61,7 +61,7 @@ export class Timeout {
   readonly #entry: Entry;
 
   constructor(callback: Callback, delay: number, args: unknown[], repeats: boolean) {
-    const run = (): void => void apply(callback, this, args);
+    const run = inContext(() => void apply(callback, this, args));
     const place = { index: -1, at: 0, order: 0, notBefore: 0 };
     this.#entry = { ...place, id: ++lastId, run, delay, repeats, refed: true, cleared: false, owner: 0 };
     schedule(this.#entry);

@@ -1,5 +1,6 @@
 // The child's own Node, for the static packages. Primitives and bytes come in; primitives, bytes or JSON go back.
 import type { Hash, Hmac } from 'node:crypto';
+import type { Gzip } from 'node:zlib';
 
 interface Builtins {
   buffer: typeof import('node:buffer');
@@ -22,6 +23,7 @@ const PURE: Record<string, string | undefined> = {
   util: 'stripVTControlCharacters',
   crypto: 'getHashes',
   net: 'isIP',
+  http: 'validateHeaderName validateHeaderValue',
 };
 const URL_PARTS = [
   'href',
@@ -37,6 +39,14 @@ const URL_PARTS = [
   'hash',
 ] as const;
 const partsOf = (url: URL): object => Object.fromEntries(URL_PARTS.map((key) => [key, url[key]]));
+
+const CODEC = /^(gzip|gunzip|unzip|(de|in)flate(Raw)?|brotli(Compress|Decompress))$/i;
+
+/** Node's streams need its event loop, so their synchronous core is driven directly. */
+interface Engine extends Gzip {
+  _handle: { writeSync(...args: [flush: number, Buffer, number, number, Buffer, number, number]): void };
+  _writeState: Uint32Array;
+}
 
 const NATIVES: Record<string, Native> = {
   pure(builtin, module: string, name: string, args: string) {
@@ -94,10 +104,23 @@ const NATIVES: Record<string, Native> = {
     builtin('crypto').pbkdf2Sync(password, salt, ...(JSON.parse(rest) as [number, number, string])),
 
   zlib(builtin, name: 'gzip', bytes: Buffer, options: string, dictionary: Buffer | undefined) {
-    if (!/^(gzip|gunzip|unzip|(de|in)flate(Raw)?|brotli(Compress|Decompress))$/.test(name))
-      throw new TypeError('not a native');
+    if (!CODEC.test(name)) throw new TypeError('not a native');
     return builtin('zlib')[`${name}Sync`](bytes, { ...(JSON.parse(options) as object), dictionary, info: false });
   },
+  zlibOpen(builtin, state: { engine?: Gzip }, name: 'Gzip', options: string, dictionary: Buffer | undefined) {
+    if (!CODEC.test(name)) throw new TypeError('not a native');
+    state.engine = builtin('zlib')
+      [`create${name}`]({ ...(JSON.parse(options) as object), dictionary })
+      .on('error', () => {});
+  },
+  zlibWrite(_builtin, { engine }: { engine: Engine }, flush: number, input: Buffer, output: Buffer) {
+    // The binding aborts on a flush that it does not know.
+    if (![0, 1, 2, 3, 4, 5].includes(flush)) throw new RangeError('not a kind of flush');
+    if (!engine.errored) engine._handle.writeSync(flush, input, 0, input.length, output, 0, output.length);
+    if (engine.errored) throw engine.errored;
+    return [...engine._writeState];
+  },
+  zlibReset: (_builtin, { engine }: { engine: Engine }) => engine.reset(),
 };
 
 export function callNative(name: string, args: unknown[], builtin: (id: string) => unknown): unknown {

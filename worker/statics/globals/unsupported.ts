@@ -1,9 +1,8 @@
-import { exportNames, METHODS, STATUS_CODES } from 'safe-interp:node-facts';
+import { exportNames } from 'safe-interp:node-facts';
 import { codedError } from '../../guest/api.js';
 
 /** Plain facts that packages read as they load. */
 const FACTS: Record<string, object | undefined> = {
-  http: { METHODS, STATUS_CODES, maxHeaderSize: 16384 },
   worker_threads: { isMainThread: true, parentPort: null, threadId: 0, workerData: null },
   cluster: { isPrimary: true, isMaster: true, isWorker: false },
 };

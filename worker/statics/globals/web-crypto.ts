@@ -1,5 +1,8 @@
 import { native, part, requireAbility } from '../../guest/api.js';
 import { bytesOf } from '../support/natives.js';
+import { subtle } from '../support/subtle.js';
+
+export { CryptoKey } from '../support/subtle.js';
 
 function domException(message: string, name: string): Error {
   return new (part<typeof import('./events.js')>('events').DOMException)(message, name);
@@ -27,12 +30,5 @@ export const crypto = {
     return (native('decode', bytes, 'hex') as string).replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
   },
 
-  subtle: {
-    async digest(algorithm: string | { name: string }, data: unknown): Promise<ArrayBufferLike> {
-      const state = {};
-      native('hashStart', state, (typeof algorithm === 'string' ? algorithm : algorithm.name).replace('-', ''));
-      native('hashUpdate', state, bytesOf(data));
-      return (native('hashDigest', state) as Uint8Array).buffer;
-    },
-  },
+  subtle,
 };

@@ -55,6 +55,24 @@ class Hash {
   }
 }
 
+/** Secret keys only, for HMAC. */
+class KeyObject {
+  readonly type = 'secret';
+  readonly #secret: Buffer;
+
+  constructor(secret: Uint8Array) {
+    this.#secret = Buffer.from(secret);
+  }
+
+  get symmetricKeySize(): number {
+    return this.#secret.length;
+  }
+
+  export(): Buffer {
+    return Buffer.from(this.#secret);
+  }
+}
+
 function start(algorithm: string, key?: Uint8Array, outputLength?: number): Hash {
   const hash = new Hash();
   native('hashStart', hash, expectType(algorithm, 'string', 'algorithm'), key, outputLength);
@@ -92,9 +110,12 @@ const randomBytes = eitherWay((size: number) => fillRandom(Buffer.alloc(size)));
 export default {
   Hash,
   Hmac: Hash,
+  KeyObject,
+  createSecretKey: (key: unknown, encoding?: string) => new KeyObject(bytesOf(key, encoding, 'key')),
   createHash: (algorithm: string, options?: { outputLength?: number }) =>
     start(algorithm, undefined, options?.outputLength),
-  createHmac: (algorithm: string, key: unknown) => start(algorithm, bytesOf(key, null, 'key')),
+  createHmac: (algorithm: string, key: unknown) =>
+    start(algorithm, bytesOf(key instanceof KeyObject ? key.export() : key, null, 'key')),
   hash: (algorithm: string, data: unknown, encoding: BufferEncoding = 'hex') =>
     start(algorithm).update(data).digest(encoding),
   getHashes: () => pure('crypto', 'getHashes'),

@@ -10,11 +10,31 @@ interface StatOptions {
   throwIfNoEntry?: boolean;
 }
 
+const ROOT: FileStats = {
+  mode: 0o40555,
+  size: 0,
+  ino: 1,
+  nlink: 1,
+  atimeMs: 0,
+  mtimeMs: 0,
+  ctimeMs: 0,
+  birthtimeMs: 0,
+};
+
+/** Packages look for their configuration up to the root. The guest's root is a folder that holds only tokens. */
+function statsOf(syscall: string, path: PathLike): FileStats {
+  const text = pathText(path);
+  const absolute = text === '' || text.includes('..') ? text : resolve(text);
+  if (absolute === '/') return ROOT;
+  if (/^\/[^/$]+$/.test(absolute)) throw fsError('ENOENT', syscall, path);
+  return askAbout('fsStat', syscall, path, syscall === 'stat');
+}
+
 const stat =
   (syscall: string) =>
   (path: PathLike, options?: StatOptions): Stats | undefined => {
     try {
-      return new Stats(askAbout<FileStats>('fsStat', syscall, path, syscall === 'stat'), options?.bigint);
+      return new Stats(statsOf(syscall, path), options?.bigint);
     } catch (error) {
       // Who asks this way is looking for something, and what is closed to the guest is not there for it.
       if (options?.throwIfNoEntry === false && /^(ENOENT|ENOTDIR|EACCES)$/.test(codeOf(error) ?? '')) return undefined;

@@ -1,0 +1,3 @@
+import { Agent, globalAgent } from 'node:http';
+
+export default { Agent, globalAgent };
