@@ -1,10 +1,12 @@
+import { writeSync } from 'node:fs';
+import { errorMessage } from '../src/errors.js';
 import { resetUnpacker } from '../src/wire/frames.js';
 import { Kind, PAYLOAD, type Encoded, type Message, type Token } from '../src/wire/messages.js';
 import type { Runtime } from './bridge.js';
 import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
-import { sleep, type Pipe } from './pipe.js';
+import { leave, sleep, type Pipe } from './pipe.js';
 
 /** Decides which message the guest handles next, at the top level and while it waits for a reply. */
 export class Loop {
@@ -37,7 +39,13 @@ export class Loop {
   /** Handles the next message, blocking until there is one. */
   step(): void {
     const { queue } = this.#pipe;
-    if (queue.length === 0) this.#pipe.receive();
+    try {
+      if (queue.length === 0) this.#pipe.receive();
+    } catch (error) {
+      // Such as no memory for the frame. No later message can be reached past it.
+      writeSync(2, `${errorMessage(error)}\n`);
+      leave();
+    }
     if (queue[0].kind === Kind.interrupt) this.#acceptInterrupt([]);
     else this.#turn(this.#handleNext);
     this.#endTurn();
@@ -68,10 +76,15 @@ export class Loop {
 
   #turn(work: () => void): void {
     this.#inTurn = true;
-    if (!this.#interrupts) work();
-    else if (!this.#interrupts.run(work)) {
-      resetUnpacker();
-      this.#acceptInterrupt(this.runtime.recover().split(',').map(Number).filter(Boolean));
+    try {
+      if (!this.#interrupts) work();
+      else if (!this.#interrupts.run(work)) {
+        resetUnpacker();
+        this.#acceptInterrupt(this.runtime.recover().split(',').map(Number).filter(Boolean));
+      }
+    } catch (error) {
+      // The turn must still be ended, or the supervisor would take the child for busy.
+      this.runtime.reportError(error);
     }
     this.#inTurn = false;
   }

@@ -45,6 +45,13 @@ export class Grants {
     return this.#listed.get(dir);
   }
 
+  /** The listed folders that a guest's `autoPath` names, each once. */
+  listedAmong(tokenPaths: string[]): string[] {
+    return [...new Set(tokenPaths.map((path) => this.tokens.toReal(path) ?? ''))].filter((dir) =>
+      this.#listed.has(dir),
+    );
+  }
+
   grantPackages(packages: Packages): void {
     this.packages = packages;
     for (const { root } of packages.all) this.tokens.for(root.dir);
@@ -55,7 +62,7 @@ export class Grants {
     if (/\.\.|::|\0/.test(path.replace(/^\/?\$p\(:\d+:\)/, ''))) throw denied(`invalid characters in path ${path}`);
     const parsed = this.tokens.parse(path);
     const root = parsed && parsed.segments.length <= 1 && this.#listed.get(parsed.dir);
-    if (!root) throw denied(`"${parsed ? join(parsed.dir, ...parsed.segments) : path}": not in access_path`);
+    if (!root) throw denied(`"${this.tokens.toReal(path) ?? path}": not in access_path`);
     if (parsed.segments.length === 0) throw denied(`"${root.dir}": is a directory`);
     return this.#inFolder(root, parsed, purpose);
   }
@@ -70,7 +77,7 @@ export class Grants {
     }
     const root =
       parsed && parsed.segments.length > 0 && this.#listed.get(join(parsed.dir, ...parsed.segments.slice(0, -1)));
-    if (!root) throw denied(`"${parsed ? join(parsed.dir, ...parsed.segments) : path}": not in access_path`);
+    if (!root) throw denied(`"${this.tokens.toReal(path) ?? path}": not in access_path`);
     return this.#inFolder(root, parsed, purpose);
   }
 
@@ -93,12 +100,18 @@ export class Grants {
 
   /** The token path of a real one that is granted, for the host's own use. */
   tokenPathOf(real: string): string | undefined {
-    const roots = [...this.packages.all.map(({ root }) => root), ...this.#listed.values()];
-    const within = roots.flatMap((root) => {
-      const segments = root.segmentsOf(real);
-      return segments && (this.packages.at(root.dir) || segments.length <= 1) ? [{ root, segments }] : [];
-    });
-    const best = within.sort((a, b) => a.segments.length - b.segments.length)[0];
+    const nearest = (roots: Root[], depth: number): { root: Root; segments: string[] } | undefined =>
+      roots
+        .flatMap((root) => {
+          const segments = root.segmentsOf(real);
+          return segments && segments.length <= depth ? [{ root, segments }] : [];
+        })
+        .sort((a, b) => a.segments.length - b.segments.length)[0];
+    const best =
+      nearest(
+        this.packages.all.map(({ root }) => root),
+        Infinity,
+      ) ?? nearest([...this.#listed.values()], 1);
     return best && [this.tokens.for(best.root.dir), ...best.segments].join('/');
   }
 }

@@ -6,6 +6,7 @@ import { errorCode } from '../errors.js';
 import type { ModuleFormat } from '../wire/messages.js';
 import type { CodePlace, Grants } from './grants.js';
 import { isRecord, readJsonObject, type Manifest } from './manifest.js';
+import { packageNameOf } from './package-name.js';
 import { packageAdmits } from './packages.js';
 import { denied, Refusal } from './refusal.js';
 import { isTokenPath } from './tokens.js';
@@ -123,8 +124,8 @@ export class Resolver {
   }
 
   #findBare(specifier: string, request: Request): CodePlace | undefined {
-    const [, name, rest] = /^((?:@[^/]+\/)?[^/]*)(.*)$/s.exec(specifier)!;
-    const subpath = `.${rest}`;
+    const name = packageNameOf(specifier);
+    const subpath = `.${specifier.slice(name.length)}`;
     if (/^[a-z]+:/i.test(name))
       throw notFound(request, `Cannot load '${name}': only files, packages and node: modules load`);
     const scope = request.referrer ? this.#scopeOf(posix.dirname(request.referrer)) : undefined;
@@ -134,9 +135,9 @@ export class Resolver {
     const { packages, tokens } = this.#grants;
     const granted = packages.named(name, packages.at(tokens.parse(request.referrer)?.dir ?? ''));
     if (granted) return this.findEntry(`/${tokens.for(granted.root.dir)}`, subpath, request);
-    for (const token of request.autoPath) {
-      const dir = posix.join('/', token);
-      const home = [dir, `${dir}/${name}`].find((folder) => this.manifestAt(folder)?.name === name);
+    for (const folder of this.#grants.listedAmong(request.autoPath)) {
+      const dir = `/${tokens.for(folder)}`;
+      const home = [dir, `${dir}/${name}`].find((each) => this.manifestAt(each)?.name === name);
       const path = within(dir, specifier, false);
       const place = home
         ? this.findEntry(home, subpath, request)

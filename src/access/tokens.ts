@@ -1,4 +1,4 @@
-import { isAbsolute, relative, sep } from 'node:path';
+import { isAbsolute, join, relative, sep } from 'node:path';
 
 export interface TokenPath {
   token: string;
@@ -36,6 +36,11 @@ export class Tokens {
       this.#byToken.set(token, dir);
     }
     return token;
+  }
+
+  toReal(path: string): string | undefined {
+    const parsed = this.parse(path);
+    return parsed && join(parsed.dir, ...parsed.segments);
   }
 
   /** Takes `$p(:0:)/a` and `/$p(:0:)/a`. Gives nothing for any other path, or one that steps upward. */

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
+import { packageNameOf } from '../access/package-name.js';
 import { errorCode, errorMessage } from '../errors.js';
 import { Supervisor, type Interp, type InterpOptions } from '../index.js';
 import { printable } from '../terminal.js';
@@ -90,7 +91,7 @@ export class Sandbox<Started> {
       ...rest,
       cwd: project.root,
       accessPath: isFile ? [dirname(path), ...accessPath] : accessPath,
-      packages: isFile ? packages : [path ?? /^(@[^/]+\/)?[^/]*/.exec(module)![0], ...packages],
+      packages: isFile ? packages : [path ?? packageNameOf(module), ...packages],
       // The bundler would load any of these files for the plugin anyway.
       policy: { ...policy, fs: [{ dir: project.root, access: 'read', dotfiles: false }, ...(policy?.fs ?? [])] },
     });

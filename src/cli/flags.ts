@@ -53,8 +53,8 @@ export function addInterpFlags(command: Command): Command {
     .option('--time <ms>', 'wall time, pending work included (default 30s)', duration)
     .option('--memory <mb>', 'memory above the idle process (default 512)', megabytes)
     .option('--cpu <ms>', 'CPU time (default none)', duration);
-  allowance(command, 'read', 'paths', 'folders that the guest may read (bare: the working folder)');
-  allowance(command, 'write', 'paths', 'folders that the guest may write (bare: the working folder)');
+  allowance(command, 'read', 'paths', 'what the guest may read (bare: the working folder)');
+  allowance(command, 'write', 'paths', 'what the guest may write (bare: the working folder)');
   allowance(
     command,
     'net',

@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { basename, dirname, resolve } from 'node:path';
 import { parse, printParseErrorCode, type ParseError } from 'jsonc-parser';
@@ -26,10 +26,8 @@ export const BARE_ALLOWANCES: Record<string, string | undefined> = {
 type Rules<Key extends keyof Policy> = NonNullable<Policy[Key]>;
 
 function folderRule(flag: string, dir: string, access: 'read' | 'write'): Rules<'fs'>[number] {
-  const stats = statSync(dir, { throwIfNoEntry: false });
-  // A folder to write to may be one that the guest is to make.
-  if (stats ? !stats.isDirectory() : access === 'read')
-    throw new UsageError(`${flag}: "${dir}" is not a folder; give the folder that holds the files`);
+  // What is to be written may be for the guest to make.
+  if (access === 'read' && !existsSync(dir)) throw new UsageError(`${flag}: there is no file or folder "${dir}"`);
   return { dir, access };
 }
 

@@ -5,7 +5,7 @@ import { printable } from '../terminal.js';
 import { interpOptions, supervisorOptions, type Flags } from './flags.js';
 import { toJson } from './json.js';
 import { forwardOutput, reportFailure, showValue, type FindSource } from './report.js';
-import { grantTarget, sourceFinder } from './target.js';
+import { grantTarget, sourceFinder, toGuestArgument } from './target.js';
 
 const DEFAULT_TIME_MS = 30_000;
 
@@ -65,10 +65,14 @@ export async function evalCommand(code: string, flags: Flags): Promise<number> {
   );
 }
 
-export async function runCommand(target: string, argv: string[], flags: Flags): Promise<number> {
+export async function runCommand(target: string, args: string[], flags: Flags): Promise<number> {
   const options = interpOptions(flags);
-  const { specifier, isModule } = grantTarget(target, options);
+  const { specifier, isModule, subfolders = [] } = grantTarget(target, options);
   async function start(interp: Interp, call: CallOptions): Promise<unknown> {
+    // Added last, so that the tokens of the folders on the command line do not depend on them.
+    if (subfolders.length > 0)
+      await interp.configure({ accessPath: (options.accessPath = [...options.accessPath, ...subfolders]) });
+    const argv = args.map((argument) => toGuestArgument(interp, argument));
     if (isModule) {
       const exports = await interp.import<Record<string, unknown>>(specifier, { ...call, argv });
       return 'default' in exports ? exports.default : exports;

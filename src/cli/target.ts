@@ -1,7 +1,8 @@
 // What `run` grants for its target, and the way back from a token to the file.
 import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname, isAbsolute, join, posix, relative, resolve, sep } from 'node:path';
 import { ancestors } from '../access/ancestors.js';
+import { packageNameOf } from '../access/package-name.js';
 import { toUtf8 } from '../access/text.js';
 import type { Interp, InterpOptions } from '../index.js';
 import type { FindSource } from './report.js';
@@ -30,7 +31,7 @@ function subfoldersOf(root: string): string[] {
 export function grantTarget(
   target: string,
   options: InterpOptions & { accessPath: string[]; packages: string[] },
-): { specifier: string; isModule: boolean } {
+): { specifier: string; isModule: boolean; subfolders?: string[] } {
   const stats = statSync(target, { throwIfNoEntry: false });
   if (stats?.isDirectory()) {
     options.packages.unshift(resolve(target));
@@ -39,12 +40,12 @@ export function grantTarget(
   if (stats) {
     if (!stats.isFile()) throw new UsageError(`"${target}" is not a regular file`);
     const file = realpathSync(target);
-    options.accessPath = [dirname(file), ...options.accessPath, ...subfoldersOf(dirname(file))];
+    options.accessPath = [dirname(file), ...options.accessPath];
     options.autoPath &&= [dirname(file), ...options.autoPath];
     // The loader takes only the usual names. Any other file is run as a script.
-    return { specifier: file, isModule: CODE.test(file) };
+    return { specifier: file, isModule: CODE.test(file), subfolders: subfoldersOf(dirname(file)) };
   }
-  const name = /^(@[\w.-]+\/)?[\w-][\w.-]*/.exec(target)?.[0];
+  const name = /^[@\w]/.test(target) && packageNameOf(target);
   const isPackage =
     name &&
     [...ancestors(process.cwd())].some((dir) => statSync(join(dir, 'node_modules', name), { throwIfNoEntry: false }));
@@ -52,6 +53,18 @@ export function grantTarget(
     throw new UsageError(`cannot run "${target}": no such file or folder, and no installed package of that name`);
   options.packages.unshift(name);
   return { specifier: target, isModule: true };
+}
+
+/** An argument that is an absolute path within a grant, as the guest must name it. */
+export function toGuestArgument(interp: Interp, argument: string): string {
+  for (const dir of isAbsolute(argument) ? ancestors(resolve(argument)) : []) {
+    try {
+      return posix.join('/', interp.findInAccessPath(dir), ...relative(dir, argument).split(sep));
+    } catch {
+      // Not that folder, but perhaps one above it.
+    }
+  }
+  return argument;
 }
 
 /** A stack is the guest's word, so only code within a granted folder is ever shown. */

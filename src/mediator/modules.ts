@@ -1,10 +1,9 @@
 import { join } from 'node:path';
-import { readChecked } from '../access/open.js';
 import { Refusal } from '../access/refusal.js';
 import type { Mode, Resolution } from '../access/resolver.js';
 import type { ResolvedModule } from '../wire/messages.js';
 import type { Guest } from './guest.js';
-import { readText } from './source.js';
+import { readCode, readText } from './source.js';
 
 /** A larger file is left for `readModule`, and one answer holds about this much. */
 const INLINE_BYTES = 512 * 1024;
@@ -37,7 +36,7 @@ function withSource(guest: Guest, found: Resolution): ResolvedModule {
     return { path, format };
   guest.sentModules.add(path);
   try {
-    const source = readText(found.place);
+    const source = readText(guest, found.place);
     if (!(source instanceof Promise)) return { path, format, source };
     source.catch(() => {});
   } catch {
@@ -47,12 +46,12 @@ function withSource(guest: Guest, found: Resolution): ResolvedModule {
 }
 
 export function readModule(guest: Guest, path: string): unknown {
-  return readText(guest.grants.locateModule(path));
+  return readText(guest, guest.grants.locateModule(path));
 }
 
 export function sourceMap(guest: Guest, path: string): unknown {
   try {
-    return readChecked(guest.grants.locateModule(path, 'sourceMap'));
+    return readCode(guest, guest.grants.locateModule(path, 'sourceMap'));
   } catch {
     // Packages often ship without the maps that they name.
     return undefined;
@@ -61,11 +60,7 @@ export function sourceMap(guest: Guest, path: string): unknown {
 
 /** The folders that may hold a package: the granted ones, those of `autoPath`, and their listed subfolders. */
 function packageFolders({ grants }: Guest, autoPath: string[]): string[] {
-  const searched = new Set(
-    autoPath
-      .map((token) => grants.tokens.parse(token))
-      .flatMap((parsed) => (parsed ? [join(parsed.dir, ...parsed.segments)] : [])),
-  );
+  const searched = new Set(grants.listedAmong(autoPath));
   const listed = grants.accessPath.filter((dir) => searched.has(dir) || searched.has(join(dir, '..')));
   return [...listed, ...grants.packages.all.map(({ root }) => root.dir)].map((dir) => `/${grants.tokens.for(dir)}`);
 }

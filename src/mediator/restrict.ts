@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import { toLayer, type Layer } from '../access/authority.js';
 import { checkNarrowing } from '../access/policy.js';
 import { denied, Refusal } from '../access/refusal.js';
@@ -6,6 +5,7 @@ import { invalidOption } from '../errors.js';
 import type { Guest } from './guest.js';
 
 const MAX_SCOPES = 64;
+const MAX_RULES = 32;
 const lifters = new WeakMap<Guest, Map<string, () => void>>();
 
 /** A policy in a guest's words: its folders are token paths, and it has no functions. */
@@ -13,10 +13,13 @@ export function guestLayer(guest: Guest, policy: unknown): Layer {
   const checked = checkNarrowing(policy, 'policy');
   if (checked.exec?.some((rule) => rule.args))
     throw invalidOption('policy.exec: only the host can vet arguments; leave args out');
+  // Every layer's rules are tried for every act.
+  if (Object.values(checked).flat().length > MAX_RULES)
+    throw invalidOption(`a guest's policy may have at most ${MAX_RULES} rules`);
   return toLayer(checked, (path) => {
-    const parsed = guest.grants.tokens.parse(path);
-    if (!parsed) throw denied(`policy.fs: "${path.slice(0, 200)}" is not a token path`, 'not a token path');
-    return join(parsed.dir, ...parsed.segments);
+    const real = guest.grants.tokens.toReal(path);
+    if (!real) throw denied(`policy.fs: "${path.slice(0, 200)}" is not a token path`, 'not a token path');
+    return real;
   });
 }
 

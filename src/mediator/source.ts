@@ -12,8 +12,14 @@ export function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U): U |
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
-export function readText(place: CodePlace): Buffer | Promise<Buffer> {
-  return andThen(readChecked(place), (bytes) => {
+/** Code is read like any other file as far as taint goes. */
+export function readCode(guest: Guest, place: CodePlace): Buffer | Promise<Buffer> {
+  if (place.stats) guest.files.noteRead(place);
+  return readChecked(place);
+}
+
+export function readText(guest: Guest, place: CodePlace): Buffer | Promise<Buffer> {
+  return andThen(readCode(guest, place), (bytes) => {
     try {
       return toUtf8(bytes, !!place.owner);
     } catch (error) {
@@ -29,7 +35,7 @@ export function readText(place: CodePlace): Buffer | Promise<Buffer> {
 
 export function source(guest: Guest, path: string): unknown {
   const place = guest.grants.locateListed(path, 'source');
-  return andThen(readText(place), (text) => ({ path: place.path, source: text }));
+  return andThen(readText(guest, place), (text) => ({ path: place.path, source: text }));
 }
 
 /** The guest's own account, so it is marked as such. */
@@ -47,7 +53,7 @@ export function load(guest: Guest, path: string, name: string, into: string[]): 
   }
   if (path && guest.mask.includes('wasm')) throw new Refusal('ERR_TRAPPED', trapMessage('wasm'), trapMessage('wasm'));
   const staticName = guest.resolver.staticName(name) ?? guest.resolver.staticName(`node:${name}`) ?? name;
-  const library = path ? readChecked(guest.grants.locateListed(path, 'load')) : staticPackage(guest, staticName);
+  const library = path ? readCode(guest, guest.grants.locateListed(path, 'load')) : staticPackage(guest, staticName);
   const loadedAs = path ? name : staticName;
   if (into.length === 0) return andThen(library, (found) => ({ name: loadedAs, library: found }));
   return new Blocking(async () => {

@@ -1,7 +1,7 @@
 // The host names files by real paths. These find what the guest is to call them.
 import { open } from 'node:fs/promises';
 import { constants } from 'node:fs';
-import { basename, isAbsolute, join, resolve } from 'node:path';
+import { basename, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MAX_SOURCE_BYTES } from '../access/open.js';
 import { NotText, toUtf8 } from '../access/text.js';
@@ -70,8 +70,7 @@ function trustedSpecifier({ resolver, grants }: Session, specifier: string | und
 
 /** For `withPolicy`, whose folders may be given by real path or by token. */
 export function realFolder({ grants, cwd }: Session, path: string): string {
-  const parsed = grants.tokens.parse(path);
-  return parsed ? join(parsed.dir, ...parsed.segments) : resolve(cwd, path);
+  return grants.tokens.toReal(path) ?? resolve(cwd, path);
 }
 
 export function findToken(session: Session, dir: string): string {

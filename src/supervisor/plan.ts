@@ -1,6 +1,6 @@
 // Turns options into the rights of a new interpreter, before any process is started.
 import { statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { Authority, toLayer } from '../access/authority.js';
 import * as check from '../access/check.js';
 import type { Grants } from '../access/grants.js';
@@ -84,8 +84,7 @@ export function planForGuest(given: unknown, creator: Session): Plan {
   const refuse = (what: string): Error =>
     denied(`interp.create: ${what} is not the guest's to give`, `${what} is not yours to give`);
   const accessPath = (options.accessPath ?? []).map((path) => {
-    const parsed = grants.tokens.parse(path);
-    const dir = parsed && join(parsed.dir, ...parsed.segments);
+    const dir = grants.tokens.toReal(path);
     if (!dir || !grants.listed(dir)) throw refuse(`the folder ${JSON.stringify(path)}`);
     return dir;
   });

@@ -1,7 +1,8 @@
-import { existsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import * as check from '../access/check.js';
+import { packageNameOf } from '../access/package-name.js';
 import { isTokenPath } from '../access/tokens.js';
 import { errorCode, InterpError } from '../errors.js';
 import { cancelled, onAbort } from './calls.js';
@@ -28,16 +29,16 @@ interface Member {
 /** A process that is killed as it starts says nothing about the module, unless that keeps happening. */
 const MAX_FAILED_STARTS = 8;
 
-/** A file is granted with its folder, and a package by its name, unless the options grant something themselves. */
+/** A file is granted with its folder. A name is granted as a package, unless the options say where to find it. */
 function withGrant(module: string, options: InterpOptions): InterpOptions {
-  if (isTokenPath(module) || module.startsWith('node:') || options.packages?.length || options.accessPath?.length)
-    return options;
-  if (!isAbsolute(module) && !module.startsWith('.'))
-    return { ...options, packages: [/^(@[^/]+\/)?[^/]+/.exec(module)![0]] };
-  const real = resolve(options.cwd ?? '', module);
-  return existsSync(real) && statSync(real).isDirectory()
-    ? { ...options, packages: [real] }
-    : { ...options, accessPath: [dirname(real)] };
+  const { accessPath = [], packages = [], cwd = '' } = options;
+  if (isTokenPath(module) || module.startsWith('node:')) return options;
+  if (!isAbsolute(module) && !module.startsWith('.')) {
+    return accessPath.length + packages.length > 0 ? options : { ...options, packages: [packageNameOf(module)] };
+  }
+  const real = resolve(cwd, module);
+  if (statSync(real, { throwIfNoEntry: false })?.isDirectory()) return { ...options, packages: [...packages, real] };
+  return { ...options, accessPath: [...accessPath, dirname(real)] };
 }
 
 /** Interpreters that have loaded one module, each running one task at a time. */

@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Grants } from '../access/grants.js';
 import { isDotted, readJsonObject } from '../access/manifest.js';
@@ -18,21 +18,17 @@ export interface BaseContext {
   log(level: LogLevel, message: string): void;
 }
 
-const isFolder = (path: string): boolean => {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
-};
-
-/** Each folder that exists, followed by its first-level subfolders. */
+/** Each folder that can be read, followed by its first-level subfolders. */
 function defaultAccessPath(parentPath: string[]): string[] {
-  return parentPath.filter(isFolder).flatMap((dir) => {
-    const entries = readdirSync(dir, { withFileTypes: true }).filter(
-      (entry) => entry.isDirectory() && !isDotted(entry.name),
-    );
-    return [dir, ...entries.map(({ name }) => join(dir, name)).sort()];
+  return parentPath.flatMap((dir) => {
+    try {
+      const entries = readdirSync(dir, { withFileTypes: true }).filter(
+        (entry) => entry.isDirectory() && !isDotted(entry.name),
+      );
+      return [dir, ...entries.map(({ name }) => join(dir, name)).sort()];
+    } catch {
+      return [];
+    }
   });
 }
 

@@ -33,7 +33,8 @@ export interface Home {
 }
 
 /** The supervisor's own errands in a child are not held to a short `timeMs`. */
-const ERRAND_MS = 10_000;
+const ERRAND_MS = 3000;
+const HOOK_MS = 30_000;
 /** More CPU time than this between two samples, in a child that says it is idle, is looked into. */
 const IDLE_CPU_MS = 20;
 
@@ -284,7 +285,7 @@ export class Session implements Guest {
     if (deleteHook) {
       const hook = (): unknown => hooksRunning.run([...(hooksRunning.getStore() ?? []), this], deleteHook, this.name);
       hookCount++;
-      await runDeleteHook(hook, Math.max(ERRAND_MS, Math.min(this.limits.timeMs, 60_000)), this.log);
+      await runDeleteHook(hook, HOOK_MS, this.log);
       if (--hookCount === 0) hooksRunning.disable();
     }
     await this.#release(ending);

@@ -403,6 +403,7 @@ class Encoder implements Encoded {
     };
     this.#tag(Tag.asyncIterator);
     this.write(step, depth, undefined);
+    this.#options.handles!.whenAbandoned(step, () => iterator && step('return', undefined));
     this.#remember(iterable);
   }
 }

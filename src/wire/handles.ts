@@ -54,6 +54,7 @@ export class Handles {
     { identity: number; loans: SafeMap<object | undefined, LentFunction> }
   >();
   #lentPromises = 0;
+  readonly #finishers = new SafeWeakMap<Callable, () => Promise<unknown> | undefined>();
 
   readonly #proxies = new SafeMap<number, WeakRef<Callable>>();
   readonly #borrowed = new SafeWeakMap<Callable, Borrowed>();
@@ -88,6 +89,11 @@ export class Handles {
     }
     loan.count++;
     return loan;
+  }
+
+  /** For an iterator that was begun: it must hear that the other side is gone, to free what it holds. */
+  whenAbandoned(lent: Callable, finish: () => Promise<unknown> | undefined): void {
+    this.#finishers.set(lent, finish);
   }
 
   lendPromise(promise: Promise<unknown>): Loan {
@@ -214,7 +220,12 @@ export class Handles {
   close(error: unknown): void {
     this.#settlers.forEach((settler) => settler.reject(error));
     this.#settlers.clear();
-    this.#lent.forEach((loan) => this.#lentBy.delete(loan.fn));
+    this.#lent.forEach(({ fn }) => {
+      this.#lentBy.delete(fn);
+      this.#finishers
+        .get(fn)?.()
+        ?.catch(() => {});
+    });
     this.#lent.clear();
   }
 }

@@ -128,6 +128,17 @@ describe('policy', () => {
     ]);
   });
 
+  test('tokens follow the command line, and an absolute argument arrives as one', async () => {
+    const cwd = folder({
+      'sub/': '',
+      'show.js': 'console.log(process.argv.slice(2), require("fs").readFileSync(process.argv[2], "utf8"))',
+    });
+    const file = join(folder({ 'a.txt': 'text' }), 'a.txt');
+    expect((await cli(['run', `--allow-read=${file}`, 'show.js', file, '/etc/passwd'], { cwd })).stdout).toBe(
+      "[ '/$p(:1:)', '/etc/passwd' ] text\n",
+    );
+  });
+
   test('--allow-net and --allow-run', async () => {
     const port = await listening(http.createServer((_request, response) => response.end('served')));
     const get = (flag) =>

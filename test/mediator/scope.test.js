@@ -9,7 +9,7 @@ const TOOLS =
 
 describe('taint', () => {
   async function setUp() {
-    const dir = folder({ 'clean/a': 'a', 'clean/dirty/a': '1 + 1' });
+    const dir = folder({ 'clean/a': 'a', 'clean/dirty/a': '1 + 1', 'clean/dirty/a.json': '1' });
     const port = await listening(http.createServer((_request, response) => response.end('1')));
     const fs = [
       { dir: join(dir, 'clean'), access: 'readwrite' },
@@ -19,6 +19,7 @@ describe('taint', () => {
       permit: ['interp'],
       policy: { fs, exec, connect: [{ host: '127.0.0.1', ports: [port], taint: true }] },
     });
+    await interp.addToAccessPath(fs[1].dir);
     await interp.eval(
       `${TOOLS}, kept = eval, port = ${port}; interp.create("kid", { bare: false, policy: { fs: [{ dir: "$p(:1:)", access: "read" }] } })`,
     );
@@ -30,6 +31,7 @@ describe('taint', () => {
   test.each([
     'fs.readFileSync("$p(:1:)/a")',
     'fs.readFileSync("$p(:0:)/dirty/a")',
+    'require("$p(:1:)/a.json")',
     'fs.readdirSync("$p(:1:)")',
     'fs.renameSync("$p(:1:)/a", "$p(:0:)/b")',
     'await fetch("http://127.0.0.1:" + port)',

@@ -205,6 +205,11 @@ describe('memory', () => {
     expect(stdout).toBe('false ERR_LIMIT_MEMORY\nfalse kept');
   });
 
+  test('a message that the guest has no room for is reported as lack of memory', async () => {
+    const interp = await start({ limits: { memoryMb: 16 } });
+    expect(await codeOf(interp.set('large', new Uint8Array(6e7)))).toBe('ERR_LIMIT_MEMORY');
+  });
+
   test('no core is dumped', async () => {
     const interp = await start();
     expect(readFileSync(`/proc/${interp.pid}/limits`, 'latin1')).toMatch(/Max core file size\s+0\s+0/);

@@ -24,6 +24,11 @@ test('a package can be the module', async () => {
   expect(await supervise().pool({ module: 'semver', cwd: ROOT }).call('inc', ['1.2.3', 'minor'])).toBe('1.3.0');
 });
 
+test('a file can be the module, beside the packages that it imports', async () => {
+  const pool = pooling({ packages: ['semver'], cwd: ROOT }, 'export { major } from "semver"');
+  expect(await pool.call('major', ['3.0.0'])).toBe(3);
+});
+
 test.each([
   [undefined, [1, 2, 3, 4]],
   [2, [1, 2, 1, 2]],

@@ -68,6 +68,9 @@ test("a host's iterator is pulled, and hears of an early return", async () => {
   const interp = await start({ aliases: { numbers } });
   await interp.eval('for await (const number of numbers()) if (number === 2) break');
   expect(events).toEqual([1, 2, 'closed']);
+  await interp.eval('globalThis.unfinished = numbers(); unfinished.next()');
+  await interp.delete();
+  expect(events.slice(3)).toEqual([1, 'closed']);
 });
 
 test('handles are limited, and released when collected', async () => {

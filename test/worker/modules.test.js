@@ -64,6 +64,10 @@ const LIKE_NODE = {
       'module.exports = [import("./b.mjs"), eval("import(\'./b.mjs\')"), new Function("name", "return import(name)")("./b.mjs")]',
     'sub/b.mjs': 'export const b = 1',
   },
+  'no require in an ES module that asks': {
+    'main.mjs': 'import own from "./own.mjs"; export default [typeof require, own]',
+    'own.mjs': 'const require = () => {}; export default typeof require',
+  },
   'paths and URLs': {
     'main.mjs': `import path from "node:path"; import { readFileSync } from "node:fs"; import { fileURLToPath, pathToFileURL } from "node:url"; import common from "./a%20b.cjs";
       const file = fileURLToPath(import.meta.url);
@@ -95,7 +99,7 @@ test.each(Object.entries(LIKE_NODE))('%s, as in Node', async (_name, files) => {
   const interp = await start({ packages: [dir] });
   const { stdout } = await execa(
     process.execPath,
-    ['-e', 'import("./main.mjs").then((module) => console.log(JSON.stringify(module.default)))'],
+    ['--input-type=module', '-e', 'import("./main.mjs").then((module) => console.log(JSON.stringify(module.default)))'],
     { cwd: dir },
   );
   expect((await interp.import(join(dir, 'main.mjs'))).default).toEqual(JSON.parse(stdout));

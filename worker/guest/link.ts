@@ -124,9 +124,13 @@ export function receiveOutcome(message: Message): void {
   const settler = message.kind === Kind.reply ? waiter : handles.takeSettler(id);
   task.owner = (message.kind === Kind.reply ? waiter?.owner : promiseOwners.get(id)) ?? 0;
   if (message.kind === Kind.settle) promiseOwners.delete(id);
-  const value = valueOf(message);
-  if (message.name === RETURNED) settler?.resolve(value);
-  else settler?.reject(value);
+  try {
+    const value = valueOf(message);
+    if (message.name === RETURNED) settler?.resolve(value);
+    else settler?.reject(value);
+  } catch (error) {
+    settler?.reject(error);
+  }
 }
 
 export function receiveRelease({ tokens }: Message): void {
@@ -145,16 +149,14 @@ export function sendOutcome(
   exports?: { self: object },
 ): void {
   const root = threw ? 'error' : 'result';
-  let frame: Encoded;
   try {
-    frame = encode(kind, id, threw ? THREW : RETURNED, value, { side, limits, handles, root, exports });
+    outer.send(encode(kind, id, threw ? THREW : RETURNED, value, { side, limits, handles, root, exports }));
   } catch (error) {
     if (error instanceof Unsendable) return sendFault(kind, id, error);
-    // A getter threw.
+    // A getter threw, or there was no memory for the frame.
     if (!threw) return sendOutcome(kind, id, true, error);
     return sendFault(kind, id, new Unsendable('ERR_NOT_CLONEABLE', 'the guest threw a value that cannot be read'));
   }
-  outer.send(frame);
 }
 
 export function sendReleased(): void {

@@ -46,6 +46,7 @@ const CODEC = /^(gzip|gunzip|unzip|(de|in)flate(Raw)?|brotli(Compress|Decompress
 interface Engine extends Gzip {
   _handle: { writeSync(...args: [flush: number, Buffer, number, number, Buffer, number, number]): void };
   _writeState: Uint32Array;
+  reset(): void;
 }
 
 const NATIVES: Record<string, Native> = {
@@ -109,9 +110,8 @@ const NATIVES: Record<string, Native> = {
   },
   zlibOpen(builtin, state: { engine?: Gzip }, name: 'Gzip', options: string, dictionary: Buffer | undefined) {
     if (!CODEC.test(name)) throw new TypeError('not a native');
-    state.engine = builtin('zlib')
-      [`create${name}`]({ ...(JSON.parse(options) as object), dictionary })
-      .on('error', () => {});
+    const create = builtin('zlib')[`create${name}`];
+    state.engine = create({ ...(JSON.parse(options) as object), dictionary }).on('error', () => {});
   },
   zlibWrite(_builtin, { engine }: { engine: Engine }, flush: number, input: Buffer, output: Buffer) {
     // The binding aborts on a flush that it does not know.

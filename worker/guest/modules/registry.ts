@@ -121,6 +121,12 @@ export function compile(file: ModuleFile): void {
 function compileEsModule(code: string, { path, masked }: ModuleFile): number {
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
+  try {
+    // A module that asks must find what it would in Node, not the interpreter's global.
+    if (/\btypeof require\b/.test(code)) return outer.compileModule(`${code}\n;var require;`, path, masked);
+  } catch {
+    // It declares its own.
+  }
   return outer.compileModule(code, path, masked);
 }
 

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { builtinModules } from 'safe-interp:node-facts';
 import { cache, codedError, makeRequire } from '../../guest/api.js';
 
-function createRequire(from: string | URL): unknown {
+function createRequire(from: string | URL): ReturnType<typeof makeRequire> {
   const path = String(from).startsWith('file:') ? fileURLToPath(String(from)) : from;
   if (typeof path !== 'string' || !/^(\/|\$p\()/.test(path)) {
     throw codedError(
@@ -23,6 +23,10 @@ export default Object.assign(Module, {
   createRequire,
   builtinModules,
   isBuiltin: (name: string) => builtinModules.includes(String(name).replace(/^node:/, '')),
+  // Undocumented, but how older packages resolve from another folder.
+  _nodeModulePaths: (dir: string) => [dir],
+  _resolveFilename: (specifier: string, parent?: { filename?: string }) =>
+    createRequire(parent?.filename ?? '/').resolve(specifier),
   _cache: cache,
   _extensions: {},
   globalPaths: [],

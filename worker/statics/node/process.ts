@@ -68,7 +68,7 @@ const process = Object.assign(new EventEmitter(), {
   [Symbol.toStringTag]: 'process',
   title: 'safe-interp',
   version: `v${NODE_VERSION}`,
-  versions: { node: NODE_VERSION },
+  versions: { node: NODE_VERSION, v8: '11.3.244.8' },
   release: { name: 'node' },
   platform: 'linux',
   arch: 'x64',
