@@ -245,7 +245,7 @@ export class Connection {
   }
 
   #decode(message: Message): unknown {
-    return decode(message, { side, limits: this.#wireLimits, handles: this.handles });
+    return decode(message, { side, limits: this.#wireLimits, handles: this.handles, clock: cpuMs });
   }
 
   #outcomeOf(message: Message): (settler: Settler | undefined) => void {
@@ -309,6 +309,11 @@ export class Connection {
     this.#calls.close(error);
     this.handles.close(error);
   }
+}
+
+function cpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
 }
 
 /** A guest must not be able to end the host by rejecting a promise that the host never asked for or looks at. */

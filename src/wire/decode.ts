@@ -7,6 +7,8 @@ export interface DecodeOptions {
   side: Side;
   limits: WireLimits;
   handles?: Handles;
+  /** CPU milliseconds. With it, keys that take too long to store are refused. */
+  clock?: () => number;
 }
 
 /** Rebuilds the one value of a message. Believes nothing: every count and index is checked before it is used. */
@@ -34,6 +36,9 @@ const setAdd = uncurry(Set.prototype.add);
 const objectPrototype = Object.prototype;
 const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
 
+/** Keys can be chosen to collide in V8's hash tables, and storing them then takes minutes. Honest ones take 0.5 µs. */
+const KeyTime = { keysPerCheck: 64, baseMs: 500, msPerItem: 0.002 };
+
 interface Shape {
   keys: string[];
   /** False when a key is also on Object.prototype, where assignment could meet a setter or a frozen property. */
@@ -49,6 +54,8 @@ class Decoder {
   #position = PAYLOAD;
   #blobPosition = 0;
   #itemsLeft: number;
+  #keys = 0;
+  #startMs: number | undefined;
 
   constructor(tokens: Token[], blob: Uint8Array, options: DecodeOptions) {
     this.#tokens = tokens;
@@ -118,13 +125,13 @@ class Decoder {
       case Tag.map: {
         const map = this.#remember(new Map<unknown, unknown>());
         for (let left = this.#length(); left > 0; left -= 2) {
-          mapSet(map, this.read(depth + 1, undefined), this.read(depth + 1, undefined));
+          mapSet(map, this.#key(this.read(depth + 1, undefined)), this.read(depth + 1, undefined));
         }
         return map;
       }
       case Tag.set: {
         const set = this.#remember(new Set<unknown>());
-        for (let left = this.#length(); left > 0; left--) setAdd(set, this.read(depth + 1, undefined));
+        for (let left = this.#length(); left > 0; left--) setAdd(set, this.#key(this.read(depth + 1, undefined)));
         return set;
       }
       case Tag.date: {
@@ -157,6 +164,15 @@ class Decoder {
 
   #count(items: number): void {
     if ((this.#itemsLeft -= items) < 0) throw new Malformed('too many items');
+  }
+
+  #key<T>(key: T): T {
+    const { clock, limits } = this.#options;
+    if (++this.#keys % KeyTime.keysPerCheck === 0 && clock) {
+      const allowedMs = KeyTime.baseMs + KeyTime.msPerItem * (limits.items - this.#itemsLeft);
+      if (clock() - (this.#startMs ??= clock()) > allowedMs) throw new Malformed('keys that collide');
+    }
+    return key;
   }
 
   #next(): Token {
@@ -241,7 +257,7 @@ class Decoder {
   #shape(): Shape {
     const shape: Shape = { keys: [], assignable: true };
     for (let left = this.#length(); left > 0; left--) {
-      const key = this.#string();
+      const key = this.#key(this.#string());
       if (key in objectPrototype) shape.assignable = false;
       append(shape.keys, key);
     }
@@ -261,7 +277,7 @@ class Decoder {
 
   #properties(target: object, depth: number, hidden?: (key: string) => boolean): void {
     for (let left = this.#length(); left > 0; left--) {
-      const key = this.#string();
+      const key = this.#key(this.#string());
       // Setting an array's length would call the value's own valueOf.
       if (key === 'length' && typeof target !== 'function' && !hidden) throw new Malformed('a second length');
       define(target, key, this.read(depth + 1, target), !hidden?.(key));

@@ -203,6 +203,7 @@ class Encoder implements Encoded {
     if (this.#options.handles && asyncIterator in value) return this.#iterable(value as AsyncIterable<unknown>, depth);
     switch (brand) {
       case 'object':
+        if (value instanceof WeakRef) return this.#refuse('a WeakRef', depth);
         return value instanceof Error ? this.#error(value, depth) : this.#plain(value, depth);
       case 'error':
         return this.#error(value as Error, depth);

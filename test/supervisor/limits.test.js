@@ -50,6 +50,11 @@ describe("onTimeout: 'kill'", () => {
   test.each([
     ['a timer', 'setTimeout(() => { for (;;); }, 20); 0', true],
     ['a timer that calls the host', 'setTimeout(() => { for (;;) echo(1) }, 20); 0', true],
+    [
+      'a finalizer',
+      'var registry = new FinalizationRegistry(() => { for (;;); }); registry.register({}); setInterval(() => new ArrayBuffer(1e8), 20); 0',
+      true,
+    ],
     ['a timer of a trusted guest', 'setTimeout(() => { for (;;); }, 20); 0', false],
   ])('a loop in %s is stopped with no call pending', async (_name, code, safe) => {
     const interp = await start({ safe, aliases, limits: { timeMs: 500 } });

@@ -100,6 +100,20 @@ test('the decoder gives a value or an error for any tokens, and changes no proto
   expect(prototypeKeys()).toBe(before);
 });
 
+test('keys that collide are refused in bounded time, and as many honest ones are not', () => {
+  const clock = () => performance.now();
+  const setOf = (digits) => {
+    const items = Array.from({ length: 60_000 }, (_item, index) => [null, 3, digits(index.toString(16))]);
+    return decode(
+      { tokens: [0, 0, '', null, 11, items.length, ...items.flat()], blob: new Uint8Array(0) },
+      { side, limits: { ...limits, items: 1e6 }, clock },
+    );
+  };
+  expect(setOf((hex) => `1${hex.padStart(16, '0')}`).size).toBe(60_000);
+  // V8 hashes only the lowest 64 bits of a BigInt.
+  expect(() => setOf((hex) => `${hex}${'0'.repeat(16)}`)).toThrow('keys that collide');
+});
+
 test('frames read the same however they are cut, and a damaged one gives only scalars', () => {
   const value = { text: 'x'.repeat(2000), list: [1.5, -70000, 'é', null], bytes: Uint8Array.of(1, 2) };
   const bytes = Buffer.concat(

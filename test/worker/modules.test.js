@@ -186,6 +186,12 @@ test('the host gets every export that can cross, called on its module', async ()
   ]);
 });
 
+test('text with an import statement is evaluated as a module', async () => {
+  expect(await (await start()).eval('import { sep } from "node:path"; export const found = await sep')).toEqual({
+    found: '/',
+  });
+});
+
 test('a native addon gets a clear refusal', async () => {
   const interp = await start({ packages: [folder({ 'build/addon.node': '' })] });
   expect((await failure(interp.eval('require("$p(:0:)/build/addon")'))).message).toMatch(

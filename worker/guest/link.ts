@@ -149,6 +149,7 @@ export function sendOutcome(
   exports?: { self: object },
 ): void {
   const root = threw ? 'error' : 'result';
+  if (threw && typeof value === 'symbol') value = String(value);
   try {
     outer.send(encode(kind, id, threw ? THREW : RETURNED, value, { side, limits, handles, root, exports }));
   } catch (error) {

@@ -62,8 +62,19 @@ export class Timeout {
 
   constructor(callback: Callback, delay: number, args: unknown[], repeats: boolean) {
     const run = inContext(() => void apply(callback, this, args));
-    const place = { index: -1, at: 0, order: 0, notBefore: 0 };
-    this.#entry = { ...place, id: ++lastId, run, delay, repeats, refed: true, cleared: false, owner: 0 };
+    this.#entry = {
+      index: -1,
+      at: 0,
+      order: 0,
+      notBefore: 0,
+      id: ++lastId,
+      run,
+      delay,
+      repeats,
+      refed: true,
+      cleared: false,
+      owner: 0,
+    };
     schedule(this.#entry);
   }
 
