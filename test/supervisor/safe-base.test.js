@@ -45,7 +45,8 @@ test("the default access path is the supervisor's, with first-level subfolders",
 
 test("the log reads like the manual's, and can be read back and turned off", async () => {
   const dir = folder();
-  const supervisor = supervise();
+  // A machine without bubblewrap would add a line about that.
+  const supervisor = supervise({ confinement: 'off' });
   const interp = await supervisor.create({ name: 'interp10', accessPath: [dir] });
   await failure(interp.eval('source("$p(:0:)/init.js")'));
   await interp.delete();
