@@ -4,6 +4,8 @@ export type Ports = (number | [number, number])[];
 export interface FsRule {
   dir: string;
   access: 'read' | 'write' | 'readwrite';
+  /** Makes its token `$p_NAME`, which is safe in a glob. Packages inside it are then named by their place in it. */
+  name?: string;
   /** Default true. */
   subdirs?: boolean;
   /** Files can be created, but nothing that exists can be changed. */

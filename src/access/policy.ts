@@ -22,6 +22,7 @@ const fsRule = check.objectOf<FsRule>(
   {
     dir: check.path,
     access: check.oneOf('read', 'write', 'readwrite'),
+    name: textThat('made of letters, digits and _', (text) => /^\w+$/.test(text)),
     subdirs: check.boolean,
     exclusive: check.boolean,
     dotfiles: check.boolean,

@@ -177,7 +177,7 @@ export class Resolver {
     if (!scope || !targets || targets[0].startsWith('#')) {
       throw new Refusal('ERR_PACKAGE_IMPORT_NOT_DEFINED', `Package import specifier "${specifier}" is not defined`);
     }
-    const isBare = !/^(\.|\/|file:|\$p\()/.test(targets[0]);
+    const isBare = !/^(\.|\/|file:|\$p[(_])/.test(targets[0]);
     return this.resolve(isBare ? targets[0] : validTarget(scope.dir, targets), request);
   }
 

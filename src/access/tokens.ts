@@ -1,4 +1,5 @@
 import { isAbsolute, join, relative, sep } from 'node:path';
+import { invalidOption } from '../errors.js';
 
 export interface TokenPath {
   token: string;
@@ -7,7 +8,7 @@ export interface TokenPath {
   segments: string[];
 }
 
-const TOKEN_PATH = /^\/?(\$p\(:(?:0|[1-9]\d{0,8}):\))(?:\/|$)/;
+const TOKEN_PATH = /^\/?(\$p(?:\(:(?:0|[1-9]\d{0,8}):\)|_\w+))(?:\/|$)/;
 const MAX_PATH_LENGTH = 4096;
 // On Windows these would name another folder, a drive or a stream.
 const FORBIDDEN = process.platform === 'win32' ? /[\0\\:]/ : /\0/;
@@ -27,14 +28,31 @@ export function segmentsWithin(dir: string, path: string): string[] | undefined 
 export class Tokens {
   readonly #byDir = new Map<string, string>();
   readonly #byToken = new Map<string, string>();
+  #numbered = 0;
+  #deepestNesting = 0;
 
   for(dir: string): string {
-    let token = this.#byDir.get(dir);
-    if (!token) {
-      token = `$p(:${this.#byDir.size}:)`;
-      this.#byDir.set(dir, token);
-      this.#byToken.set(token, dir);
-    }
+    return this.#byDir.get(dir) ?? this.#add(dir, `$p(:${this.#numbered++}:)`);
+  }
+
+  /** Call before the folder is given a number. */
+  name(dir: string, name: string): void {
+    const token = `$p_${name}`;
+    if ((this.#byToken.get(token) ?? dir) !== dir)
+      throw invalidOption(`policy.fs: two folders have the name "${name}"; give each its own`);
+    this.#add(dir, token);
+  }
+
+  /** Names a folder by its place in another, so that its files have one name whichever way they are reached. */
+  nest(dir: string, outer: string, segments: string[]): void {
+    if (this.#byDir.has(dir) || segments.length === 0) return;
+    this.#add(dir, [this.for(outer), ...segments].join('/'));
+    this.#deepestNesting = Math.max(this.#deepestNesting, segments.length);
+  }
+
+  #add(dir: string, token: string): string {
+    this.#byDir.set(dir, token);
+    this.#byToken.set(token, dir);
     return token;
   }
 
@@ -50,6 +68,12 @@ export class Tokens {
     if (!match || !dir) return undefined;
     const rest = path.slice(match[0].length);
     const segments = rest.split('/').filter((segment) => segment !== '' && segment !== '.');
-    return FORBIDDEN.test(rest) || segments.includes('..') ? undefined : { token: match[1], dir, segments };
+    if (FORBIDDEN.test(rest) || segments.includes('..')) return undefined;
+    for (let depth = Math.min(segments.length, this.#deepestNesting); depth > 0; depth--) {
+      const token = [match[1], ...segments.slice(0, depth)].join('/');
+      const nested = this.#byToken.get(token);
+      if (nested) return { token, dir: nested, segments: segments.slice(depth) };
+    }
+    return { token: match[1], dir, segments };
   }
 }

@@ -208,7 +208,7 @@ export function admitFileName(name: unknown, what: string): void {
     steps[0] === '' ||
     /^[a-z]:/i.test(steps[0]) ||
     hasDotfile(steps.filter((step) => step !== '.')) ||
-    /\$(p\(|outside)/.test(steps[0])
+    /\$(p[(_]|outside)/.test(steps[0])
   ) {
     throw new OutOfBounds(`${what} ${JSON.stringify(name)} is outside the output folder, or a dotfile`);
   }

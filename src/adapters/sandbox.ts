@@ -4,6 +4,7 @@ import { packageNameOf } from '../access/package-name.js';
 import { errorCode, errorMessage } from '../errors.js';
 import { Supervisor, type Interp, type InterpOptions } from '../index.js';
 import { printable } from '../terminal.js';
+import { BINDINGS } from './bindings.js';
 import type { Project } from './project.js';
 
 /** Runs in the guest, so it may use nothing from outside itself. Gives what the plugin's factory returns. */
@@ -21,24 +22,6 @@ async function loadPlugin(specifier: string, exportName: string | undefined, opt
   if (!factory)
     throw new Error(`cannot tell which export of ${specifier} is the plugin; name it, as in "${specifier}#name"`);
   return typeof factory === 'function' ? factory(options) : factory;
-}
-
-/** Glob libraries would read a token's punctuation as a pattern. */
-function withGlobSafeToken(options: unknown, token: string): unknown {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) return options;
-  const safe = token.replace(/[$()]/g, '[$&]');
-  const convert = (pattern: unknown): unknown =>
-    Array.isArray(pattern)
-      ? pattern.map(convert)
-      : typeof pattern === 'string'
-        ? pattern.replace(token, () => safe)
-        : pattern;
-  return Object.fromEntries(
-    Object.entries(options).map(([key, value]) => [
-      key,
-      key === 'include' || key === 'exclude' ? convert(value) : value,
-    ]),
-  );
 }
 
 /** One plugin's interpreter. It starts again if it is needed after it has ended. */
@@ -71,7 +54,7 @@ export class Sandbox<Started> {
 
   start(): Promise<Started> {
     if (!this.isRunning) {
-      const supervisor = new Supervisor();
+      const supervisor = new Supervisor({ statics: BINDINGS });
       const started = this.#start(supervisor).catch(async (error: unknown) => {
         await this.close();
         throw this.failure(error);
@@ -87,13 +70,15 @@ export class Sandbox<Started> {
     const [, module, exportName] = /^(.*?)(?:#([\w$]+))?$/s.exec(this.name)!;
     const path = isAbsolute(module) || module.startsWith('.') ? resolve(project.root, module) : undefined;
     const isFile = path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory();
+    // The bundler would load any of these files for the plugin anyway. Plugins build globs from the folder's name.
+    const readProject = { dir: project.root, name: 'project', access: 'read', dotfiles: false } as const;
     const interp = await supervisor.create({
       ...rest,
       cwd: project.root,
-      accessPath: isFile ? [dirname(path), ...accessPath] : accessPath,
+      // Plugins load their configuration from the root.
+      accessPath: [...(isFile ? [dirname(path)] : []), ...accessPath, project.root],
       packages: isFile ? packages : [path ?? packageNameOf(module), ...packages],
-      // The bundler would load any of these files for the plugin anyway.
-      policy: { ...policy, fs: [{ dir: project.root, access: 'read', dotfiles: false }, ...(policy?.fs ?? [])] },
+      policy: { ...policy, fs: [readProject, ...(policy?.fs ?? [])] },
     });
     if (this.#running?.supervisor === supervisor) this.#running.interp = interp;
     interp.on('output', ({ stream, text }) => process[stream].write(printable(project.toHost(text))));
@@ -110,7 +95,7 @@ export class Sandbox<Started> {
       : isFile
         ? `${interp.findInAccessPath(dirname(path))}/${basename(path)}`
         : interp.findInAccessPath(path);
-    return start(specifier, exportName, withGlobSafeToken(project.toGuest(this.#pluginOptions), project.token));
+    return start(specifier, exportName, project.toGuest(this.#pluginOptions));
   }
 
   async close(): Promise<void> {

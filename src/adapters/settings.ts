@@ -29,11 +29,15 @@ export function snapshot(value: unknown, project: Project, depth = 0): unknown {
 function pluginNames(plugins: unknown): unknown[] {
   return [plugins]
     .flat(Infinity)
-    .flatMap((plugin) => (isRecord(plugin) && typeof plugin.name === 'string' ? [{ name: plugin.name }] : []));
+    .filter((plugin) => isRecord(plugin) && typeof plugin.name === 'string')
+    .map((plugin) => Object.entries(pick(plugin as Settings, 'name version')))
+    .map((fields) => Object.fromEntries(fields.filter(([, value]) => typeof value === 'string')));
 }
 
 export function pick(settings: object, keys: string): Settings {
-  return Object.fromEntries(Object.entries(settings).filter(([key]) => keys.split(' ').includes(key)));
+  // By name, as Vite serves some settings through a proxy.
+  const entries = keys.split(' ').map((key) => [key, (settings as Settings)[key]]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 const data: Vet = (value, where, project) => {

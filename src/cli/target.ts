@@ -70,11 +70,12 @@ export function toGuestArgument(interp: Interp, argument: string): string {
 /** A stack is the guest's word, so only code within a granted folder is ever shown. */
 export function sourceFinder(interp: Interp, { accessPath = [], packages = [] }: InterpOptions): FindSource {
   return (file) => {
-    const [, token, rest] = /^\/?(\$p\(:\d+:\))\/(.*)$/.exec(file) ?? [];
+    const path = file.replace(/^\//, '');
     for (const dir of [...accessPath, ...packages]) {
       try {
-        if (interp.findInAccessPath(dir) !== token) continue;
-        const real = realpathSync(join(dir, rest));
+        const token = interp.findInAccessPath(dir);
+        if (!path.startsWith(`${token}/`)) continue;
+        const real = realpathSync(join(dir, path.slice(token.length)));
         const stats = statSync(real);
         if (
           !CODE.test(real) ||

@@ -132,6 +132,15 @@ export function planForGuest(given: unknown, creator: Session): Plan {
   };
 }
 
+/** Comes before all numbered tokens. */
+export function nameFolders({ authority, packages, creator }: Plan, { tokens }: Grants): void {
+  for (const { dir, name, root } of creator ? [] : authority.base.fs) {
+    if (name === undefined) continue;
+    tokens.name(dir, name);
+    for (const granted of packages.all) tokens.nest(granted.root.dir, dir, root.segmentsOf(granted.root.dir) ?? []);
+  }
+}
+
 /** Hands out the tokens after the access path's: the policy's folders, then the packages. Gives the working folder. */
 export function assignTokens({ authority, packages, cwd, entersCwd }: Plan, grants: Grants): string {
   const folders = authority.layers.at(-1)!.fs;

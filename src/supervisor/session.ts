@@ -18,7 +18,7 @@ import { Connection, type RunOptions } from './connection.js';
 import { endingFor, explainExit, runDeleteHook, type Ending } from './ending.js';
 import { Family } from './family.js';
 import { Interp } from './interp.js';
-import { assignTokens, planForGuest, type Plan } from './plan.js';
+import { assignTokens, nameFolders, planForGuest, type Plan } from './plan.js';
 import { SafeBase } from './safe-base.js';
 import type { Closed, Limits, LogEntry, Usage } from './types.js';
 
@@ -109,6 +109,7 @@ export class Session implements Guest {
   }
 
   async #start(plan: Plan): Promise<Session> {
+    nameFolders(plan, this.grants);
     this.base.apply(plan.base);
     const cwd = assignTokens(plan, this.grants);
     this.#attach(await this.home.launch(plan));

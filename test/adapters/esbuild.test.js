@@ -37,7 +37,7 @@ test('settings, resolve and the other callbacks work, over rebuilds', async () =
     build.onStart(() => void builds++);
     build.onEnd((result) => void (last = result.outputFiles.length));
     build.onResolve({ filter: /^virtual$/ }, async ({ resolveDir, kind }) => ({ namespace: 'mine', path: 'v', pluginData: await build.resolve('./main.js', { resolveDir, kind }) }));
-    build.onLoad({ filter: /./, namespace: 'mine' }, async ({ pluginData }) => ({ contents: (await build.esbuild.transform('alert([DEFINED, ' + [builds, last, pluginData.path.startsWith('/$p(')] + '] as any)', { loader: 'ts' })).code }))`,
+    build.onLoad({ filter: /./, namespace: 'mine' }, async ({ pluginData }) => ({ contents: (await build.esbuild.transform('alert([DEFINED, ' + [builds, last, pluginData.path.startsWith('/$p_project')] + '] as any)', { loader: 'ts' })).code }))`,
     { 'main.js': 'import "virtual"; import "../secret.js"' },
   );
   const builder = await context(optionsFor(cwd, [mine()]));

@@ -4,7 +4,7 @@ import { rollup, watch } from 'rollup';
 import { sandboxed } from 'safe-interp/rollup';
 import { build } from 'vite';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually, failure, interpreters } from '../support/index.js';
+import { eventually, failure, folder, interpreters, link, ROOT } from '../support/index.js';
 import { project } from '../support/project.js';
 
 const summary = (output) =>
@@ -80,6 +80,23 @@ describe('published plugins give the same output', () => {
     expect(interpreters()).toEqual([]);
   });
 
+  test('two that work together, with an import that neither resolves', async () => {
+    const cwd = folder({
+      'node_modules/@rollup': link(join(ROOT, 'node_modules/@rollup')),
+      'main.js': 'import a from "./lib"; import b from "absent"; alert(a, b)',
+      'lib/index.js': 'module.exports = require("./a")',
+      'lib/a.js': 'exports.a = 1',
+    });
+    const both = (make) =>
+      Promise.all([make('@rollup/plugin-node-resolve', { rootDir: cwd }), make('@rollup/plugin-commonjs', {})]);
+    const plain = await both(async (name, options) => (await import(name)).default(options));
+    const expected = await bundle(cwd, plain, { onLog() {} });
+    expect(expected[0].code).toContain("from 'absent'");
+    expect(await bundle(cwd, await both((name, options) => sandboxed(name, options, { cwd })), { onLog() {} })).toEqual(
+      expected,
+    );
+  });
+
   test('in a Vite build', async () => {
     const local = `export default () => ({ name: 'local', enforce: 'pre', apply: (_config, { command }) => command === 'build',
       config: () => ({ define: { FROM_CONFIG: '1' } }), configResolved(config) { globalThis.mode = config.mode }, configureServer() {},
@@ -126,7 +143,7 @@ test('hooks keep their order and filter, the context works, and no real location
     (await built).map(({ fileName, code, source }) => [fileName, code ?? String(source)]),
   );
   expect(files['main.js']).toMatch(/^\/\/ banner[^]*alert\("IfStatement"\)/);
-  expect(files.seen).toMatch(/"\/\$p\(:\d+:\)\/main\.js",\{[^}]*\},"external":false,"id":"\/\$p\(:\d+:\)\/extra\.js"/);
+  expect(files.seen).toMatch(/"\/\$p_project\/main\.js",\{[^}]*\},"external":false,"id":"\/\$p_project\/extra\.js"/);
   expect(files.seen).not.toContain(dirname(cwd));
   expect(logs).toMatchObject([
     {
@@ -136,6 +153,37 @@ test('hooks keep their order and filter, the context works, and no real location
       loc: { column: 3 },
     },
   ]);
+});
+
+test("a plugin loads the project's configuration, and hands the bundler a file of its own package", async () => {
+  const cwd = folder({
+    'main.js': 'import "runtime"',
+    'mine.config.cjs': 'exports.file = "./runtime.js"',
+    'node_modules/mine/runtime.js': 'alert("from the package")',
+    'node_modules/mine/index.js': `const { file } = require(process.cwd() + '/mine.config.cjs');
+      module.exports = () => ({ name: 'mine', resolveId: (id) => (id === 'runtime' ? require.resolve(file) : null) })`,
+  });
+  expect((await bundle(cwd, [sandboxed('mine', {}, { cwd })]))[0].code).toContain('from the package');
+});
+
+test("a Vite plugin has Vite's helpers and logger, but not its native code", async () => {
+  const root = project({
+    'index.html': '<script type="module" src="/main.js"></script>',
+    'main.js': 'alert(1)',
+    'plugin.mjs': `import { createFilter, parseAst } from 'vite';
+      export default ({ parses }) => ({ name: 'mine', configResolved: ({ logger }) => logger.warnOnce('unheard'),
+        transform(code, id) { if (parses) parseAst(code); if (createFilter('*.js')(id)) return 'alert("' + this.environment.config.mode + '")' } })`,
+  });
+  const viteBuild = (options) =>
+    build({
+      root,
+      configFile: false,
+      logLevel: 'silent',
+      build: { write: false },
+      plugins: [sandboxed('./plugin.mjs', options, { cwd: root, packages: ['vite'] })],
+    });
+  expect((await viteBuild({})).output[0].code).toMatch(/alert\(.production.\)/);
+  expect((await failure(viteBuild({ parses: true }))).message).toContain('is native code');
 });
 
 test("this.error is the bundler's own", async () => {

@@ -330,3 +330,32 @@ test("open files have a limit, are not the host's descriptors, and close at the 
   await interp.delete();
   expect(count()).toBeLessThan(before);
 });
+
+test('a named folder has that token, and a package in it has one name whichever way it is reached', async () => {
+  const dir = folder({
+    'node_modules/a/index.js': 'exports.file = __filename',
+    'node_modules/b/index.js': 'exports.isLoaded = true',
+  });
+  const rule = { dir, access: 'read', name: 'app' };
+  const interp = await start({ cwd: dir, packages: ['a'], policy: { fs: [rule] } });
+  expect([interp.findInAccessPath(dir), await interp.eval('process.cwd()')]).toEqual(['$p_app', '/$p_app']);
+  expect(await interp.eval('[require("a").file, require("a") === require("$p_app/node_modules/a")]')).toEqual([
+    '/$p_app/node_modules/a/index.js',
+    true,
+  ]);
+  expect(await codeOf(interp.eval('require("$p_app/node_modules/a/../b/index.js")'))).toBe('EACCES');
+  expect(await codeOf(interp.eval('require("fs").writeFileSync("$p_app/node_modules/a/x", "")'))).toBe('EACCES');
+  const twice = { fs: [rule, { ...rule, dir: folder() }] };
+  expect((await failure(start({ policy: twice }))).message).toContain('two folders have the name "app"');
+});
+
+test('watchFile tells of a change, until it is stopped', async () => {
+  const dir = folder({ a: '1' });
+  const interp = await start({ policy: { fs: [{ dir, access: 'readwrite' }] } });
+  const sizes = `const fs = require('fs'); new Promise((done) => {
+    fs.watchFile('$p(:0:)/a', { interval: 5 }, (now, before) => (fs.unwatchFile('$p(:0:)/a'), done([before.size, now.size])));
+    fs.writeFileSync('$p(:0:)/a', '123');
+  })`;
+  expect(await interp.eval(sizes)).toEqual([1, 3]);
+  await interp.idle();
+});

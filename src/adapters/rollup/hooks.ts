@@ -47,8 +47,12 @@ function viteConfig(config: Settings, project: Project): unknown {
   return snapshot({ ...pick(config, VITE_CONFIG), ...env }, project);
 }
 
-export function environmentToGuest({ name, config }: Settings): Settings {
-  return { name, config: { consumer: (config as Settings | undefined)?.consumer } };
+/** Sent with every hook, so it is kept small. */
+export function environmentToGuest({ name, config }: Settings, project: Project): Settings {
+  const { build } = (config ?? {}) as { build?: Settings };
+  const settings = pick(config ?? {}, 'consumer root base mode command isProduction');
+  const buildSettings = pick(build ?? {}, 'outDir assetsDir sourcemap minify ssr');
+  return { name, config: snapshot({ ...settings, build: buildSettings }, project) };
 }
 
 function resolution(result: unknown, { project }: Exchange): unknown {
@@ -143,7 +147,7 @@ export const HOOKS: Record<string, Hook> = {
   },
   configResolved: { takes: [viteConfig] },
   applyToEnvironment: {
-    takes: [(environment: Settings) => environmentToGuest(environment)],
+    takes: [environmentToGuest],
     gives: (result) => !!result,
   },
   transformIndexHtml: {

@@ -74,6 +74,17 @@ export async function shim(made: unknown): Promise<GuestPlugin[]> {
     });
   }
 
+  /** Vite's own is made of functions, which the copy of its configuration lacks. */
+  function addLogger(config: Loose): void {
+    const levels = ['silent', 'error', 'warn', 'info'];
+    const printer = (level: 'error' | 'warn' | 'info') => (message: unknown) =>
+      levels.indexOf((config.logLevel as string) ?? 'info') >= levels.indexOf(level) && console[level](message);
+    const warned = new Set<unknown>();
+    const warn = printer('warn');
+    const warnOnce = (message: unknown): unknown => !warned.has(message) && warned.add(message) && warn(message);
+    config.logger = { info: printer('info'), warn, warnOnce, error: printer('error'), clearScreen() {} };
+  }
+
   /** An `options` hook may add plugins to the list. They run here too, and the rest of the list stays the host's. */
   async function takeAdded(options: Loose, given: Loose[]): Promise<Answer['added']> {
     const all = await flatten(options.plugins);
@@ -97,6 +108,7 @@ export async function shim(made: unknown): Promise<GuestPlugin[]> {
       const handler = handlerOf(plugin[hook]);
       const given = hook === 'options' ? [...((args[0] as { plugins?: Loose[] }).plugins ?? [])] : undefined;
       if (hook === 'buildStart') metas.clear();
+      if (hook === 'configResolved') addLogger(args[0] as Loose);
       if (hook === 'moduleParsed') args[0] = withAst(args[0] as Loose, host);
       try {
         const result = (

@@ -85,7 +85,7 @@ async function runHook(
   let raised;
   try {
     const sent = takes.map((convert, position) => convert(args[position] as never, project));
-    const environment = context.environment && environmentToGuest(context.environment);
+    const environment = context.environment && environmentToGuest(context.environment, project);
     const facts = {
       meta: snapshot({ ...context.meta }, project) as Settings,
       environment,

@@ -102,7 +102,7 @@ function resolveFrom(specifier: string, folders: string[]): ModuleFile {
 export function makeRequire(referrer: () => string | undefined, parent?: CommonJsModule): Require {
   const find = (specifier: string): ModuleFile => resolve(expectType(specifier, 'string', 'id'), referrer(), 'require');
   function require(specifier: string): unknown {
-    if (fullNode && !/^(\.|\/?\$p\()/.test(specifier)) return fullNode.requireModule(specifier);
+    if (fullNode && !/^(\.|\/?\$p[(_])/.test(specifier)) return fullNode.requireModule(specifier);
     return requireFile(find(specifier), parent);
   }
   require.resolve = (specifier: string, options?: { paths?: string[] }): string => {

@@ -42,7 +42,7 @@ export function forgetResolutions(): void {
 
 /** One request for all that is not yet known. With no referrer, it is the guest's top level that asks. */
 export function resolveAll(specifiers: string[], referrer: string | undefined, mode: Mode): ModuleFile[] {
-  const from = referrer && /^\/?\$p\(:\d+:\)\//.test(referrer) ? referrer : '';
+  const from = referrer && /^\/?\$p[(_][^/]+\//.test(referrer) ? referrer : '';
   // TypeScript may leave extensions out, and the top level may change its own autoPath.
   const scope = `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
   const found: ModuleFile[] = [];

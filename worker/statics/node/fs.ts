@@ -5,6 +5,7 @@ import { constants, Dirent, optionsOf, Stats, type PathLike } from '../support/f
 import * as descriptors from '../support/fs/descriptors.js';
 import * as names from '../support/fs/names.js';
 import { makeStreamClasses } from '../support/fs/streams.js';
+import { unwatchFile, watchFile } from '../support/fs/watch.js';
 import { lazily } from '../support/lazily.js';
 import { bytesOf } from '../support/natives.js';
 
@@ -108,6 +109,8 @@ Object.assign(fs, {
     operations.exists,
   ),
   promises,
+  watchFile,
+  unwatchFile,
 });
 for (const name of ['realpath', 'realpathSync']) Object.assign(fs[name] as object, { native: fs[name] });
 for (const name of ['ReadStream', 'WriteStream'] as const) fs[name] = lazily(() => streamClasses()[name]);

@@ -4,7 +4,7 @@ import { cache, codedError, makeRequire } from '../../guest/api.js';
 
 function createRequire(from: string | URL): ReturnType<typeof makeRequire> {
   const path = String(from).startsWith('file:') ? fileURLToPath(String(from)) : from;
-  if (typeof path !== 'string' || !/^(\/|\$p\()/.test(path)) {
+  if (typeof path !== 'string' || !/^(\/|\$p[(_])/.test(path)) {
     throw codedError(
       'ERR_INVALID_ARG_VALUE',
       "The argument 'filename' must be a file URL or an absolute path",

@@ -3,7 +3,7 @@ import { pure } from '../support/natives.js';
 
 /** A token names a folder outright, with or without its slash. */
 const rooted = (path: string): string =>
-  /^\$p\(:\d+:\)(\/|$)/.test(expectType(path, 'string', 'path')) ? `/${path}` : path;
+  /^\$p(\(:\d+:\)|_\w+)(\/|$)/.test(expectType(path, 'string', 'path')) ? `/${path}` : path;
 
 function flavour(name: 'posix' | 'win32', sep: string, delimiter: string): Record<string, unknown> {
   const call = (method: string, ...args: unknown[]): string => pure(`path/${name}`, method, ...args);

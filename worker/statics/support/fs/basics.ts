@@ -41,7 +41,8 @@ export function dressed(error: unknown, syscall: string, path?: PathLike, dest?:
 
 export function askAbout<T>(name: RequestName, syscall: string, path: PathLike, ...args: unknown[]): T {
   const text = pathText(path);
-  if (text === '') throw fsError('ENOENT', syscall, path);
+  // Resolvers look here last, and give up on any error but absence.
+  if (text === '' || /^\/node_modules(\/|$)/.test(text)) throw fsError('ENOENT', syscall, path);
   try {
     return ask(name, resolve(text), ...args);
   } catch (error) {
@@ -104,6 +105,9 @@ class Typed {
 export class Stats extends Typed {
   declare size: number;
   declare mode: number;
+  declare ino: number;
+  declare mtimeMs: number;
+  declare ctimeMs: number;
 
   constructor(stats: FileStats, bigint = false) {
     super(stats.mode);

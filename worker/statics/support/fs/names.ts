@@ -10,16 +10,17 @@ interface StatOptions {
   throwIfNoEntry?: boolean;
 }
 
-const ROOT: FileStats = {
-  mode: 0o40555,
+export const ABSENT: FileStats = {
+  mode: 0,
   size: 0,
-  ino: 1,
-  nlink: 1,
+  ino: 0,
+  nlink: 0,
   atimeMs: 0,
   mtimeMs: 0,
   ctimeMs: 0,
   birthtimeMs: 0,
 };
+const ROOT: FileStats = { ...ABSENT, mode: 0o40555, ino: 1, nlink: 1 };
 
 /** Packages look for their configuration up to the root. The guest's root is a folder that holds only tokens. */
 function statsOf(syscall: string, path: PathLike): FileStats {
