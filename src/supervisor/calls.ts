@@ -5,9 +5,9 @@ import { startTimer } from './timer.js';
 import type { CallOptions } from './types.js';
 
 interface Pending extends Settler {
-  timer: NodeJS.Timeout;
+  timeMs: number;
   deadline: number;
-  unlisten?: () => void;
+  unlisten: (() => void) | undefined;
 }
 
 /** How calls are stopped. */
@@ -39,6 +39,9 @@ export class Calls {
   /** Each is announced at once, to keep its place among the calls. Signals merge, so each waits for the one before. */
   readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
   #yieldTimer: NodeJS.Timeout | undefined;
+  /** One timer for all deadlines, left running between calls: a timer for each call would cost a twentieth of it. */
+  #timer: NodeJS.Timeout | undefined;
+  #timerAt = 0;
   #lastId = 0;
 
   constructor(stopper: Stopper) {
@@ -64,20 +67,32 @@ export class Calls {
   }
 
   track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal']): void {
-    const timer = startTimer(timeMs, () => {
-      this.stop(
-        [id],
-        new InterpError('ERR_LIMIT_TIME', `the call took more than ${timeMs} ms; raise timeMs if it needs longer`),
-      );
-    });
-    const pending: Pending = {
-      resolve: settler.resolve,
-      reject: settler.reject,
-      timer,
-      deadline: performance.now() + timeMs,
-    };
-    this.#pending.set(id, pending);
-    if (signal) pending.unlisten = onAbort(signal, () => this.stop([id], cancelled(signal)));
+    const deadline = performance.now() + timeMs;
+    const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
+    this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, unlisten });
+    this.#wakeBy(deadline);
+  }
+
+  #wakeBy(deadline: number): void {
+    if (this.#timer && this.#timerAt <= deadline) return void this.#timer.ref();
+    clearTimeout(this.#timer);
+    this.#timerAt = deadline;
+    this.#timer = startTimer(Math.max(1, Math.ceil(deadline - performance.now())), () => this.#expire());
+  }
+
+  #expire(): void {
+    this.#timer = undefined;
+    const now = performance.now();
+    let next = Infinity;
+    for (const [id, { deadline, timeMs }] of this.#pending) {
+      if (deadline > now) next = Math.min(next, deadline);
+      else
+        this.stop(
+          [id],
+          new InterpError('ERR_LIMIT_TIME', `the call took more than ${timeMs} ms; raise timeMs if it needs longer`),
+        );
+    }
+    if (this.#pending.size > 0) this.#wakeBy(next);
   }
 
   /** Gives nothing for a call that was abandoned. */
@@ -91,7 +106,7 @@ export class Calls {
     const pending = this.#pending.get(id);
     if (!pending) return undefined;
     this.#pending.delete(id);
-    clearTimeout(pending.timer);
+    if (this.#pending.size === 0) this.#timer?.unref();
     pending.unlisten?.();
     return pending;
   }
@@ -128,6 +143,7 @@ export class Calls {
   }
 
   close(error: InterpError): void {
+    clearTimeout(this.#timer);
     clearTimeout(this.#yieldTimer);
     for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
   }

@@ -1,7 +1,8 @@
 import { Malformed, regexpWeight, Tag, VIEW_TYPES, Weight, type Side } from './format.js';
 import type { Callable, Handles } from './handles.js';
 import { append, define, getPrototypeOf, getter, stringSlice, uncurry } from './intrinsics.js';
-import { PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
+import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
+import { keepSpecimen } from './specimens.js';
 
 export interface DecodeOptions {
   side: Side;
@@ -310,6 +311,8 @@ class Decoder {
     return fn;
   }
 }
+
+keepSpecimen(new Decoder([], new Uint8Array(0), { limits: NO_LIMITS } as DecodeOptions));
 
 /** Each step is one call, so the other side produces nothing that was not asked for. */
 function remoteIterator(step: Callable): AsyncIterableIterator<unknown> {

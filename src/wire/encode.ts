@@ -16,7 +16,8 @@ import {
   uncurry,
   values,
 } from './intrinsics.js';
-import type { Blob, Encoded, Token, WireLimits } from './messages.js';
+import { keepSpecimen } from './specimens.js';
+import { NO_LIMITS, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
 
 export interface EncodeOptions {
   side: Side;
@@ -408,6 +409,9 @@ class Encoder implements Encoded {
     this.#remember(iterable);
   }
 }
+
+keepSpecimen(new Encoder([], { limits: NO_LIMITS } as EncodeOptions));
+keepSpecimen(new SafeMap());
 
 function shortUtf8Bound(text: string): number {
   for (let index = 0; index < text.length; index++) if (charCodeAt(text, index) > 127) return text.length * 3;

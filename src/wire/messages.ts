@@ -75,6 +75,8 @@ export interface WireLimits {
 
 export const MAX_ITEMS = 4_000_000;
 export const MAX_DEPTH = 1000;
+/** The counts are small integers, which V8 stores unboxed, and more than any message can hold. */
+export const NO_LIMITS: WireLimits = { messageBytes: Infinity, items: 2 ** 30 - 1, depth: 2 ** 30 - 1 };
 /** The descriptor of the pipe in the child. */
 export const PIPE_FD = 3;
 

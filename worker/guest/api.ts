@@ -15,7 +15,8 @@ export { Timeout, timers } from './timers.js';
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
 import { Unsendable } from '../../src/wire/format.js';
-import { noLimits, side } from './link.js';
+import { NO_LIMITS } from '../../src/wire/messages.js';
+import { side } from './link.js';
 import { outer } from './outer.js';
 
 export const { brandOf, native, now, promiseResult, promiseState } = outer;
@@ -26,8 +27,8 @@ export function copyValue(
   joinBlobs: (blobs: (string | Uint8Array)[]) => Uint8Array,
 ): { value: unknown } | string {
   try {
-    const { tokens, blobs } = encode(0, 0, '', value, { side, limits: noLimits, root: 'value' });
-    return { value: decode({ tokens, blob: joinBlobs(blobs) }, { side, limits: noLimits }) };
+    const { tokens, blobs } = encode(0, 0, '', value, { side, limits: NO_LIMITS, root: 'value' });
+    return { value: decode({ tokens, blob: joinBlobs(blobs) }, { side, limits: NO_LIMITS }) };
   } catch (error) {
     if (error instanceof Unsendable) return error.message;
     throw error;

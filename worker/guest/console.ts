@@ -1,8 +1,8 @@
 import { encode } from '../../src/wire/encode.js';
 import { apply, charCodeAt, define, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
-import { Kind } from '../../src/wire/messages.js';
+import { Kind, NO_LIMITS } from '../../src/wire/messages.js';
 import { requireAbility } from './abilities.js';
-import { limits, noLimits, side } from './link.js';
+import { limits, side } from './link.js';
 import { outer } from './outer.js';
 import { part } from './statics.js';
 
@@ -17,7 +17,7 @@ export function output(stream: string, text: string): void {
     let end = start + pieceLength;
     const last = charCodeAt(text, end - 1);
     if (last >= 0xd800 && last < 0xdc00) end++;
-    outer.send(encode(Kind.output, 0, stream, stringSlice(text, start, end), { side, limits: noLimits, root: '' }));
+    outer.send(encode(Kind.output, 0, stream, stringSlice(text, start, end), { side, limits: NO_LIMITS, root: '' }));
     outer.flush();
     start = end;
   }

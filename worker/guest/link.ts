@@ -8,6 +8,7 @@ import {
   Kind,
   MAX_DEPTH,
   MAX_ITEMS,
+  NO_LIMITS,
   PAYLOAD,
   RETURNED,
   THREW,
@@ -23,7 +24,6 @@ import { bufferClass, loadedBufferClass } from './statics.js';
 import { task } from './tasks.js';
 
 export const limits = { messageBytes: Infinity, items: MAX_ITEMS, depth: MAX_DEPTH };
-export const noLimits = { messageBytes: Infinity, items: Infinity, depth: Infinity };
 
 export const side: Side = {
   brandOf: outer.brandOf,
@@ -57,7 +57,7 @@ export const handles: Handles = new Handles(
 );
 
 export function valueOf(message: Message): unknown {
-  return decode(message, { side, limits: noLimits, handles });
+  return decode(message, { side, limits: NO_LIMITS, handles });
 }
 
 function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded {
@@ -138,7 +138,7 @@ export function receiveRelease({ tokens }: Message): void {
 }
 
 export function sendFault(kind: number, id: number, fault: Unsendable): void {
-  outer.send(encode(kind, id, fault.code, fault.message, { side, limits: noLimits, root: '' }));
+  outer.send(encode(kind, id, fault.code, fault.message, { side, limits: NO_LIMITS, root: '' }));
 }
 
 export function sendOutcome(
