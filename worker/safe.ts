@@ -63,6 +63,8 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     const until = now() + MS_BETWEEN_LOOP_TURNS;
     do loop.step();
     while (now() < until);
+    // V8's tasks, such as a collection, can wait for a call that came with the last.
+    if (pipe.hasInput) loop.step();
   }
   loop.start(runtime);
   setImmediate(cycle);

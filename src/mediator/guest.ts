@@ -2,6 +2,7 @@ import type { Authority } from '../access/authority.js';
 import type { FileRules } from '../access/file-rules.js';
 import type { Grants } from '../access/grants.js';
 import type { Resolver } from '../access/resolver.js';
+import { keepSpecimen } from '../wire/specimens.js';
 import type { Callable } from '../wire/handles.js';
 import type { Aliases } from './alias.js';
 import type { Channels } from './channel.js';
@@ -57,6 +58,8 @@ export class AtOnce {
     this.value = value;
   }
 }
+
+keepSpecimen(new AtOnce(undefined));
 
 /** The host's own function threw: unlike the supervisor's accidents, that is for the guest to see. */
 export class HostThrew {

@@ -206,7 +206,7 @@ class Decoder {
   }
 
   #remember<T>(object: T): T {
-    append(this.#objects, object);
+    this.#objects[this.#objects.length] = object;
     return object;
   }
 

@@ -17,7 +17,7 @@ import {
   values,
 } from './intrinsics.js';
 import { keepSpecimen } from './specimens.js';
-import { NO_LIMITS, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
+import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
 
 export interface EncodeOptions {
   side: Side;
@@ -41,6 +41,7 @@ export function encode(kind: number, id: number, name: string, value: unknown, o
     throw error;
   }
   if (encoder.loans) options.handles!.commit(encoder.loans);
+  if (encoder.tokens.length > encoder.size) encoder.tokens.length = encoder.size;
   return encoder;
 }
 
@@ -71,6 +72,7 @@ const UNBOX = {
 };
 const objectPrototype = Object.prototype;
 const { stringify } = JSON;
+const { ceil } = Math;
 const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
 
 interface Shape {
@@ -79,11 +81,16 @@ interface Shape {
 }
 /** Shapes remembered for each first key: enough for real data, and a bound on the search. */
 const SHAPES_PER_KEY = 8;
+/** The first items of a list tell how much room the rest will need. */
+const SAMPLE_ITEMS = 256;
+const MOST_ROOM_PER_ITEM = 32;
 /** Room for the frame's header and the message's name. */
 const ENVELOPE_BYTES = 64;
 
 class Encoder implements Encoded {
   readonly tokens: Token[];
+  /** How many of them are written. */
+  size = PAYLOAD;
   readonly blobs: Blob[] = [];
   loans: Loan[] | undefined;
   readonly #options: EncodeOptions;
@@ -114,7 +121,7 @@ class Encoder implements Encoded {
         return is(value, -0) ? this.#tag(Tag.negativeZero) : this.#number(value);
       case 'boolean':
         this.#spend(1);
-        return append(this.tokens, value);
+        return this.#push(value);
       case 'undefined':
         return this.#tag(Tag.undefined);
       case 'bigint':
@@ -127,6 +134,18 @@ class Encoder implements Encoded {
       default:
         return value === null ? this.#tag(Tag.null) : this.#object(value as object, depth);
     }
+  }
+
+  /** Not `append`: a store that meets only one kind of array is several times faster. */
+  #push(token: Token): void {
+    this.tokens[this.size++] = token;
+  }
+
+  /** Growing a long list step by step touches three times its memory, and fresh pages are what costs. */
+  #makeRoom(sampleStart: number, itemsToCome: number): void {
+    const perItem = (this.size - sampleStart) / SAMPLE_ITEMS;
+    const wanted = this.size + ceil((perItem < MOST_ROOM_PER_ITEM ? perItem : MOST_ROOM_PER_ITEM) * itemsToCome);
+    if (wanted > 2 * this.tokens.length && wanted < MAX_ITEMS) this.tokens.length = wanted;
   }
 
   #count(items: number): void {
@@ -157,12 +176,12 @@ class Encoder implements Encoded {
 
   #number(value: number): void {
     this.#spend((value | 0) !== value ? 9 : value >= 0 && value < 128 ? 1 : 5);
-    append(this.tokens, value);
+    this.#push(value);
   }
 
   #tag(tag: number): void {
     this.#spend(1);
-    append(this.tokens, null);
+    this.#push(null);
     this.#number(tag);
   }
 
@@ -171,7 +190,7 @@ class Encoder implements Encoded {
     // msgpackr changes lone surrogates, and drops a leading byte order mark.
     if (wellFormed && text.length <= MAX_INLINE_STRING && charCodeAt(text, 0) !== 0xfeff) {
       this.#spend(text.length < 32 ? 2 + shortUtf8Bound(text) : 3 + this.#options.side.utf8Length(text));
-      return append(this.tokens, text);
+      return this.#push(text);
     }
     if (text.length > this.#bytesLeft) this.#spend(text.length);
     const bytes = wellFormed ? this.#options.side.utf8Length(text) : text.length * 2;
@@ -252,7 +271,9 @@ class Encoder implements Encoded {
     }
     this.#tag(Tag.array);
     this.#number(length);
+    const start = this.size;
     for (let index = 0; index < length; index++) {
+      if (index === SAMPLE_ITEMS) this.#makeRoom(start, length - index);
       this.#path[depth] = index;
       this.write(list[index], depth + 1, undefined);
     }
