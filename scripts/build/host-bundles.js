@@ -1,8 +1,6 @@
 import { readFileSync } from 'node:fs';
-import Module, { isBuiltin } from 'node:module';
+import { isBuiltin } from 'node:module';
 import { basename, resolve } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
-import { Script } from 'node:vm';
 import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
@@ -52,14 +50,5 @@ export async function hostBundles(assetNames) {
       `const all = require('./${name}.bundle.cjs');\n${names.map((each) => `exports.${each} = all.${each};\n`).join('')}`;
     files[`${name}.js`] = `export { ${names.join(', ')} } from './${name}.cjs';\n`;
   }
-  for (const name of ['index.bundle.cjs', 'cli.bundle.cjs']) files[`${name}.cache`] = codeCache(files[name]);
   return files;
-}
-
-/** For src/cli/launcher.ts. Every function is compiled, and the flag is put back because the cache records it. */
-function codeCache(source) {
-  setFlagsFromString('--no-lazy');
-  const script = new Script(Module.wrap(source));
-  setFlagsFromString('--lazy');
-  return script.createCachedData();
 }

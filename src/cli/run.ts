@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { now } from '../clock.js';
 import { errorCode, errorMessage } from '../errors.js';
 import { InterpError, Supervisor, type CallOptions, type Interp, type InterpOptions } from '../index.js';
 import { printable } from '../terminal.js';
@@ -25,8 +26,8 @@ async function execute({ options, start, isProgram, ownSource }: Job, flags: Fla
   const interp = await supervisor.create(options);
   forwardOutput(interp, flags);
   const timeMs = flags.time ?? DEFAULT_TIME_MS;
-  const deadline = performance.now() + timeMs;
-  const left = (): CallOptions => ({ timeMs: Math.max(1, deadline - performance.now()) });
+  const deadline = now() + timeMs;
+  const left = (): CallOptions => ({ timeMs: Math.max(1, deadline - now()) });
   // As in Node, an error that nobody catches ends the program.
   const strayError = new Promise<never>((_resolve, reject) => interp.on('backgroundError', reject));
 

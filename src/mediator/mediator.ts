@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { denied, Refusal } from '../access/refusal.js';
+import { now } from '../clock.js';
 import { errorCode, errorMessage, GuestError, InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import type { Message } from '../wire/messages.js';
@@ -62,12 +63,12 @@ export class Mediator {
   }
 
   pump(): void {
-    const start = this.#queue.length > 1 ? performance.now() : undefined;
+    const start = this.#queue.length > 1 ? now() : undefined;
     while (this.#queue.length > 0 && !this.#isPaused && this.#heldCost < MAX_COST && !this.#replies.isCongested()) {
       const request = this.#queue.shift()!;
       this.#queuedCost -= request.cost;
       this.#serve(request);
-      if (start !== undefined && performance.now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
+      if (start !== undefined && now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
     }
   }
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { Refusal } from '../access/refusal.js';
 import type { Mode, Resolution } from '../access/resolver.js';
+import { now } from '../clock.js';
 import type { ResolvedModule } from '../wire/messages.js';
 import type { Guest } from './guest.js';
 import { readCode, readText } from './source.js';
@@ -18,13 +19,13 @@ export function resolve(
   autoPath: string[],
 ): ResolvedModule[] {
   const answers: ResolvedModule[] = [];
-  const start = performance.now();
+  const start = now();
   let bytes = 0;
   for (const specifier of specifiers) {
     const answer = withSource(guest, guest.resolver.resolve(specifier, { referrer, mode, autoPath }));
     answers.push(answer);
     bytes += answer.source?.length ?? 0;
-    if (bytes > INLINE_BYTES || performance.now() - start > TIME_SLICE_MS) break;
+    if (bytes > INLINE_BYTES || now() - start > TIME_SLICE_MS) break;
   }
   return answers;
 }

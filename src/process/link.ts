@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { now } from '../clock.js';
 import { errorMessage } from '../errors.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
 import type { Encoded, Message } from '../wire/messages.js';
@@ -80,7 +81,7 @@ export class Link {
 
   #read(chunk: Buffer): void {
     if (this.#isClosed) return;
-    const start = performance.now();
+    const start = now();
     this.#isReading = true;
     try {
       this.reader.push(chunk, this.#deliver);
@@ -90,7 +91,7 @@ export class Link {
     }
     this.#isReading = false;
     this.#flush();
-    if ((this.#spentMs += performance.now() - start) < TIME_SLICE_MS) return;
+    if ((this.#spentMs += now() - start) < TIME_SLICE_MS) return;
     this.#spentMs = 0;
     this.#socket.pause();
     setImmediate(() => this.#socket.resume());

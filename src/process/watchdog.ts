@@ -2,6 +2,7 @@
 import { closeSync, openSync } from 'node:fs';
 import pidusage from 'pidusage';
 import * as history from 'pidusage/lib/history.js';
+import { now } from '../clock.js';
 
 interface Usage {
   memoryBytes: number;
@@ -32,7 +33,7 @@ export class Watch {
     this.report = report;
     // pidusage would open this itself and keep it long after the child has gone.
     this.fd = process.platform === 'linux' ? openStat(pid) : undefined;
-    if (watches.size === 0) lastFullRound = performance.now();
+    if (watches.size === 0) lastFullRound = now();
     watches.add(this);
     schedule(true);
   }
@@ -75,8 +76,8 @@ function schedule(slow: boolean): void {
 async function tick(): Promise<void> {
   timer = undefined;
   timerIsSlow = false;
-  const isFullRound = performance.now() - lastFullRound >= IDLE_MS - BUSY_MS;
-  if (isFullRound) lastFullRound = performance.now();
+  const isFullRound = now() - lastFullRound >= IDLE_MS - BUSY_MS;
+  if (isFullRound) lastFullRound = now();
   const due = [...watches].filter((watch) => isFullRound || watch.isActive);
   for (const watch of due) watch.isActive = false;
   await sample(due);

@@ -1,3 +1,4 @@
+import { now } from '../clock.js';
 import { Malformed } from '../wire/format.js';
 import { PAYLOAD, type Message } from '../wire/messages.js';
 import { startTimer } from './timer.js';
@@ -70,7 +71,7 @@ export class Activity {
 
   #setAlarm(ms: number): void {
     if (ms < 0 && !this.#alarm) return;
-    const at = performance.now() + ms;
+    const at = now() + ms;
     if (ms > 0 && this.#alarm && Math.abs(at - this.#alarm.at) < 1) return;
     clearTimeout(this.#alarm?.timer);
     this.#alarm = undefined;

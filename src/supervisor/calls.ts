@@ -1,3 +1,4 @@
+import { now } from '../clock.js';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import type { Settler } from '../wire/handles.js';
@@ -63,11 +64,11 @@ export class Calls {
   timeLeft(): number | undefined {
     let latest = -Infinity;
     for (const { deadline } of this.#pending.values()) latest = Math.max(latest, deadline);
-    return this.#pending.size > 0 ? Math.max(0, latest - performance.now()) : undefined;
+    return this.#pending.size > 0 ? Math.max(0, latest - now()) : undefined;
   }
 
   track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal']): void {
-    const deadline = performance.now() + timeMs;
+    const deadline = now() + timeMs;
     const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
     this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, unlisten });
     this.#wakeBy(deadline);
@@ -77,15 +78,15 @@ export class Calls {
     if (this.#timer && this.#timerAt <= deadline) return void this.#timer.ref();
     clearTimeout(this.#timer);
     this.#timerAt = deadline;
-    this.#timer = startTimer(Math.max(1, Math.ceil(deadline - performance.now())), () => this.#expire());
+    this.#timer = startTimer(Math.max(1, Math.ceil(deadline - now())), () => this.#expire());
   }
 
   #expire(): void {
     this.#timer = undefined;
-    const now = performance.now();
+    const time = now();
     let next = Infinity;
     for (const [id, { deadline, timeMs }] of this.#pending) {
-      if (deadline > now) next = Math.min(next, deadline);
+      if (deadline > time) next = Math.min(next, deadline);
       else
         this.stop(
           [id],
