@@ -18,10 +18,12 @@ export function readCode(guest: Guest, place: CodePlace): Buffer | Promise<Buffe
   return readChecked(place);
 }
 
-export function readText(guest: Guest, place: CodePlace): Buffer | Promise<Buffer> {
+/** Not as a Buffer, which the guest would have to load a package for. */
+export function readText(guest: Guest, place: CodePlace): Uint8Array | Promise<Uint8Array> {
   return andThen(readCode(guest, place), (bytes) => {
     try {
-      return toUtf8(bytes, !!place.owner);
+      const { buffer, byteOffset, length } = toUtf8(bytes, !!place.owner);
+      return new Uint8Array(buffer, byteOffset, length);
     } catch (error) {
       if (!(error instanceof NotText)) throw error;
       throw new Refusal(

@@ -118,12 +118,16 @@ export function compile(file: ModuleFile): void {
   }
 }
 
+/** As bundlers write it. Finding that out by a failed compilation would parse the module twice. */
+const OWN_REQUIRE = /^const require = /m;
+
 function compileEsModule(code: string, { path, masked }: ModuleFile): number {
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
   try {
     // A module that asks must find what it would in Node, not the interpreter's global.
-    if (/\btypeof require\b/.test(code)) return outer.compileModule(`${code}\n;var require;`, path, masked);
+    if (/\btypeof require\b/.test(code) && !OWN_REQUIRE.test(code))
+      return outer.compileModule(`${code}\n;var require;`, path, masked);
   } catch {
     // It declares its own.
   }
