@@ -18,6 +18,7 @@ const TAGS = [
 ];
 /** A value whose parts are shared can be small on the wire and vast as a tree. */
 const MAX_WEIGHT = 256 * 1024 * 1024;
+const CYCLE = { json: { $unsupported: 'a cycle' }, weight: 0 };
 
 function tagOf(value: object): string | undefined {
   const keys = Object.keys(value);
@@ -25,28 +26,29 @@ function tagOf(value: object): string | undefined {
 }
 
 export function toJson(root: unknown, handleOf: (fn: Callable) => unknown = () => true): unknown {
-  const ancestors = new Set<object>();
+  /** Each object is converted once, and weighed each time that it appears. */
+  const seen = new Map<object, { json: unknown; weight: number }>();
   let weight = 0;
 
-  function convert(value: unknown): unknown {
-    weight +=
-      32 +
-      (typeof value === 'string'
-        ? value.length
-        : ArrayBuffer.isView(value) || types.isArrayBuffer(value)
-          ? value.byteLength
-          : 0);
-    if (weight > MAX_WEIGHT)
+  function weigh(more: number): void {
+    if ((weight += more) > MAX_WEIGHT)
       throw Object.assign(new Error('the value is too large as JSON'), { code: 'ERR_LIMIT_MESSAGE' });
+  }
+
+  function convert(value: unknown): unknown {
+    weigh(32 + (typeof value === 'string' ? value.length : 0));
     if (typeof value === 'bigint') return { $bigint: value.toString() };
     if (typeof value === 'number' && !Number.isFinite(value)) return { $number: String(value) };
     if (typeof value === 'function') return { $function: handleOf(value as Callable) };
     if (typeof value !== 'object' || value === null) return value ?? null;
-    if (ancestors.has(value)) return { $unsupported: 'a cycle' };
-    ancestors.add(value);
-    const converted = convertObject(value);
-    ancestors.delete(value);
-    return converted;
+    const known = seen.get(value);
+    if (known) return (weigh(known.weight), known.json);
+    seen.set(value, CYCLE);
+    const before = weight;
+    if (ArrayBuffer.isView(value) || types.isArrayBuffer(value)) weigh(value.byteLength);
+    const json = convertObject(value);
+    seen.set(value, { json, weight: weight - before });
+    return json;
   }
 
   function convertObject(value: object): unknown {
