@@ -1,4 +1,4 @@
-export const quantile = (samples, share) => samples.toSorted((a, b) => a - b)[Math.round(share * (samples.length - 1))];
+const quantile = (samples, share) => samples.toSorted((a, b) => a - b)[Math.round(share * (samples.length - 1))];
 export const median = (samples) => quantile(samples, 0.5);
 export const rounded = (value) => Number(value.toPrecision(3));
 

@@ -21,7 +21,7 @@ export function toLayer(policy: Policy, toReal: (path: string) => string): Layer
 }
 
 /** Shared by an interpreter and those that its guest makes, or a child would be a way to launder data. */
-export class Taint {
+class Taint {
   tainted = false;
   readonly listeners = new Set<() => void>();
 

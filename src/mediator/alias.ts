@@ -87,7 +87,7 @@ function callTarget({ target, args: prefix }: Alias, args: unknown[]): unknown {
 }
 
 /** What the host's code returns or throws is the guest's to see. */
-export function fromHost(work: () => unknown): AtOnce {
+function fromHost(work: () => unknown): AtOnce {
   try {
     const value = work();
     const isThenable = !types.isPromise(value) && typeof (value as PromiseLike<unknown> | null)?.then === 'function';

@@ -8,7 +8,7 @@ import { descendant } from './interp.js';
 import { staticPackage } from './statics.js';
 
 /** Continues at once when there is nothing to wait for, which is the usual case and the fast one. */
-export function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U): U | Promise<U> {
+function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U): U | Promise<U> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
 

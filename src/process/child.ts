@@ -173,7 +173,7 @@ export class Child {
   }
 }
 
-export function describeExit({ exitCode, signal: name, stderr }: Exit): string {
+function describeExit({ exitCode, signal: name, stderr }: Exit): string {
   const line =
     stderr.split('\n').find((text) => /^(\w*Error\b|bwrap:|unshare:|prlimit:|setpriv:)/.test(text)) ??
     stderr.trim().split('\n')[0];

@@ -21,7 +21,7 @@ const signal = check.satisfying<AbortSignal>(
   (value) => typeof (value as AbortSignal | null)?.addEventListener === 'function',
 );
 
-export const checkName = check.satisfying<string>(
+const checkName = check.satisfying<string>(
   'a string of 1 to 128 characters, none of them a control character',
   (value) => typeof value === 'string' && /^\P{Cc}{1,128}$/u.test(value),
 );

@@ -11,10 +11,6 @@ let taintable = false;
 let lastRestriction = { list: '', tainted: false };
 let guardsInstalled = false;
 
-export function isDenied(ability: Ability): boolean {
-  return denied[ability] === true;
-}
-
 export function requireAbility(ability: Ability): void {
   if (denied[ability]) throw codedError('ERR_TRAPPED', trapMessage(ability));
 }

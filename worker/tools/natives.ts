@@ -1,6 +1,7 @@
 // The child's own Node, for the static packages. Primitives and bytes come in; primitives, bytes or JSON go back.
 import type { Hash, Hmac } from 'node:crypto';
 import type { Gzip } from 'node:zlib';
+import { URL_PARTS } from '../statics/support/url-parts.js';
 
 interface Builtins {
   buffer: typeof import('node:buffer');
@@ -25,19 +26,6 @@ const PURE: Record<string, string | undefined> = {
   net: 'isIP',
   http: 'validateHeaderName validateHeaderValue',
 };
-const URL_PARTS = [
-  'href',
-  'origin',
-  'protocol',
-  'username',
-  'password',
-  'host',
-  'hostname',
-  'port',
-  'pathname',
-  'search',
-  'hash',
-] as const;
 const partsOf = (url: URL): object => Object.fromEntries(URL_PARTS.map((key) => [key, url[key]]));
 
 const CODEC = /^(gzip|gunzip|unzip|(de|in)flate(Raw)?|brotli(Compress|Decompress))$/i;

@@ -2,21 +2,9 @@ import { resolve as resolvePath } from 'node:path';
 import { expectType } from '../../guest/api.js';
 import { nativeJson, pure } from '../support/natives.js';
 import { linkToUrl, URLSearchParams } from '../support/search-params.js';
+import { URL_PARTS } from '../support/url-parts.js';
 
-const PARTS = [
-  'href',
-  'origin',
-  'protocol',
-  'username',
-  'password',
-  'host',
-  'hostname',
-  'port',
-  'pathname',
-  'search',
-  'hash',
-] as const;
-type Parts = Record<(typeof PARTS)[number], string>;
+type Parts = Record<(typeof URL_PARTS)[number], string>;
 
 class URL {
   declare href: string;
@@ -24,7 +12,7 @@ class URL {
   #params: URLSearchParams | undefined;
 
   static {
-    for (const key of PARTS) {
+    for (const key of URL_PARTS) {
       const get = function (this: URL): string {
         return this.#parts[key];
       };
