@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { execa } from 'execa';
-import { EMPTY_ENVIRONMENT, findTool } from './programs.js';
+import { findTool, runTool } from './programs.js';
 
 export const MB = 1024 * 1024;
 /** For what Node maps after its start without touching it, such as the stack of the thread that awaits SIGINT. */
@@ -51,6 +50,5 @@ export function withKernelLimits(
 export async function capRunning(pid: number, idleData: number, memoryMb: number): Promise<boolean> {
   const prlimit = findTool('prlimit');
   if (!prlimit || memoryMb === Infinity) return false;
-  const options = { ...EMPTY_ENVIRONMENT, stdio: 'ignore', reject: false } as const;
-  return !(await execa(prlimit, [`--pid=${pid}`, dataOption(idleData, memoryMb)], options)).failed;
+  return (await runTool(prlimit, [`--pid=${pid}`, dataOption(idleData, memoryMb)])) !== undefined;
 }

@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { execa } from 'execa';
 import { invalidOption } from '../errors.js';
-import { EMPTY_ENVIRONMENT, findTool } from './programs.js';
+import { EMPTY_ENVIRONMENT, findTool, runTool } from './programs.js';
 
 export interface NodeBinary {
   path: string;
@@ -64,11 +64,10 @@ export function safeFlags({ permissionFlag }: NodeBinary): string[] {
 
 /** The shared libraries of a binary, and its loader, as the loader itself lists them. */
 export async function sharedLibraries(path: string): Promise<string[]> {
-  const options = { extendEnv: false, stdin: 'ignore', reject: false } as const;
   const list = (text: string | undefined): string[] =>
     [...(text ?? '').matchAll(/(?:=> |^\s*)(\/.*) \(0x/gm)].map((match) => match[1]);
-  const traced = list((await execa(path, ['--version'], { ...options, env: { LD_TRACE_LOADED_OBJECTS: '1' } })).stdout);
+  const traced = list(await runTool(path, ['--version'], { LD_TRACE_LOADED_OBJECTS: '1' }));
   // musl ignores that variable.
   const ldd = traced.length === 0 && findTool('ldd');
-  return ldd ? list((await execa(ldd, [path], options)).stdout) : traced;
+  return ldd ? list(await runTool(ldd, [path])) : traced;
 }

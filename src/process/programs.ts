@@ -1,3 +1,4 @@
+import { spawn } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
 
@@ -28,6 +29,21 @@ export function findTool(name: string): string | undefined {
     found.set(name, dirs.map((dir) => join(dir, name)).find(isExecutable));
   }
   return found.get(name);
+}
+
+/**
+ * The output of a system tool, or nothing if it fails. A host's first child waits for these, and execa's setup would
+ * add milliseconds to each.
+ */
+export function runTool(path: string, args: string[], env: NodeJS.ProcessEnv = {}): Promise<string | undefined> {
+  return new Promise<string | undefined>((resolve, reject) => {
+    let output = '';
+    spawn(path, args, { env: { ...EMPTY_ENVIRONMENT.env, ...env }, stdio: ['ignore', 'pipe', 'ignore'] })
+      .on('error', reject)
+      .on('close', (status) => resolve(status === 0 ? output : undefined))
+      .stdout?.setEncoding('utf8')
+      .on('data', (text: string) => (output += text));
+  }).catch(() => undefined);
 }
 
 /** Has the kernel kill the command when the host dies, even by SIGKILL. */
