@@ -29,9 +29,9 @@ export function snapshot(value: unknown, project: Project, depth = 0): unknown {
 function pluginNames(plugins: unknown): unknown[] {
   return [plugins]
     .flat(Infinity)
-    .filter((plugin) => isRecord(plugin) && typeof plugin.name === 'string')
-    .map((plugin) => Object.entries(pick(plugin as Settings, 'name version')))
-    .map((fields) => Object.fromEntries(fields.filter(([, value]) => typeof value === 'string')));
+    .filter(isRecord)
+    .filter(({ name }) => typeof name === 'string')
+    .map(({ name, version }) => (typeof version === 'string' ? { name, version } : { name }));
 }
 
 export function pick(settings: object, keys: string): Settings {

@@ -205,6 +205,7 @@ class Decoder {
     return this.#options.handles;
   }
 
+  /** Not `append`, whose one store meets every kind of array and is slower for it. */
   #remember<T>(object: T): T {
     this.#objects[this.#objects.length] = object;
     return object;

@@ -1,3 +1,5 @@
+import { append } from './intrinsics.js';
+
 const specimens: object[] = [];
 
 /**
@@ -5,5 +7,5 @@ const specimens: object[] = [];
  * code that handles that kind. One idle instance prevents that.
  */
 export function keepSpecimen(instance: object): void {
-  specimens[specimens.length] = instance;
+  append(specimens, instance);
 }
