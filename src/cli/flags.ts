@@ -85,6 +85,8 @@ export function addInterpFlags(command: Command): Command {
 }
 
 function printLog({ level, interp, message }: LogEntry): void {
+  // A guest can make entries without end, so they are dropped while nobody reads them.
+  if (process.stderr.writableLength > 2 ** 22) return;
   process.stderr.write(`${level.toUpperCase()} for child ${interp} : ${message}\n`);
 }
 
@@ -104,7 +106,7 @@ export function interpOptions(flags: Flags): InterpOptions & { accessPath: strin
     packages: flags.package ?? [],
     cwd: process.cwd(),
     env: Object.fromEntries(variables) as Record<string, string>,
-    // The terminal or the pipe holds the guest back, so its output needs no limit.
+    // Only the output that nobody has read yet is limited, by Backlog.
     limits: { timeMs: flags.time, memoryMb: flags.memory, cpuMs: flags.cpu, outputBytes: Infinity },
     policy: policyFrom(flags),
   };

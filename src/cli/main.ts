@@ -62,6 +62,7 @@ function buildProgram(finish: (status: Promise<number>) => Promise<void>): Comma
 async function main(): Promise<void> {
   // Whoever was reading has gone.
   process.stdout.on('error', () => process.exit(0));
+  process.stderr.on('error', () => {});
   const program = buildProgram(async (status) => void (process.exitCode = await status));
   try {
     await program.parseAsync(normalizeArguments(process.argv.slice(2), program), { from: 'user' });

@@ -5,6 +5,7 @@ import { parse, printParseErrorCode, type ParseError } from 'jsonc-parser';
 import { toUtf8 } from '../access/text.js';
 import { errorCode, errorMessage } from '../errors.js';
 import type { Policy } from '../index.js';
+import { withinTime } from './time-limit.js';
 import { UsageError } from './usage-error.js';
 
 export interface PolicyFlags {
@@ -22,6 +23,9 @@ export const BARE_ALLOWANCES: Record<string, string | undefined> = {
   '--allow-net': '*',
   '--allow-run': undefined,
 };
+
+/** A pattern such as `(a+)+` takes exponential time on an argument of the guest's choice. A check that throws refuses. */
+const MATCH_MS = 100;
 
 type Rules<Key extends keyof Policy> = NonNullable<Policy[Key]>;
 
@@ -54,7 +58,9 @@ function argumentVetter(patterns: unknown, where: string): ((args: string[]) => 
     if (!Array.isArray(patterns) || !patterns.every((pattern) => typeof pattern === 'string'))
       throw new Error('it must be a list of strings');
     const expressions = patterns.map((pattern) => new RegExp(`^(?:${new RegExp(pattern, 'u').source})$`, 'u'));
-    return (args) => args.length === expressions.length && args.every((arg, index) => expressions[index].test(arg));
+    return (args) =>
+      args.length === expressions.length &&
+      withinTime(MATCH_MS, () => args.every((arg, index) => expressions[index].test(arg)));
   } catch (error) {
     throw new UsageError(`${where}: ${errorMessage(error)}`);
   }

@@ -5,8 +5,10 @@ import { createInterface } from 'node:readline';
 import { parse } from 'acorn';
 import { InterpError, Supervisor, type Interp } from '../index.js';
 import { printable } from '../terminal.js';
+import type { Backlog } from './backlog.js';
 import { interpOptions, supervisorOptions, type Flags } from './flags.js';
-import { forwardOutput, reportFailure, showValue } from './report.js';
+import { describeFailure, forwardOutput, reportFailure } from './report.js';
+import { showValue } from './show-value.js';
 
 const HISTORY_LINES = 1000;
 const HELP = '.break  drop the unfinished input\n.exit   leave (or Ctrl-D)\nCtrl-C  stop what is running\n';
@@ -53,10 +55,11 @@ function historyStore(): { lines: string[]; save(lines: string[]): void } {
 export async function replCommand(flags: Flags): Promise<number> {
   await using supervisor = new Supervisor(supervisorOptions(flags));
   const options = interpOptions(flags);
+  let backlog: Backlog;
   async function start(): Promise<Interp> {
     const started = await supervisor.create({ ...options, limits: { ...options.limits, onTimeout: 'interrupt' } });
-    forwardOutput(started, flags);
-    return started.on('backgroundError', (error) => reportFailure(error));
+    const own = (backlog = forwardOutput(started, flags));
+    return started.on('backgroundError', (error) => own.write(process.stderr, describeFailure(error)[0]));
   }
   let interp = await start();
   let input = '';
@@ -92,7 +95,7 @@ export async function replCommand(flags: Flags): Promise<number> {
     try {
       process.stdout.write(`${printable(showValue(await interp.eval(code, { filename: '<repl>' })))}\n`);
     } catch (error) {
-      if (!(error instanceof InterpError && error.code === 'ERR_EXITED')) reportFailure(error);
+      if (!(error instanceof InterpError && error.code === 'ERR_EXITED')) reportFailure(backlog.overflow ?? error);
     }
     isRunning = false;
   }

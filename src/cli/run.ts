@@ -1,16 +1,16 @@
 import { basename } from 'node:path';
 import { now } from '../clock.js';
-import { errorCode, errorMessage } from '../errors.js';
 import { InterpError, Supervisor, type CallOptions, type Interp, type InterpOptions } from '../index.js';
 import { printable } from '../terminal.js';
 import { interpOptions, supervisorOptions, type Flags } from './flags.js';
 import { toJson } from './json.js';
-import { forwardOutput, reportFailure, showValue, type FindSource } from './report.js';
+import { describeError, forwardOutput, reportFailure, type FindSource } from './report.js';
+import { showValue } from './show-value.js';
 import { grantTarget, sourceFinder, toGuestArgument } from './target.js';
 
 const DEFAULT_TIME_MS = 30_000;
 
-const printJson = (value: unknown): boolean => process.stdout.write(`${printable(JSON.stringify(toJson(value)))}\n`);
+const printJson = (value: unknown): boolean => process.stdout.write(`${toJson(value)}\n`);
 
 interface Job {
   options: InterpOptions;
@@ -24,7 +24,7 @@ interface Job {
 async function execute({ options, start, isProgram, ownSource }: Job, flags: Flags): Promise<number> {
   await using supervisor = new Supervisor(supervisorOptions(flags));
   const interp = await supervisor.create(options);
-  forwardOutput(interp, flags);
+  const backlog = forwardOutput(interp, flags);
   const timeMs = flags.time ?? DEFAULT_TIME_MS;
   const deadline = now() + timeMs;
   const left = (): CallOptions => ({ timeMs: Math.max(1, deadline - now()) });
@@ -51,9 +51,8 @@ async function execute({ options, start, isProgram, ownSource }: Job, flags: Fla
           'ERR_LIMIT_TIME',
           `the time limit of ${timeMs} ms was reached; raise --time if the guest needs longer`,
         )
-      : caught;
-    if (flags.json)
-      printJson({ error: { name: (error as Error).name, message: errorMessage(error), code: errorCode(error) } });
+      : (backlog.overflow ?? caught);
+    if (flags.json) printJson({ error: describeError(error) });
     return reportFailure(error, (file) => ownSource?.(file) ?? sourceFinder(interp, options)(file));
   }
 }

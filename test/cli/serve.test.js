@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { cli, eventually, failure, isRunning, ROOT } from '../support/index.js';
 
 function connect() {
-  const server = cli(['serve', '--stdio'], { cwd: ROOT });
+  const server = cli(['serve', '--stdio'], { cwd: ROOT, buffer: false });
   const rpc = new JSONRPCServerAndClient(
     new JSONRPCServer({ errorListener() {} }),
     new JSONRPCClient((message) => void server.stdin.write(`${JSON.stringify(message)}\n`)),
@@ -121,4 +121,129 @@ test('the end of the input ends every child', async () => {
     false,
     false,
   ]);
+});
+
+/** A request with its id and its params as written. */
+const written = (id, method, params = '{}') => `{"jsonrpc":"2.0","id":${id},"method":"${method}","params":${params}}`;
+const linesFor = async (input) => (await cli(['serve', '--stdio'], { input })).stdout.split('\n').slice(0, -1);
+
+test('each bad request gets the code that JSON-RPC 2.0 gives it', async () => {
+  const deep = `${'['.repeat(100_000)}${']'.repeat(100_000)}`;
+  const cases = [
+    ['[{"jsonrpc":"2.0","id":1,"method":"get"},{', 'null -32700'],
+    [written('"\xff"', 'get'), 'null -32700'],
+    ['null', 'null -32600'],
+    ['[]', 'null -32600'],
+    ['[1,[]]', '[null -32600,null -32600]'],
+    [`[${'1,'.repeat(100_000)}1]`, 'null -32600'],
+    ['{"jsonrpc":"2.0","method":1}', 'null -32600'],
+    ['{"jsonrpc":"2.0","method":"get","params":"a"}', 'null -32600'],
+    ['{"jsonrpc":"2.0","result":1}', 'null -32600'],
+    ['{"jsonrpc":2.0,"id":1,"method":"get"}', '1 -32600'],
+    ...['true', '{}', '[1]'].map((id) => [written(id, 'get'), 'null -32600']),
+    ...['null', '1', '"a"', 'false'].map((params) => [written(2, 'absent', params), '2 -32600']),
+    [written(3, 'absent', '[1]'), '3 -32601'],
+    [written('null', 'rpc.discover'), 'null -32601'],
+    [written(4, 'eval', '["a","1"]'), '4 -32602'],
+    [written(5, 'eval', `{"interp":${deep}}`), '5 -32602'],
+    [written(6, 'cancel', '{"id":{}}'), '6 -32602'],
+    [`[{"jsonrpc":"2.0","method":"get"},${written(0, 'absent')}]`, '[0 -32601]'],
+    ['[{"jsonrpc":"2.0","method":"absent"},{"jsonrpc":"2.0","method":"get","params":[]}]'],
+    ['{"jsonrpc":"2.0","id":7,"result":1}'],
+    ['{"jsonrpc":"2.0","id":null,"error":{"code":1,"message":{"toString":1}}}'],
+  ];
+  const brief = (reply) => (Array.isArray(reply) ? `[${reply.map(brief)}]` : `${reply.id} ${reply.error.code}`);
+  const lines = await linesFor(Buffer.from(cases.map(([line]) => line).join('\n'), 'latin1'));
+  expect(lines.map((line) => brief(JSON.parse(line))).sort()).toEqual(cases.flatMap((each) => each.slice(1)).sort());
+});
+
+test('ids come back as they were written', async () => {
+  const ids = ['9007199254740993', '1.0', '1e2', '1E+400', '-0', '0', '0.10', '""', '"1"', '"\\ud800"', 'null'];
+  const requests = ids.map((id) => written(id, 'cancel', '{"x":[{"id":3},"\\"id\\":4"],"id":5}'));
+  const replies = ids.map((id) => `{"jsonrpc":"2.0","id":${id},"result":null}`);
+  const twice = '{"id":7,"jsonrpc":"2.0","method":"cancel","params":{"id":5}, "\\u0069d" : 1.0 }';
+  expect((await linesFor([...requests, `[${requests}]`, twice].join('\n'))).sort()).toEqual(
+    [...replies, `[${replies}]`, replies[1]].sort(),
+  );
+});
+
+test('cancel stops all the requests with that very id, and no other', async () => {
+  const server = cli(['serve', '--stdio']);
+  onTestFinished(() => (server.stdin.end(), server));
+  const lines = [];
+  createInterface({ input: server.stdout }).on('line', (line) => lines.push(line));
+  const send = (...request) => server.stdin.write(`${written(...request)}\n`);
+  const evaluate = (id, interp, code) => send(id, 'eval', JSON.stringify({ interp, code }));
+  const outcomes = (id) =>
+    lines
+      .filter((line) => line.startsWith(`{"jsonrpc":"2.0","id":${id},`))
+      .map((line) => JSON.parse(line).error?.data.code ?? JSON.parse(line).result);
+  const [target, neighbour] = ['9007199254740993', '9007199254740992'];
+  for (const [name, id] of Object.entries({ a: target, b: target, c: neighbour })) {
+    send(0, 'create', JSON.stringify({ name }));
+    evaluate(id, name, 'new Promise((resolve) => { globalThis.finish = resolve; setInterval(() => {}, 1000) })');
+  }
+  evaluate(target, 'c', '"quick"');
+  await eventually(() => outcomes(target)).toEqual(['quick']);
+  send(1, 'cancel', `{"id":${target}}`);
+  await eventually(() => outcomes(target)).toEqual(['quick', 'ERR_CANCELLED', 'ERR_CANCELLED']);
+  evaluate(2, 'c', 'finish("spared")');
+  await eventually(() => outcomes(neighbour)).toEqual(['spared']);
+});
+
+test('a value that is small in the guest and vast as JSON is refused, and a modest one of its kind is not', async () => {
+  const { rpc } = connect();
+  const { interp } = await rpc.request('create', {});
+  const evaluate = (code) => rpc.request('eval', { interp, code });
+  for (const [make, modest, expected, vast] of [
+    ['(n) => 1n << BigInt(n)', 5000, { $bigint: String(1n << 5000n) }, 1e7],
+    ['(n) => Array(n).fill(Object.assign(Array(n), { 1: 1, x: 2 }))', 3, Array(3).fill([null, 1, null]), 1e4],
+    ['(n) => Array.from({ length: n }, () => ({ ["k".repeat(n)]: 1 }))', 2, [{ kk: 1 }, { kk: 1 }], 1e4],
+    [
+      '(n, b = new ArrayBuffer(n * n)) => Array.from({ length: n }, () => new DataView(b))',
+      1,
+      [{ $bytes: 'AA==' }],
+      1e3,
+    ],
+    // The links cross one by one in a field that JSON leaves out.
+    [
+      '(n, all = [[]]) => { while (n--) all.push([all.at(-1)]); return [Object.assign([], { all }), all.at(-1)] }',
+      1,
+      [[], [[]]],
+      1e5,
+    ],
+  ]) {
+    expect(await evaluate(`(${make})(${modest})`)).toEqual(expected);
+    expect(await failure(evaluate(`(${make})(${vast})`))).toMatchObject({
+      code: -32000,
+      data: { code: 'ERR_LIMIT_MESSAGE' },
+    });
+  }
+  const deepest = await evaluate('var deep = 0; for (let i = 0; i < 990; i++) deep = [deep]; deep');
+  expect(deepest.flat(Infinity)).toEqual([0]);
+});
+
+test('a guest whose output is not read is ended, and one whose output is read is not', async () => {
+  const { server, rpc, heard } = connect();
+  const { interp, pid } = await rpc.request('create', { limits: { messageBytes: 2 ** 20 } });
+  const print = (times) =>
+    rpc.request('eval', { interp, code: `for (let i = 0; i < ${times}; i++) console.log("x".repeat(2 ** 16))` });
+  for (let round = 0; round < 3; round++) await print(100);
+  server.stdout.on('data', function stall() {
+    if (isRunning(pid)) server.stdout.pause();
+    else server.stdout.off('data', stall);
+  });
+  const flood = failure(print(Infinity));
+  await eventually(() => isRunning(pid)).toBe(false);
+  server.stdout.resume();
+  expect((await flood).data).toMatchObject({ code: 'ERR_LIMIT_OUTPUT', message: expect.stringContaining('waiting') });
+  await eventually(() => heard.at(-1)).toEqual(['closed', { interp, reason: 'limit' }]);
+});
+
+test('a late reply to the alias of an interpreter that has ended is ignored', async () => {
+  const { rpc } = connect();
+  rpc.addMethod('alias', ({ interp }) => rpc.request('delete', { interp }));
+  const { interp } = await rpc.request('create', { aliases: ['quit'] });
+  expect((await failure(rpc.request('eval', { interp, code: 'quit()' }))).data.code).toBe('ERR_DELETED');
+  expect(await rpc.request('create', { name: 'next' })).toMatchObject({ interp: 'next' });
 });
