@@ -14,7 +14,7 @@ const forbid = (folders) => ({
 });
 
 export default [
-  { ignores: ['dist/'] },
+  { ignores: ['dist/', 'test/release/fixtures/'] },
   js.configs.recommended,
   ...typescript.configs.recommended,
   {
