@@ -5,13 +5,30 @@ import type { Guest } from './guest.js';
 import { readSome, writeAll } from './stream-io.js';
 import { chunkBytes } from './streams.js';
 
+/** So that thousands of queued acts do not all run before the event loop's next turn. */
+const ACTS_PER_TURN = 16;
+
+class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+  #count = 0;
+
+  take<T>(act: () => Promise<T>): Promise<T> {
+    const ready = ++this.#count % ACTS_PER_TURN === 0 ? this.#last.then(() => new Promise(setImmediate)) : this.#last;
+    const result = ready.then(act);
+    this.#last = result.then(ignore, ignore);
+    return result;
+  }
+}
+
+const ignore = (): void => {};
+
 interface Channel {
   readable: Readable | undefined;
   writable: Writable | undefined;
   holders: number;
   /** Reads take turns, and so do writes, whoever asks. */
-  reading: Promise<unknown>;
-  writing: Promise<unknown>;
+  reading: Turns;
+  writing: Turns;
 }
 
 const byStream = new WeakMap<object, Channel>();
@@ -27,13 +44,12 @@ export class Channels {
       const isStdio = stream === process.stdout || stream === process.stderr;
       if (typeof stream.on !== 'function' || !(readable || writable))
         throw invalidOption('a channel must be an open Node stream');
-      const idle = Promise.resolve();
       channel = {
         readable: readable && !isStdio ? (stream as Readable) : undefined,
         writable: writable ? (stream as Writable) : undefined,
         holders: 0,
-        reading: idle,
-        writing: idle,
+        reading: new Turns(),
+        writing: new Turns(),
       };
       byStream.set(stream, channel);
       // The guest meets the error at its next read or write.
@@ -95,7 +111,7 @@ export function channelRead(guest: Guest, name: string, most: number, line: bool
   const channel = guest.channels.get(name);
   const { readable } = channel;
   if (!readable) throw wrongMode(name, 'reading');
-  const read = channel.reading.then(async () => {
+  return channel.reading.take(async () => {
     const bytes = await readSome(readable, Math.max(1, Math.min(most, chunkBytes(guest))), () =>
       guest.channels.holds(name, channel),
     );
@@ -104,17 +120,13 @@ export function channelRead(guest: Guest, name: string, most: number, line: bool
     readable.unshift(bytes.subarray(end));
     return bytes.subarray(0, end);
   });
-  channel.reading = read.catch(() => {});
-  return read;
 }
 
 export function channelWrite(guest: Guest, name: string, bytes: Uint8Array): Promise<void> {
   const channel = guest.channels.get(name);
   const { writable } = channel;
   if (!writable) throw wrongMode(name, 'writing');
-  const write = channel.writing.then(() => writeAll(writable, bytes));
-  channel.writing = write.catch(() => {});
-  return write;
+  return channel.writing.take(() => writeAll(writable, bytes));
 }
 
 export function channelClose(guest: Guest, name: string): void {

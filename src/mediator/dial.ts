@@ -5,22 +5,37 @@ import type { Guest } from './guest.js';
 import type { OpenStream } from './streams.js';
 
 /** Lookups cannot be cancelled and share the host's thread pool, so each guest has one under way at a time. */
-const lookups = new WeakMap<Guest, Promise<unknown>>();
+const lookups = new WeakMap<Guest, { last: Promise<unknown>; waiting: number }>();
+/** A guest that closes its socket frees the socket's place, but its lookup still waits. */
+const MAX_WAITING_LOOKUPS = 128;
+/** Whoever owns a name decides how many addresses it has, and each is checked against every rule. */
+const MAX_ADDRESSES_PER_FAMILY = 8;
+
+function lookUp(host: string, stream: OpenStream): Promise<string[]> {
+  return import('node:dns').then(
+    ({ default: dns }) =>
+      new Promise((resolve, reject) => {
+        if (stream.isClosed) return resolve([]);
+        dns.lookup(host, { all: true }, (error, found) => {
+          if (error) return reject(error);
+          const counts = new Map<number, number>();
+          const kept = found.filter(
+            ({ family }) => counts.set(family, (counts.get(family) ?? 0) + 1).get(family)! <= MAX_ADDRESSES_PER_FAMILY,
+          );
+          resolve(kept.flatMap(({ address }) => canonicalAddress(address) ?? []));
+        });
+      }),
+  );
+}
 
 function resolveName(guest: Guest, host: string, stream: OpenStream): Promise<string[]> {
-  const lookup = Promise.resolve(lookups.get(guest)).then(async () => {
-    const { default: dns } = await import('node:dns');
-    return new Promise<string[]>((resolve, reject) => {
-      if (stream.isClosed) return resolve([]);
-      dns.lookup(host, { all: true }, (error, found) =>
-        error ? reject(error) : resolve(found.flatMap(({ address }) => canonicalAddress(address) ?? [])),
-      );
-    });
-  });
-  lookups.set(
-    guest,
-    lookup.catch(() => {}),
-  );
+  const queue = lookups.get(guest) ?? { last: Promise.resolve(), waiting: 0 };
+  lookups.set(guest, queue);
+  if (queue.waiting >= MAX_WAITING_LOOKUPS)
+    throw new Refusal('EAI_AGAIN', `${MAX_WAITING_LOOKUPS} names are waiting to be looked up`);
+  queue.waiting++;
+  const lookup = queue.last.then(() => lookUp(host, stream)).finally(() => queue.waiting--);
+  queue.last = lookup.catch(() => {});
   return lookup;
 }
 

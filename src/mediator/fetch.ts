@@ -11,11 +11,15 @@ import { OpenStream } from './streams.js';
 /** These would turn the exchange into something else, or address another site behind the same server. */
 const OWN_HEADERS = /^(host|connection|keep-alive|upgrade|transfer-encoding|te|trailer|expect|proxy-.*)$/i;
 
+/** They are kept for as long as the exchange lasts. Servers accept far less. */
+const MAX_HEADER_LENGTH = 256 * 1024;
+
 const reset = (): Refusal => new Refusal('ECONNRESET', 'ECONNRESET');
 
 class Exchange extends OpenStream {
   head!: Promise<ResponseHead>;
   request: ClientRequest | undefined;
+  isHeadTaken = false;
 
   override close(): void {
     super.close();
@@ -29,6 +33,8 @@ export function fetchStart(guest: Guest, href: string, method: string, headers: 
   if (!url || !/^https?:$/.test(url.protocol))
     throw denied(`fetch "${href.slice(0, 200)}": only http and https are served`);
   if (/^(connect|trace|track)$/i.test(method)) throw denied(`fetch: the method ${method} is not served`);
+  if (headers.reduce((sum, text) => sum + text.length, 0) > MAX_HEADER_LENGTH)
+    throw new Refusal('E2BIG', `the headers are longer than ${MAX_HEADER_LENGTH} characters`);
   const port = Number(url.port || (url.protocol === 'https:' ? 443 : 80));
   const host = admitHost(guest, url.hostname, port);
   guest.resources.requireRoom('socket');
@@ -83,6 +89,9 @@ async function decoded(response: IncomingMessage, method: string): Promise<Reada
 
 export async function fetchResponse(guest: Guest, id: number): Promise<ResponseHead> {
   const exchange = guest.resources.get(id, Exchange);
+  // Thousands of waiting requests would all be answered in one turn.
+  if (exchange.isHeadTaken) throw new Refusal('EBADF', 'the response was asked for already');
+  exchange.isHeadTaken = true;
   const head = await exchange.head;
   if (exchange.check()) guest.authority.taint.set(true);
   return head;

@@ -6,7 +6,7 @@ import {
   type Server,
   type Socket,
 } from 'node:net';
-import { canonicalAddress, coversPort, inRange } from '../access/addresses.js';
+import { canonicalAddress, coversPort, rangeTest } from '../access/addresses.js';
 import type { Layer } from '../access/authority.js';
 import type { ListenRule } from '../access/policy.js';
 import { denied, Refusal } from '../access/refusal.js';
@@ -102,8 +102,8 @@ function listenRules({ listen: rules }: Layer, port: number, address?: string): 
 }
 
 function admitListening({ authority }: Guest, { address, port }: Endpoint, peer?: string): boolean {
-  const takesPeer = ({ from }: ListenRule): boolean =>
-    peer === undefined || !from || from.some((range) => inRange(range, peer));
+  const holdsPeer = rangeTest(peer ?? '');
+  const takesPeer = ({ from }: ListenRule): boolean => peer === undefined || !from || holdsPeer(from);
   const refusing = authority.layers.find((layer) => !listenRules(layer, port, address).some(takesPeer));
   if (!refusing) return false;
   const rule =

@@ -19,7 +19,8 @@ export async function readSome(stream: Readable, most: number, isWanted = (): bo
   while (isWanted()) {
     const chunk = stream.read() as unknown;
     if (chunk !== null) {
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : Buffer.from(chunk as Uint8Array);
+      // No copy: a guest may take a large chunk one byte at a time.
+      const bytes = Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk as Uint8Array);
       if (bytes.length > most) stream.unshift(bytes.subarray(most));
       if (bytes.length > 0) return bytes.subarray(0, most);
     } else if (stream.readableEnded) break;
@@ -32,6 +33,9 @@ export async function readSome(stream: Readable, most: number, isWanted = (): bo
 
 export async function writeAll(stream: Writable, bytes: Uint8Array): Promise<void> {
   if (stream.destroyed || stream.writableEnded) throw stream.errored ?? broken();
-  if (!stream.write(bytes) && !stream.errored) await nextEvent(stream, ['drain', 'close', 'error']);
+  // A stream counts only the bytes that it queues: not empty chunks, nor the rest of a buffer that a view keeps alive.
+  if (bytes.length === 0) return;
+  const chunk = bytes.buffer.byteLength > 2 * bytes.length ? new Uint8Array(bytes) : bytes;
+  if (!stream.write(chunk) && !stream.errored) await nextEvent(stream, ['drain', 'close', 'error']);
   if (stream.errored) throw stream.errored;
 }

@@ -56,7 +56,8 @@ export function streamRead(guest: Guest, id: number): Promise<Buffer | null> {
   const taints = stream.check();
   return exclusively(stream, 'read', async () => {
     const bytes = await readSome(stream.readable!, chunkBytes(guest));
-    if (bytes && taints) guest.authority.taint.set(true);
+    // The policy may have been narrowed while the read waited.
+    if (bytes && (stream.check() || taints)) guest.authority.taint.set(true);
     return bytes;
   });
 }

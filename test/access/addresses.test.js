@@ -1,5 +1,7 @@
+import { BlockList } from 'node:net';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { canonicalHost, isPublicAddress, mayDial } from '../../src/access/addresses.ts';
+import { canonicalAddress, canonicalHost, isPublicAddress, mayDial, rangeTest } from '../../src/access/addresses.ts';
 
 // Nothing here is dialled.
 
@@ -46,4 +48,23 @@ test.each([
   [[{ host: PUBLIC, ports: [] }], PUBLIC, PUBLIC, 1, false],
 ])('under %j, %s at %s port %i: %s', (rules, host, address, port, allowed) => {
   expect(mayDial(rules, host, address, port)).toBe(allowed);
+});
+
+test("a range holds the addresses that Node's BlockList says it does", () => {
+  const group = fc.constantFrom('0', '0', '1', '8000', 'fffe');
+  const families = {
+    ipv4: [
+      fc.array(fc.constantFrom(0, 1, 128, 255), { minLength: 4, maxLength: 4 }).map((bytes) => bytes.join('.')),
+      32,
+    ],
+    ipv6: [fc.array(group, { minLength: 8, maxLength: 8 }).map((groups) => groups.join(':')), 128],
+  };
+  for (const [family, [addresses, width]] of Object.entries(families)) {
+    const agrees = fc.property(addresses, addresses, fc.nat(width), (network, address, bits) => {
+      const block = new BlockList();
+      block.addSubnet(network, bits, family);
+      expect(rangeTest(canonicalAddress(address))([`${network}/${bits}`])).toBe(block.check(address, family));
+    });
+    fc.assert(agrees, { seed: 1, numRuns: 2000 });
+  }
 });
