@@ -1,4 +1,5 @@
 import type { FsRule, Policy } from './policy.js';
+import { Refusal } from './refusal.js';
 import { Root } from './walk.js';
 
 export interface Folder extends FsRule {
@@ -12,10 +13,11 @@ export interface Layer extends Required<Omit<Policy, 'fs'>> {
   fs: Folder[];
 }
 
-export function toLayer(policy: Policy, toReal: (path: string) => string): Layer {
+export function toLayer(policy: Policy, locate: (path: string) => string | Root): Layer {
   const fs = (policy.fs ?? []).map((rule) => {
-    const dir = toReal(rule.dir);
-    return { ...rule, dir, root: new Root(dir), used: { bytes: 0, entries: 0 } };
+    const found = locate(rule.dir);
+    const root = typeof found === 'string' ? new Root(found) : found;
+    return { ...rule, dir: root.dir, root, used: { bytes: 0, entries: 0 } };
   });
   return { connect: [], listen: [], unix: [], exec: [], ...policy, fs };
 }
@@ -32,6 +34,9 @@ class Taint {
   }
 }
 
+/** Every layer is tried for every act, and a line of guests that create guests could pile up thousands. */
+const MAX_LAYERS = 160;
+
 /** The host's policy and all that narrows it. An act must be allowed by every layer, so no layer can widen another. */
 export class Authority {
   readonly taint: Taint;
@@ -43,6 +48,8 @@ export class Authority {
   constructor(own: Layer, creator?: Authority) {
     this.#fixed = [...(creator?.layers ?? []), own];
     this.#creator = creator;
+    // Fails now if there are too many, before a process is started for it.
+    void this.layers;
     this.taint = creator?.taint ?? new Taint();
   }
 
@@ -52,7 +59,16 @@ export class Authority {
   }
 
   get layers(): Layer[] {
-    return [...new Set([...this.#fixed, ...(this.#creator?.layers ?? []), ...this.#scopes])];
+    const layers = new Set(this.#fixed);
+    this.#addScopes(layers);
+    if (layers.size <= MAX_LAYERS) return [...layers];
+    const message = `at most ${MAX_LAYERS} policies can be in force, counting those of an interpreter's creators`;
+    throw new Refusal('ERR_LIMIT_CALLS', message, message);
+  }
+
+  #addScopes(layers: Set<Layer>): void {
+    if (this.#creator) this.#creator.#addScopes(layers);
+    for (const scope of this.#scopes) layers.add(scope);
   }
 
   get scopeCount(): number {

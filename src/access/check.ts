@@ -67,12 +67,13 @@ export function objectOf<T extends object>(checks: Checks<T>, required: (keyof T
     const given = record(value, name || 'options');
     const result: Record<string, unknown> = {};
     const prefix = name && `${name}.`;
-    for (const [key, each] of Object.entries(given)) {
+    for (const key of Object.keys(given)) {
       if (!known.includes(key)) {
-        const near = known.find((candidate) => isNear(candidate, key));
+        const near = known.find((candidate) => isNear(candidate, key.slice(0, 80)));
         const fix = near ? `did you mean "${near}"?` : `the known ones are ${known.join(', ')}`;
         throw invalidOption(`unknown option "${prefix}${key.slice(0, 80)}"; ${fix}`);
       }
+      const each = given[key];
       if (each !== undefined) result[key] = checks[key as keyof T](each, prefix + key);
     }
     const absent = required.find((key) => !(key in result));

@@ -1,11 +1,12 @@
 // Which files a guest may touch through `node:fs`: its policy's folders, and its packages to read.
-import { dirname, join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import type { Authority, Folder, Layer } from './authority.js';
+import { isDraftName, offsetWithin } from './file-names.js';
 import type { Grants } from './grants.js';
 import { hasDotfile, isDotted } from './manifest.js';
 import { packageAdmits } from './packages.js';
 import { denied, Refusal } from './refusal.js';
-import { walk, type Place } from './walk.js';
+import { walk, WalkBudget, type Place, type Root } from './walk.js';
 
 /** `see` is for `stat`, which either kind of access allows. */
 export type Need = 'read' | 'write' | 'see';
@@ -26,13 +27,26 @@ function admits(rule: Folder, segments: string[]): boolean {
   return (rule.subdirs !== false || segments.length <= 1) && (rule.dotfiles !== false || !hasDotfile(segments));
 }
 
-function covering(layer: Layer, path: string, need: Need): Folder[] {
+/** Where the part of `path` below the root starts, or -1. */
+function offsetBelow({ dir, real }: Root, path: string): number {
+  const offset = offsetWithin(dir, path);
+  return offset >= 0 || real === dir ? offset : offsetWithin(real, path);
+}
+
+/** Gives a search for the deepest rule of a layer that allows the act. Thousands of rules may be tried for one path. */
+function ruleFinder(path: string, need: Need): (layer: Layer) => Folder | undefined {
+  const steps = path.split(sep);
+  const dotted = steps.findLastIndex(
+    (step, index) => isDotted(step) && (isDotted(steps[index - 1]) || hasDotfile([steps[index - 1], step])),
+  );
+  const lastDotfile = dotted < 0 ? -1 : steps.slice(0, dotted).join(sep).length + 1;
+  const lastName = path.lastIndexOf(sep) + 1;
   const fits = (rule: Folder): boolean => {
-    const segments = rule.root.segmentsOf(path);
-    return !!segments && admits(rule, segments) && (need === 'see' || rule.access.includes(need));
+    const offset = need === 'see' || rule.access.includes(need) ? offsetBelow(rule.root, path) : -1;
+    if (offset < 0) return false;
+    return (rule.subdirs !== false || lastName <= offset) && (rule.dotfiles !== false || lastDotfile < offset);
   };
-  // The deepest folder first, as its settings are the most particular.
-  return layer.fs.filter(fits).sort((a, b) => b.root.real.length - a.root.real.length);
+  return (layer) => layer.fs.filter(fits).sort((a, b) => b.root.real.length - a.root.real.length)[0];
 }
 
 export class FileRules {
@@ -56,22 +70,27 @@ export class FileRules {
       return { ...place, path: `/${[parsed.token, ...place.segments].join('/')}`, rules: [], shows };
     }
 
-    const rules: Folder[] = [];
+    const budget = new WalkBudget();
     let place!: Place;
-    for (const layer of this.#authority.layers) {
-      const rule = this.#ruleFor(layer, logical, need);
+    for (const rule of this.#rulesFor(logical, need)) {
+      // With no link on the way, every layer's walk would be the same.
+      if (place?.real === logical && !place.stats?.isSymbolicLink()) break;
       const walked = walk(rule.root, rule.root.segmentsOf(logical)!, {
         symlinks: rule.symlinks,
         followLast,
         admits: (steps) => admits(rule, steps),
+        budget,
       });
       if (place && walked.real !== place.real) throw denied(`"${logical}": changed while it was being checked`);
       place ??= walked;
-      // A link may have led into a deeper rule's folder.
-      rules.push(this.#ruleFor(layer, place.real, need));
     }
+    if (place.segments.some(isDraftName)) throw denied(`"${place.real}": is the draft of a file that is being written`);
+    // A link may have led into a deeper rule's folder.
+    const rules = this.#rulesFor(place.real, need);
+    const hidesDotfiles = rules.some((rule) => rule.dotfiles === false);
+    const hidesLinks = rules.some((rule) => rule.symlinks === 'ignore');
     const shows = (name: string, isLink: boolean): boolean =>
-      rules.every((rule) => (rule.dotfiles !== false || !isDotted(name)) && !(isLink && rule.symlinks === 'ignore'));
+      !(isDotted(name) && (hidesDotfiles || isDraftName(name))) && !(isLink && hidesLinks);
     const { root } = rules[0];
     const within = root.segmentsOf(place.real)!;
     const metNoLink = root.segmentsOf(logical)?.join('/') === within.join('/');
@@ -79,24 +98,28 @@ export class FileRules {
     return { ...place, path: `/${canonical.join('/')}`, rules, shows };
   }
 
-  #ruleFor(layer: Layer, path: string, need: Need): Folder {
-    const [rule] = covering(layer, path, need);
-    if (rule) return rule;
-    const access = need === 'write' ? 'write' : 'read';
-    const hint = this.#authority.hint(
-      layer,
-      `{ dir: ${JSON.stringify(dirname(path))}, access: "${access}" } to policy.fs`,
-    );
-    throw denied(`${access} "${path}": no rule allows it; ${hint}`);
+  /** The rule that allows it in each layer. */
+  #rulesFor(path: string, need: Need): Folder[] {
+    const find = ruleFinder(path, need);
+    return this.#authority.layers.map((layer) => {
+      const rule = find(layer);
+      if (rule) return rule;
+      const access = need === 'write' ? 'write' : 'read';
+      const hint = this.#authority.hint(
+        layer,
+        `{ dir: ${JSON.stringify(dirname(path))}, access: "${access}" } to policy.fs`,
+      );
+      throw denied(`${access} "${path}": no rule allows it; ${hint}`);
+    });
   }
 
-  /** A file that is already open obeys a policy that was narrowed since. */
-  recheck(file: Located, need: Need): void {
-    if (file.rules.length > 0) for (const layer of this.#authority.layers) this.#ruleFor(layer, file.real, need);
+  /** A file that is already open obeys a policy that was narrowed since. Gives the rules that allow it now. */
+  recheck(file: Located, need: Need): Folder[] {
+    return file.rules.length > 0 ? this.#rulesFor(file.real, need) : [];
   }
 
   #around(real: string): Folder[] {
-    return this.#authority.layers.flatMap(({ fs }) => fs).filter((rule) => rule.root.segmentsOf(real));
+    return this.#authority.layers.flatMap(({ fs }) => fs.filter((rule) => offsetBelow(rule.root, real) >= 0));
   }
 
   /** Call before what was read is sent. */
@@ -117,15 +140,20 @@ export class FileRules {
     for (const { used } of quotas) Object.assign(used, { bytes: used.bytes + bytes, entries: used.entries + entries });
   }
 
-  /** Whether both places are under the very same rules, so that moving between them changes no right. */
+  /** Whether both places are under the very same rules, so that moving from the first to the second gains no right. */
   areAlike(first: Place, second: Place): boolean {
     const [one, other] = [this.#around(first.real), this.#around(second.real)];
-    return one.length === other.length && one.every((rule) => other.includes(rule));
+    if (one.length !== other.length || one.some((rule, index) => rule !== other[index])) return false;
+    // Under the same rules, `dotfiles` or `subdirs` may still close one name to reading and leave the other open.
+    const [readsFirst, readsSecond] = [first, second].map(({ real }) =>
+      ruleFinder(first.stats?.isDirectory() ? join(real, 'content') : real, 'read'),
+    );
+    return this.#authority.layers.every((layer) => readsFirst(layer) || !readsSecond(layer));
   }
 
   /** A granted folder stays where it is, and so does each folder that holds one. */
   holdsRoot({ real }: Place): boolean {
-    const holds = (root: string): boolean => root === real || root.startsWith(join(real, '/'));
-    return this.#authority.layers.some(({ fs }) => fs.some(({ root }) => holds(root.real)));
+    const holds = (root: string): boolean => offsetWithin(real, root) >= 0;
+    return this.#authority.layers.some(({ fs }) => fs.some(({ root }) => holds(root.real) || holds(root.dir)));
   }
 }

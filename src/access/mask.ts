@@ -11,8 +11,12 @@ const TAGS = new Map<string, readonly string[]>([
   [':nondeterministic', ['clock', 'random', 'timers']],
 ]);
 
+const MAX_SPECS = 4096;
+
 /** Names and `:tags`, left to right; `!` takes out what came before. */
 function expand(specs: unknown[]): string[] {
+  const count = specs.reduce<number>((sum, spec) => sum + (Array.isArray(spec) ? spec.length : 1), 0);
+  if (count > MAX_SPECS) throw invalidOption(`a list of operations may have at most ${MAX_SPECS} items`);
   const names = new Set<string>();
   for (const spec of specs.flat()) {
     const name = typeof spec === 'string' ? spec.replace(/^!/, '') : '';
@@ -20,7 +24,7 @@ function expand(specs: unknown[]): string[] {
     if (!meant) {
       const known = [...ALL, ...TAGS.keys()].join(', ');
       throw invalidOption(
-        `unknown operation ${typeof spec === 'string' ? `"${spec}"` : typeof spec}; use one of ${known}`,
+        `unknown operation ${typeof spec === 'string' ? `"${spec.slice(0, 80)}"` : typeof spec}; use one of ${known}`,
       );
     }
     for (const each of meant) names[name === spec ? 'add' : 'delete'](each);

@@ -50,6 +50,8 @@ function openRegular(place: Place, maxBytes: number): { fd: number; size: number
   try {
     fd = openSync(place.real, constants.O_RDONLY | CAREFUL);
   } catch (error) {
+    // The host's shortage says nothing about the file, and the next try may succeed.
+    if (/^(EMFILE|ENFILE|ENOMEM)$/.test(errorCode(error) ?? '')) throw error;
     const detail = `"${place.real}": cannot be opened (${errorCode(error)})`;
     throw errorCode(error) === 'ENOENT' ? missing(detail) : denied(detail);
   }

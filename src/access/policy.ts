@@ -48,24 +48,24 @@ const listenRule = check.objectOf<ListenRule>(
   },
   ['ports'],
 );
-const unixRule = check.objectOf<UnixRule>({ path: check.path, name: check.word }, ['path', 'name']);
-const execRule = check.objectOf<ExecRule>(
-  { name: check.word, command: check.path, args: check.callable as check.Check<ExecRule['args']> },
-  ['name', 'command'],
-);
+const UNIX_KEYS = { path: check.path, name: check.word };
+const EXEC_KEYS = { name: check.word, command: check.path, args: check.callable as check.Check<ExecRule['args']> };
+const unixRule = check.objectOf<UnixRule>(UNIX_KEYS, ['path', 'name']);
+const execRule = check.objectOf<ExecRule>(EXEC_KEYS, ['name', 'command']);
 
-export const checkPolicy = check.objectOf<Policy>({
+const RULE_LISTS = {
   fs: check.listOf(fsRule, MAX_RULES),
   connect: check.listOf(connectRule, MAX_RULES),
   listen: check.listOf(listenRule, MAX_RULES),
   unix: check.listOf(unixRule, MAX_RULES),
   exec: check.listOf(execRule, MAX_RULES),
-});
+};
+
+export const checkPolicy = check.objectOf<Policy>(RULE_LISTS);
 
 /** A policy that only narrows another picks sockets and programs by name, so their real paths may be left out. */
-export function checkNarrowing(value: unknown, name: string): Policy {
-  const policy = { ...check.record(value, name) };
-  const fill = (rules: unknown, key: string): unknown =>
-    Array.isArray(rules) ? rules.slice(0, MAX_RULES + 1).map((rule: object) => ({ [key]: 'unused', ...rule })) : rules;
-  return checkPolicy({ ...policy, unix: fill(policy.unix, 'path'), exec: fill(policy.exec, 'command') }, name);
-}
+export const checkNarrowing = check.objectOf<Policy>({
+  ...RULE_LISTS,
+  unix: check.listOf(check.objectOf<UnixRule>(UNIX_KEYS, ['name']), MAX_RULES),
+  exec: check.listOf(check.objectOf<ExecRule>(EXEC_KEYS, ['name']), MAX_RULES),
+});

@@ -1,5 +1,6 @@
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { invalidOption } from '../errors.js';
+import { isPlainName } from './file-names.js';
 
 export interface TokenPath {
   token: string;
@@ -10,8 +11,6 @@ export interface TokenPath {
 
 const TOKEN_PATH = /^\/?(\$p(?:\(:(?:0|[1-9]\d{0,8}):\)|_\w+))(?:\/|$)/;
 const MAX_PATH_LENGTH = 4096;
-// On Windows these would name another folder, a drive or a stream.
-const FORBIDDEN = process.platform === 'win32' ? /[\0\\:]/ : /\0/;
 
 export function isTokenPath(path: string): boolean {
   return TOKEN_PATH.test(path);
@@ -29,7 +28,8 @@ export class Tokens {
   readonly #byDir = new Map<string, string>();
   readonly #byToken = new Map<string, string>();
   #numbered = 0;
-  #deepestNesting = 0;
+  /** The depths at which some folder is nested, deepest first. */
+  #depths: number[] = [];
 
   for(dir: string): string {
     return this.#byDir.get(dir) ?? this.#add(dir, `$p(:${this.#numbered++}:)`);
@@ -47,7 +47,8 @@ export class Tokens {
   nest(dir: string, outer: string, segments: string[]): void {
     if (this.#byDir.has(dir) || segments.length === 0) return;
     this.#add(dir, [this.for(outer), ...segments].join('/'));
-    this.#deepestNesting = Math.max(this.#deepestNesting, segments.length);
+    if (!this.#depths.includes(segments.length))
+      this.#depths = [...this.#depths, segments.length].sort((a, b) => b - a);
   }
 
   #add(dir: string, token: string): string {
@@ -68,9 +69,13 @@ export class Tokens {
     if (!match || !dir) return undefined;
     const rest = path.slice(match[0].length);
     const segments = rest.split('/').filter((segment) => segment !== '' && segment !== '.');
-    if (FORBIDDEN.test(rest) || segments.includes('..')) return undefined;
-    for (let depth = Math.min(segments.length, this.#deepestNesting); depth > 0; depth--) {
-      const token = [match[1], ...segments.slice(0, depth)].join('/');
+    if (!segments.every((segment) => isPlainName(segment))) return undefined;
+    const whole = [match[1], ...segments].join('/');
+    let end = match[1].length;
+    const ends = segments.map((segment) => (end += segment.length + 1));
+    for (const depth of this.#depths) {
+      if (depth > segments.length) continue;
+      const token = whole.slice(0, ends[depth - 1]);
       const nested = this.#byToken.get(token);
       if (nested) return { token, dir: nested, segments: segments.slice(depth) };
     }

@@ -23,7 +23,7 @@ export interface Entry {
   handle(guest: Guest, ...args: never[]): unknown;
   /** `base`: not in a bare interpreter. `interp`: only if the operator mask permits it. */
   needs?: 'base' | 'interp';
-  /** The answer is source text: it has a bound of its own, and only one is under way at a time. */
+  /** The answer is source text, or slow work on a file: it has a bound of its own, and only one is under way at a time. */
   large?: boolean;
 }
 
@@ -105,15 +105,15 @@ export const DISPATCH: Record<RequestName, Entry> = {
   fsAccess: { takes: [name, count], handle: fs.fsAccess },
   fsRealpath: { takes: [name], handle: fs.fsRealpath },
   fsReadlink: { takes: [name], handle: fs.fsReadlink },
-  fsReaddir: { takes: [name], handle: fs.fsReaddir },
+  fsReaddir: { takes: [name], handle: fs.fsReaddir, large: true },
   fsMkdir: { takes: [name, count], handle: fs.fsMkdir },
   fsRemove: { takes: [name, flag], handle: fs.fsRemove },
   fsRename: { takes: [name, name], handle: fs.fsRename },
-  fsOpen: { takes: [name, isRecord, count], handle: file.fsOpen },
+  fsOpen: { takes: [name, isRecord, count], handle: file.fsOpen, large: true },
   fsFstat: { takes: [integer], handle: file.fsFstat },
   fsRead: { takes: [integer, count, optional(count)], handle: file.fsRead },
-  fsWrite: { takes: [integer, bytes, optional(count)], handle: file.fsWrite },
-  fsTruncate: { takes: [integer, count], handle: file.fsTruncate },
+  fsWrite: { takes: [integer, bytes, optional(count)], handle: file.fsWrite, large: true },
+  fsTruncate: { takes: [integer, count], handle: file.fsTruncate, large: true },
   fsClose: { takes: [integer, flag], handle: file.fsClose },
 
   // The network and programs, by the policy. Each gives streams.

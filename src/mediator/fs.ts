@@ -8,6 +8,7 @@ import {
   renameSync,
   rmdirSync,
   unlinkSync,
+  type Dirent,
   type Stats,
 } from 'node:fs';
 import { dirname, isAbsolute, resolve } from 'node:path';
@@ -15,9 +16,11 @@ import type { Located } from '../access/file-rules.js';
 import { denied, missing, Refusal } from '../access/refusal.js';
 import type { FileStats } from '../wire/requests.js';
 import type { Guest } from './guest.js';
-import { atPlace, inFolder } from './pinned.js';
+import { noteRemoved, noteRenamed } from './open-file.js';
+import { atPlace, freeingLater, inFolder } from './pinned.js';
 
 const MAX_ENTRIES = 200_000;
+const ENTRIES_PER_TURN = 2048;
 
 /** Without the owner and the device, which tell of the host. */
 export function forGuest({ mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs }: Stats): FileStats {
@@ -67,33 +70,44 @@ export function fsReadlink({ files }: Guest, path: string): string {
 }
 
 /** Names, each followed by the type bits of its mode. */
-export function fsReaddir({ files }: Guest, path: string): (string | number)[] {
+type Listing = (string | number)[];
+
+function typeOf(entry: Dirent): number {
+  if (entry.isFile()) return constants.S_IFREG;
+  if (entry.isDirectory()) return constants.S_IFDIR;
+  return entry.isSymbolicLink() ? constants.S_IFLNK : 0;
+}
+
+export function fsReaddir({ files, limits }: Guest, path: string): Listing | Promise<Listing> {
   const place = files.locate(path, 'read');
   if (!existing(place).isDirectory()) throw new Refusal('ENOTDIR', 'not a directory');
   if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {
     throw denied(`read "${place.real}": its rule leaves subfolders out`);
   }
   files.noteRead(place);
-  return inFolder(place.real, (pinned) => {
-    const entries: (string | number)[] = [];
-    const dir = opendirSync(pinned, { bufferSize: 256 });
+  const dir = inFolder(place.real, (pinned) => opendirSync(pinned, { bufferSize: 256 }));
+  const listing: Listing = [];
+  let [count, bytes] = [0, 0];
+  // A large folder is read over several turns of the event loop.
+  const readOn = (): Listing | Promise<Listing> => {
     try {
       for (let entry; (entry = dir.readSync());) {
-        if (entries.length >= 2 * MAX_ENTRIES) throw new Refusal('EOVERFLOW', `more than ${MAX_ENTRIES} entries`);
-        const type = entry.isFile()
-          ? constants.S_IFREG
-          : entry.isDirectory()
-            ? constants.S_IFDIR
-            : entry.isSymbolicLink()
-              ? constants.S_IFLNK
-              : 0;
-        if (place.shows(entry.name, entry.isSymbolicLink())) entries.push(entry.name, type);
+        if (++count > MAX_ENTRIES) throw new Refusal('EOVERFLOW', `more than ${MAX_ENTRIES} entries`);
+        if (place.shows(entry.name, entry.isSymbolicLink())) {
+          listing.push(entry.name, typeOf(entry));
+          bytes += Buffer.byteLength(entry.name);
+        }
+        if (bytes > limits.messageBytes) throw new Refusal('EOVERFLOW', 'the names are more than limits.messageBytes');
+        if (count % ENTRIES_PER_TURN === 0) return new Promise(setImmediate).then(readOn);
       }
-    } finally {
+    } catch (error) {
       dir.closeSync();
+      throw error;
     }
-    return entries;
-  });
+    dir.closeSync();
+    return listing;
+  };
+  return readOn();
 }
 
 export function fsMkdir({ files }: Guest, path: string, mode: number): void {
@@ -116,7 +130,9 @@ function removable({ files }: Guest, path: string): Located {
 }
 
 export function fsRemove(guest: Guest, path: string, isFolder: boolean): void {
-  atPlace(removable(guest, path).real, (pinned) => (isFolder ? rmdirSync(pinned) : unlinkSync(pinned)));
+  const { real } = removable(guest, path);
+  atPlace(real, (pinned) => (isFolder ? rmdirSync(pinned) : freeingLater(pinned, () => unlinkSync(pinned))));
+  noteRemoved(real);
 }
 
 export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
@@ -131,5 +147,6 @@ export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
     files.noteRead(files.locate(fromPath, 'read', false));
     files.charge(to, from.stats!.size, 1);
   }
-  atPlace(from.real, (source) => atPlace(to.real, (target) => renameSync(source, target)));
+  atPlace(from.real, (source) => atPlace(to.real, (target) => freeingLater(target, () => renameSync(source, target))));
+  noteRenamed(from.real, to.real);
 }

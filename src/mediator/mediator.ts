@@ -23,6 +23,7 @@ interface Request {
   args: unknown[];
   /** About what it holds of the host's memory. */
   cost: number;
+  after?: () => void;
 }
 
 const MAX_COST = 128 * 1024 * 1024;
@@ -68,8 +69,16 @@ export class Mediator {
       const request = this.#queue.shift()!;
       this.#queuedCost -= request.cost;
       this.#serve(request);
+      request.after?.();
       if (start !== undefined && now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
     }
+  }
+
+  /** Runs `work` once the requests that have come so far are served. A later call may replace it. */
+  afterQueued(work: () => void): void {
+    const last = this.#queue.at(-1);
+    if (last) last.after = work;
+    else work();
   }
 
   close(): void {

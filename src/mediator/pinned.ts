@@ -1,9 +1,11 @@
-import { closeSync, constants, openSync } from 'node:fs';
+import { close, closeSync, constants, lstatSync, openSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { hasProcFds, verifyOpened } from '../access/open.js';
 
 /** Linux's O_PATH: a descriptor that only names a place, and needs no right to read it. */
 const O_PATH = 0o10000000;
+/** Freeing or filling more of a file than this may take too long for the host's thread. */
+export const SLOW_BYTES = 16 * 1024 * 1024;
 
 /** A folder that is held open, so that no swap above it can change what the names in it mean. */
 export class Pinned {
@@ -22,6 +24,10 @@ export class Pinned {
     }
   }
 
+  get isHeld(): boolean {
+    return this.#fd !== undefined;
+  }
+
   close(): void {
     if (this.#fd !== undefined) closeSync(this.#fd);
   }
@@ -33,6 +39,17 @@ export function inFolder<T>(real: string, work: (path: string) => T): T {
     return work(folder.path);
   } finally {
     folder.close();
+  }
+}
+
+/** For `work` that removes or replaces the file at `path`. Its blocks are freed at the last close, in the thread pool. */
+export function freeingLater(path: string, work: () => void): void {
+  const isLarge = hasProcFds() && (lstatSync(path, { throwIfNoEntry: false })?.size ?? 0) > SLOW_BYTES;
+  const fd = isLarge ? openSync(path, O_PATH | constants.O_NOFOLLOW) : undefined;
+  try {
+    work();
+  } finally {
+    if (fd !== undefined) close(fd, () => {});
   }
 }
 

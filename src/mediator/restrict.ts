@@ -1,26 +1,55 @@
+import { join } from 'node:path';
 import { toLayer, type Layer } from '../access/authority.js';
+import { isRecord } from '../access/manifest.js';
 import { checkNarrowing } from '../access/policy.js';
 import { denied, Refusal } from '../access/refusal.js';
+import { Root, walk, WalkBudget } from '../access/walk.js';
 import { invalidOption } from '../errors.js';
 import type { Guest } from './guest.js';
 
 const MAX_SCOPES = 64;
 const MAX_RULES = 32;
+const MAX_PEERS = 256;
+const MAX_NAME_LENGTH = 4096;
 const lifters = new WeakMap<Guest, Map<string, () => void>>();
+
+const listAt = (value: unknown, key: string): unknown[] =>
+  isRecord(value) && Array.isArray(value[key]) ? value[key] : [];
+const totalOf = (lists: unknown[][]): number => lists.reduce((sum, list) => sum + list.length, 0);
+
+/** Every layer's rules are tried for every act. They are counted first, as checking them takes time too. */
+function requireSmall(policy: unknown): void {
+  if (totalOf(['fs', 'connect', 'listen', 'unix', 'exec'].map((key) => listAt(policy, key))) > MAX_RULES)
+    throw invalidOption(`a guest's policy may have at most ${MAX_RULES} rules`);
+  if (totalOf(listAt(policy, 'listen').map((rule) => listAt(rule, 'from'))) > MAX_PEERS)
+    throw invalidOption(`a guest's policy may have at most ${MAX_PEERS} entries in all its from lists`);
+}
+
+/** The guest chose the path, so its links are followed by a bounded walk, and never out of the token's folder. */
+function rootAt(guest: Guest, path: string, budget: WalkBudget): Root {
+  const parsed = guest.grants.tokens.parse(path);
+  if (!parsed) throw denied(`policy.fs: "${path.slice(0, 200)}" is not a token path`, 'not a token path');
+  const outer = new Root(parsed.dir);
+  const dir = join(parsed.dir, ...parsed.segments);
+  try {
+    return new Root(dir, walk(outer, parsed.segments, { admits: () => true, budget }).real);
+  } catch (error) {
+    if (error instanceof Refusal && error.code === 'ENAMETOOLONG') throw error;
+    return new Root(dir, join(outer.real, ...parsed.segments));
+  }
+}
 
 /** A policy in a guest's words: its folders are token paths, and it has no functions. */
 export function guestLayer(guest: Guest, policy: unknown): Layer {
+  requireSmall(policy);
   const checked = checkNarrowing(policy, 'policy');
-  if (checked.exec?.some((rule) => rule.args))
+  const { unix = [], exec = [] } = checked;
+  if (exec.some((rule) => rule.args))
     throw invalidOption('policy.exec: only the host can vet arguments; leave args out');
-  // Every layer's rules are tried for every act.
-  if (Object.values(checked).flat().length > MAX_RULES)
-    throw invalidOption(`a guest's policy may have at most ${MAX_RULES} rules`);
-  return toLayer(checked, (path) => {
-    const real = guest.grants.tokens.toReal(path);
-    if (!real) throw denied(`policy.fs: "${path.slice(0, 200)}" is not a token path`, 'not a token path');
-    return real;
-  });
+  if ([...unix, ...exec].some((rule) => Object.values(rule).join('').length > MAX_NAME_LENGTH))
+    throw invalidOption(`a guest's unix or exec rule may have at most ${MAX_NAME_LENGTH} characters`);
+  const budget = new WalkBudget();
+  return toLayer(checked, (path) => rootAt(guest, path, budget));
 }
 
 /** Gives a secret that lifts it, which the code inside never sees. */

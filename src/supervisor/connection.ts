@@ -34,6 +34,8 @@ export interface ConnectionEvents {
   /** The child is about to work. */
   working(): void;
   interrupted(): void;
+  /** The child has stopped, and all that the interrupted code asked for is served. */
+  unwound(): void;
   /** The interpreter must end. */
   fatal(error: InterpError): void;
 }
@@ -231,6 +233,7 @@ export class Connection {
       case Kind.release:
         return message.tokens.slice(PAYLOAD).forEach((id) => this.handles.release(id));
       case Kind.interrupted:
+        this.#mediator.afterQueued(() => this.#events.unwound());
         return this.#calls.interrupted(message.tokens.slice(PAYLOAD));
       case Kind.trapped:
         return this.#events.fatal(

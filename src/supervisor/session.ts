@@ -7,6 +7,7 @@ import { Resolver } from '../access/resolver.js';
 import { errorMessage, InterpError, invalidOption } from '../errors.js';
 import { Aliases } from '../mediator/alias.js';
 import { Channels } from '../mediator/channel.js';
+import { closeTransientFiles } from '../mediator/fs-descriptors.js';
 import type { Guest, LogLevel } from '../mediator/guest.js';
 import { Resources } from '../mediator/resources.js';
 import type { Child } from '../process/child.js';
@@ -153,6 +154,7 @@ export class Session implements Guest {
       },
       working: () => this.#watch.touch(),
       interrupted: () => this.resources.ofKind('program').forEach(([id]) => this.resources.close(id)),
+      unwound: () => closeTransientFiles(this),
       fatal,
     });
     child.onOutput = (stream, text) => this.#emit('output', { stream, text });

@@ -43,8 +43,10 @@ export interface OpenFlags {
   create: boolean;
   exclusive: boolean;
   truncate: boolean;
-  /** Write beside the file, and replace it when the descriptor is closed with `commit`. */
+  /** If the file is replaced or made exclusively, write beside it until the descriptor is closed with `commit`. */
   atomic: boolean;
+  /** Open only for one call such as `readFile`, so it is closed if the guest is interrupted. */
+  transient: boolean;
 }
 
 export interface FileStats {

@@ -26,6 +26,7 @@ function parseFlags(flag: Flag): OpenFlags {
       exclusive: has(O_EXCL),
       truncate: has(O_TRUNC),
       atomic: false,
+      transient: false,
     };
   }
   if (!/^(s?rs?|x?wx?|[xs]?a[xs]?)\+?$/.test(flag))
@@ -39,6 +40,7 @@ function parseFlags(flag: Flag): OpenFlags {
     exclusive: has('x'),
     truncate: has('w'),
     atomic: false,
+    transient: false,
   };
 }
 
@@ -108,6 +110,9 @@ export function writevSync(fd: number, buffers: Uint8Array[], position?: Positio
   return writeSync(fd, Buffer.concat(buffers), { position });
 }
 
+const openTransient = (path: PathLike, flag?: Flag | null): number =>
+  open(path, { ...parseFlags(flag ?? 'r'), transient: true }, undefined);
+
 function using<T>(fd: number, work: (fd: number) => T): T {
   let commit = false;
   try {
@@ -127,14 +132,14 @@ function* chunksFrom(fd: number): Generator<Buffer> {
 export function readFileSync(path: PathLike | number, given?: { flag?: Flag } | string | null): Buffer | string {
   const { encoding, flag } = optionsOf(given);
   const readAll = (fd: number): Buffer => Buffer.concat([...chunksFrom(fd)]);
-  const bytes = typeof path === 'number' ? readAll(path) : using(openSync(path, flag), readAll);
+  const bytes = typeof path === 'number' ? readAll(path) : using(openTransient(path, flag), readAll);
   return encoding ? bytes.toString(encoding) : bytes;
 }
 
 /** A file that is replaced is whole at every moment, old or new. */
 function openForWriting(path: PathLike, flag: Flag, mode: Mode): number {
   const flags = parseFlags(flag);
-  return open(path, { ...flags, atomic: flags.truncate && flags.create && !flags.append }, mode);
+  return open(path, { ...flags, atomic: flags.write && flags.create, transient: true }, mode);
 }
 
 export function writeFileSync(path: PathLike | number, data: unknown, given?: WriteOptions | string | null): void {
@@ -149,12 +154,12 @@ export function appendFileSync(path: PathLike | number, data: unknown, options?:
 }
 
 export function truncateSync(path: PathLike, length?: number): void {
-  using(openSync(path, constants.O_WRONLY), (fd) => ftruncateSync(fd, length));
+  using(openTransient(path, constants.O_WRONLY), (fd) => ftruncateSync(fd, length));
 }
 
 export function copyFileSync(from: PathLike, to: PathLike, mode = 0): void {
   try {
-    using(openSync(from), (source) => {
+    using(openTransient(from), (source) => {
       const stats = fstatSync(source);
       if (stats.isDirectory()) throw fsError('EISDIR', 'copyfile', from);
       using(openForWriting(to, mode & constants.COPYFILE_EXCL ? 'wx' : 'w', stats.mode), (target) => {
