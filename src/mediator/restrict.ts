@@ -10,12 +10,12 @@ import type { Guest } from './guest.js';
 const MAX_SCOPES = 64;
 const MAX_RULES = 32;
 const MAX_PEERS = 256;
-const MAX_NAME_LENGTH = 4096;
+const MAX_TEXT_LENGTH = 16_384;
 const lifters = new WeakMap<Guest, Map<string, () => void>>();
 
 const listAt = (value: unknown, key: string): unknown[] =>
   isRecord(value) && Array.isArray(value[key]) ? value[key] : [];
-const totalOf = (lists: unknown[][]): number => lists.reduce((sum, list) => sum + list.length, 0);
+const totalOf = (lists: { length: number }[]): number => lists.reduce((sum, list) => sum + list.length, 0);
 
 /** Every layer's rules are tried for every act. They are counted first, as checking them takes time too. */
 function requireSmall(policy: unknown): void {
@@ -43,11 +43,14 @@ function rootAt(guest: Guest, path: string, budget: WalkBudget): Root {
 export function guestLayer(guest: Guest, policy: unknown): Layer {
   requireSmall(policy);
   const checked = checkNarrowing(policy, 'policy');
-  const { unix = [], exec = [] } = checked;
+  const { fs = [], unix = [], exec = [] } = checked;
   if (exec.some((rule) => rule.args))
     throw invalidOption('policy.exec: only the host can vet arguments; leave args out');
-  if ([...unix, ...exec].some((rule) => Object.values(rule).join('').length > MAX_NAME_LENGTH))
-    throw invalidOption(`a guest's unix or exec rule may have at most ${MAX_NAME_LENGTH} characters`);
+  const texts = [...fs, ...unix, ...exec].flatMap(Object.values).filter((value) => typeof value === 'string');
+  if (totalOf(texts) > MAX_TEXT_LENGTH)
+    throw invalidOption(
+      `the paths and names in a guest's policy may have at most ${MAX_TEXT_LENGTH} characters in all`,
+    );
   const budget = new WalkBudget();
   return toLayer(checked, (path) => rootAt(guest, path, budget));
 }

@@ -104,3 +104,16 @@ describe('a narrower policy', () => {
     expect(seen).toBe('000000');
   });
 });
+
+test("a guest's policy is bounded in rules, peers and text", async () => {
+  const interp = await start();
+  const narrow = (policy) =>
+    interp.eval(`try { restrict(${JSON.stringify(policy)}, () => 'ran') } catch (error) { error.code }`);
+  const policies = (extra) => [
+    { connect: Array(32 + extra).fill({ host: '127.0.0.1' }) },
+    { listen: [256, extra].map((count) => ({ ports: [0], from: Array(count).fill('127.0.0.1') })) },
+    { exec: [{ name: 'x'.repeat(16_384 + extra) }] },
+  ];
+  expect(await Promise.all(policies(0).map(narrow))).toEqual(Array(3).fill('ran'));
+  expect(await Promise.all(policies(1).map(narrow))).toEqual(Array(3).fill('ERR_INVALID_OPTION'));
+});
