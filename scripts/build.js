@@ -5,7 +5,6 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { assetBundles } from './build/child-bundles.js';
-import { writeCodeCaches } from './build/code-caches.js';
 import { hostBundles } from './build/host-bundles.js';
 import { licenceNotices } from './build/notices.js';
 
@@ -48,7 +47,6 @@ async function writeCode() {
     write(`assets/${name}.cjs`, `module.exports = ${JSON.stringify(text)};\n`);
   for (const [path, text] of Object.entries(await hostBundles(Object.keys(assets)))) write(path, text);
   chmodSync('dist/cli.cjs', 0o755);
-  writeCodeCaches();
   write('THIRD_PARTY_NOTICES.md', licenceNotices());
 }
 

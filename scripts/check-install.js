@@ -1,11 +1,12 @@
 // Installs the package outside the checkout, in each way that users do, and runs the main job from there.
 import assert from 'node:assert/strict';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { execa } from 'execa';
+import semver from 'semver';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const scratch = mkdtempSync(join(tmpdir(), 'safe-interp-install-'));
@@ -51,6 +52,20 @@ async function runHost(cwd, ...args) {
   assert.equal((await execa(process.execPath, args, { cwd })).stdout, '42/ function');
 }
 
+/** The oldest Node of each range in `engines`. */
+async function runOnOldestNodes(cwd) {
+  const { engines } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  const name = `node-${process.platform}-${process.arch}`;
+  for (const { version } of engines.node.split('||').map((range) => semver.minVersion(range))) {
+    const prefix = join(scratch, `node-${version}`);
+    await execa('npm', ['install', '--prefer-offline', '--prefix', prefix, `${name}@${version}`]);
+    const run = async (...args) => (await execa(join(prefix, 'node_modules', name, 'bin/node'), args, { cwd })).stdout;
+    for (const host of ['host.mjs', 'host.cjs']) assert.equal(await run(host), '42/ function');
+    assert.equal(await run('node_modules/.bin/safe-interp', 'run', 'plugin/a.ts'), '21');
+    console.log(`ok: Node ${version}`);
+  }
+}
+
 try {
   await execa('npm', ['pack', '--pack-destination', scratch], { cwd: root });
   const tarball = join(scratch, readdirSync(scratch)[0]);
@@ -58,6 +73,7 @@ try {
   await install('tarball, no scripts', '--ignore-scripts', tarball);
   const cwd = await install('tarball', tarball);
 
+  await runOnOldestNodes(cwd);
   await runHost(cwd, '--inspect=127.0.0.1:0', 'host.mjs');
   for (const file of ['typed.mts', 'typed.cts']) writeFileSync(join(cwd, file), TYPED);
   const types = ['--typeRoots', join(root, 'node_modules/@types'), '--types', 'node'];

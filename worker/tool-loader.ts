@@ -33,7 +33,8 @@ export class Tools {
   #fetch(name: string): unknown {
     const options = { side: nodeSide, limits, root: name };
     const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'part', [`tools/${name}`], options));
-    if (reply.name !== RETURNED) throw new Error(`could not load the ${name}`);
+    if (reply.name !== RETURNED)
+      throw new Error(`could not load the ${name} (${(decode(reply, options) as Error).message})`);
     const module = { exports: {} };
     const body = compileFunction(decode(reply, options) as string, ['module', 'exports', 'require'], {
       filename: `safe-interp:${name}`,

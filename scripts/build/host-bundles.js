@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { basename, resolve } from 'node:path';
+import { basename, relative, resolve } from 'node:path';
 import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
@@ -11,6 +11,22 @@ const PUBLIC = {
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
 const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'mediator/versions'];
+
+/**
+ * Gives pidusage and tree-kill our stand-in for node:child_process. execa and what it uses get only absolute paths,
+ * and commander starts nothing for this command. Any other library that imports it fails the build.
+ */
+const librarySpawn = {
+  name: 'library-spawn',
+  setup(builder) {
+    builder.onResolve({ filter: /^(node:)?child_process$/ }, ({ importer }) => {
+      const [, library] = /.*node_modules[\\/]([^\\/]+)/.exec(relative('.', importer)) ?? [];
+      if (library === 'pidusage' || library === 'tree-kill') return { path: resolve('src/process/library-spawn.ts') };
+      if ([undefined, 'execa', 'cross-spawn', 'unicorn-magic', 'commander'].includes(library)) return undefined;
+      return { errors: [{ text: `${library} starts programs; see that it finds them with findProgram` }] };
+    });
+  },
+};
 
 /** The files of dist/ that run in the host. Each entry is one CommonJS copy, so `import` and `require` share classes. */
 export async function hostBundles(assetNames) {
@@ -30,18 +46,16 @@ export async function hostBundles(assetNames) {
       mainFields: ['module', 'main'],
       supported: { 'dynamic-import': false },
       minifySyntax: true,
-      plugins: [shared, assets],
-      define: { PACKAGE_VERSION: JSON.stringify(version) },
+      plugins: [librarySpawn, shared, assets],
+      // Without the second, pidusage prints to the host's console.
+      define: { PACKAGE_VERSION: JSON.stringify(version), 'process.env.PIDUSAGE_SILENT': 'true' },
       ...options,
     });
     // With no `require` of a built-in, the result can itself be bundled as either kind of module.
     return code.replaceAll('require("node:', 'process.getBuiltinModule("node:');
   }
 
-  const files = {
-    'cli.cjs': await forHost('src/cli/launcher.ts', { banner: { js: '#!/usr/bin/env node' } }),
-    'cli.bundle.cjs': await forHost('src/cli/main.ts'),
-  };
+  const files = { 'cli.cjs': await forHost('src/cli/main.ts', { banner: { js: '#!/usr/bin/env node' } }) };
   for (const name of APART) files[`${basename(name)}.cjs`] = await forHost(`src/${name}.ts`);
   for (const [name, { entry, names }] of Object.entries(PUBLIC)) {
     files[`${name}.bundle.cjs`] = await forHost(entry);

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { SECCOMP_FD, Unavailable, type Mechanism } from './mechanism.js';
 import { sharedLibraries } from './node-binary.js';
-import { findTool } from './programs.js';
 import { seccompProgram } from './seccomp.js';
+import { findLinuxTool } from './wrappers.js';
 
 /** Where distributions keep the parts of Node that they build apart from it. */
 const SEPARATE_PARTS = ['acorn', 'acorn-walk', 'cjs-module-lexer', 'minimatch', 'undici'].flatMap((name) => [
@@ -13,7 +13,7 @@ const SEPARATE_PARTS = ['acorn', 'acorn-walk', 'cjs-module-lexer', 'minimatch', 
 const STANDARD_FOLDER = /^(\/usr)?\/lib(64)?(\/[\w-]+-linux-[\w]+)?\/[^/]+$/;
 
 export async function bubblewrap(nodePath: string): Promise<Mechanism> {
-  const bwrap = findTool('bwrap');
+  const bwrap = findLinuxTool('bwrap');
   if (!bwrap) throw new Unavailable('bwrap is not on the PATH');
   const libraries = await sharedLibraries(nodePath);
   const extras = [

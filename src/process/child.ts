@@ -1,13 +1,15 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { execa } from 'execa';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { Link } from './link.js';
 import { SECCOMP_FD, type Mechanism } from './mechanism.js';
-import { EMPTY_ENVIRONMENT } from './programs.js';
-import { childrenOf, killTree, killTreeNow, onHostExit, signal } from './terminate.js';
+import { ProcessTree } from './process-tree.js';
+import { startProgram, type StartOptions } from './programs.js';
+import { throwIfReportsShortage } from './shortage.js';
+import { descendantsOf, onHostExit, signal } from './terminate.js';
+import { holdStatFile } from './usage.js';
 
 export interface Exit {
   exitCode: number | undefined;
@@ -26,7 +28,19 @@ export interface Command {
 }
 
 /** The child ended before it was ready. */
-export class FailedStart extends Error {}
+export class FailedStart extends Error {
+  readonly exit: Exit;
+
+  constructor(exit: Exit) {
+    super(describeExit(exit));
+    this.exit = exit;
+  }
+
+  /** A wrapper reports its child's signal as 128 and the signal's number. */
+  get wasKilled(): boolean {
+    return this.exit.signal === 'SIGKILL' || this.exit.exitCode === 128 + 9;
+  }
+}
 
 const START_MS = 20_000;
 const MAX_STDERR = 16 * 1024;
@@ -36,7 +50,7 @@ const LINGER_MS = 100;
 /** One process and its pipe. */
 export class Child {
   /** Of Node itself, not of its wrapper. */
-  pid = 0;
+  pid: number;
   confinement!: { os: Mechanism['os']; seccomp: boolean; hardMemoryCap: boolean };
   /** Why it has less than the strongest confinement, and the remedy. */
   shortfall: string | undefined;
@@ -45,46 +59,45 @@ export class Child {
   hasRehearsed = false;
   idleBytes: number | undefined;
   onOutput: ((stream: 'stdout' | 'stderr', text: string) => void) | undefined;
-  readonly link!: Link;
+  readonly link: Link;
   /** Settles once the process is gone and its pipes are closed. */
   readonly exited: Promise<Exit>;
-  readonly ready: Promise<void>;
   readonly #process: ChildProcess;
-  readonly #trusted: boolean;
-  #killing: Promise<void> | undefined;
+  /** Only a trusted interpreter can have descendants. */
+  readonly #tree: ProcessTree | undefined;
+  #closeStatFile: (() => Promise<void>) | undefined;
 
-  constructor({ argv, mechanism, worker, trusted }: Command) {
-    const subprocess = execa(argv[0], argv.slice(1), {
-      ...EMPTY_ENVIRONMENT,
-      ...(trusted && { env: { ...EMPTY_ENVIRONMENT.env, ...trusted.env } }),
+  /** Resolves when the worker is ready. If it rejects, no process is left. */
+  static async start(command: Command): Promise<Child> {
+    const { argv, mechanism, trusted } = command;
+    const options: StartOptions = {
+      env: trusted?.env,
       cwd: trusted?.cwd ?? '/',
       stdio: ['ignore', trusted ? 'pipe' : 'ignore', 'pipe', 'pipe', ...(mechanism.seccomp ? ['pipe' as const] : [])],
       // In a group of its own, a terminal's Ctrl-C does not reach it, nor its signals the host.
-      detached: process.platform === 'linux' || (!!trusted && process.platform !== 'win32'),
-      buffer: false,
-      reject: false,
-      cleanup: false,
-    });
-    this.#process = subprocess as unknown as ChildProcess;
-    this.#trusted = !!trusted;
-    if (subprocess.pid === undefined) {
-      this.exited = subprocess.then(({ shortMessage }) => ({
-        exitCode: undefined,
-        signal: undefined,
-        stderr: shortMessage ?? '',
-      }));
-      this.ready = this.exited.then(({ stderr }) =>
-        Promise.reject(new InterpError('ERR_CRASHED', `could not start a process: ${stderr.split('\n').at(-1)}`)),
-      );
-      return;
+      detached: process.platform === 'linux',
+    };
+    const tree = trusted && (await ProcessTree.start(argv, () => options));
+    const child = new Child(tree?.root ?? (await startProgram(argv, options)).child, tree, command);
+    try {
+      await child.#awaitReady(mechanism);
+      return child;
+    } catch (error) {
+      await child.kill();
+      if (error instanceof FailedStart) throwIfReportsShortage(error.exit.stderr);
+      throw error;
     }
-    this.pid = subprocess.pid;
-    const pipes = this.#process.stdio as unknown as Socket[];
+  }
+
+  private constructor(subprocess: ChildProcess, tree: ProcessTree | undefined, { mechanism, worker }: Command) {
+    this.#process = subprocess;
+    this.#tree = tree;
+    this.pid = subprocess.pid!;
+    const pipes = subprocess.stdio as unknown as Socket[];
     this.link = new Link(pipes[PIPE_FD]);
     this.exited = this.#watchExit(pipes);
     if (mechanism.seccomp) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.seccomp);
     pipes[PIPE_FD].write(worker);
-    this.ready = this.#awaitReady(mechanism);
   }
 
   get isRunning(): boolean {
@@ -92,13 +105,13 @@ export class Child {
   }
 
   async #watchExit(pipes: Socket[]): Promise<Exit> {
-    const forget = onHostExit(() => (this.#trusted ? killTreeNow(this.pid) : signal(this.pid, 'SIGKILL')));
+    const forget = this.#tree ? undefined : onHostExit(() => signal(this.pid, 'SIGKILL'));
     let stderr = '';
     pipes[1]?.setEncoding('utf8').on('data', (text: string) => this.onOutput?.('stdout', text));
     pipes[2].setEncoding('utf8').on('data', (text: string) => {
-      if (this.#trusted) this.onOutput?.('stderr', text);
+      if (this.#tree) this.onOutput?.('stderr', text);
       if (stderr.length < MAX_STDERR) stderr += text;
-      else if (!this.#trusted) pipes[2].destroy();
+      else if (!this.#tree) pipes[2].destroy();
     });
     let timer: NodeJS.Timeout | undefined;
     pipes[PIPE_FD].once('close', () => (timer ??= setTimeout(() => void this.kill(), 10 * LINGER_MS).unref()));
@@ -106,10 +119,9 @@ export class Child {
     await new Promise((resolve) => this.#process.once('exit', resolve));
     clearTimeout(timer);
     timer = setTimeout(() => pipes.forEach((pipe) => pipe?.destroy()), LINGER_MS);
-    await (this.#killing ??= this.#trusted ? killTree(this.pid, () => false) : Promise.resolve());
-    await closed;
+    await Promise.all([this.#tree?.ended, closed, this.#closeStatFile?.()]);
     clearTimeout(timer);
-    forget();
+    forget?.();
     return { exitCode: this.#process.exitCode ?? undefined, signal: this.#process.signalCode ?? undefined, stderr };
   }
 
@@ -118,7 +130,8 @@ export class Child {
       if (kind !== Kind.ready) throw new Malformed('a message before any call');
       return true;
     });
-    if (forks) this.pid = childrenOf(this.pid)[0] ?? this.pid;
+    if (forks) this.pid = descendantsOf(this.pid)[0] ?? this.pid;
+    if (this.isRunning) this.#closeStatFile = holdStatFile(this.pid);
   }
 
   /** Until the child has an interpreter: waits for the message of which `take` makes something, or ends the child. */
@@ -130,7 +143,7 @@ export class Child {
         const late = (): void =>
           reject(new InterpError('ERR_LIMIT_TIME', `the child did not start within ${START_MS} ms`));
         timer = setTimeout(late, START_MS);
-        void this.exited.then((exit) => reject(new FailedStart(describeExit(exit))));
+        void this.exited.then((exit) => reject(new FailedStart(exit)));
         this.link.listener = {
           message(message) {
             if (taken !== undefined) throw new Malformed('a message before any call');
@@ -155,8 +168,9 @@ export class Child {
 
   /** Whether the process and its pipes keep the host alive. */
   setHeld(held: boolean): void {
-    for (const handle of [this.#process, ...(this.#process.stdio as (Socket | null)[])])
-      handle?.[held ? 'ref' : 'unref']();
+    // A closed socket would put the call off until it connects, with a listener each time.
+    const open = (this.#process.stdio as (Socket | null)[]).filter((pipe) => pipe && !pipe.destroyed);
+    for (const handle of [this.#process, ...open]) handle![held ? 'ref' : 'unref']();
   }
 
   interrupt(): void {
@@ -166,7 +180,7 @@ export class Child {
   async kill(): Promise<void> {
     this.link.close();
     this.setHeld(true);
-    if (this.#trusted) this.#killing ??= killTree(this.pid, () => this.isRunning);
+    if (this.#tree) await this.#tree.kill();
     // Node alone, so that its wrapper reaps it and then ends.
     else if (this.isRunning) signal(this.pid, 'SIGKILL');
     await this.exited;

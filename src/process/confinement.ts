@@ -3,8 +3,8 @@ import { InterpError } from '../errors.js';
 import { bubblewrap } from './bubblewrap.js';
 import { FailedStart, type Child } from './child.js';
 import { Unavailable, type Mechanism } from './mechanism.js';
-import { dyingWithHost } from './programs.js';
 import { unshare } from './unshare.js';
+import { dyingWithHost, findLinuxTool } from './wrappers.js';
 
 export type ConfinementMode = 'auto' | 'required' | 'off';
 type Start = (mechanism: Mechanism) => Promise<Child>;
@@ -30,6 +30,8 @@ async function probe(nodePath: string, start: Start): Promise<Finding & { child?
       return { mechanism, failures, child: await start(mechanism) };
     } catch (error) {
       if (!(error instanceof Unavailable || error instanceof FailedStart)) throw error;
+      // Something else killed it, such as a kernel that is short of memory. That says nothing about the mechanism.
+      if (error instanceof FailedStart && error.wasKilled) throw error;
       failures.push(error.message);
     }
   }
@@ -46,15 +48,17 @@ function explain(failures: string[]): string {
 
 export async function confine(nodePath: string, mode: 'auto' | 'required', start: Start): Promise<Child> {
   let child: Child | undefined;
-  if (!findings.has(nodePath)) {
+  // A finding holds only while the same tools are found.
+  const key = [nodePath, findLinuxTool('bwrap'), findLinuxTool('unshare')].join('\0');
+  if (!findings.has(key)) {
     const finding = probe(nodePath, start).then(({ child: first, ...found }) => {
       child = first;
       return found;
     });
-    findings.set(nodePath, finding);
-    finding.catch(() => findings.delete(nodePath));
+    findings.set(key, finding);
+    finding.catch(() => findings.delete(key));
   }
-  const { mechanism, failures } = await findings.get(nodePath)!;
+  const { mechanism, failures } = await findings.get(key)!;
   const shortfall = failures.length > 0 ? explain(failures) : undefined;
   if (mechanism !== UNCONFINED) return Object.assign(child ?? (await start(mechanism)), { shortfall });
 
@@ -62,8 +66,8 @@ export async function confine(nodePath: string, mode: 'auto' | 'required', start
   if (mode === 'required')
     throw new InterpError('ERR_CONFINEMENT', `${problem}, or set confinement to 'auto' or 'off'.`);
   child = await start(mechanism).catch((error: unknown) => {
-    // Then the fault was not the mechanisms'.
-    findings.delete(nodePath);
+    // Node fails without confinement too, so forget the probe's result.
+    findings.delete(key);
     throw error;
   });
   if (!hasWarned) {

@@ -1,11 +1,15 @@
 import { availableParallelism } from 'node:os';
-import { InterpError } from '../errors.js';
+import { errorMessage, InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
 import { confine, UNCONFINED, type ConfinementMode } from './confinement.js';
+import { readSystemSettings } from './library-spawn.js';
 import type { Mechanism } from './mechanism.js';
 import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from './memory-cap.js';
 import { inspectNode, safeFlags, type NodeBinary } from './node-binary.js';
+import { throwIfReportsShortage, throwIfShortage } from './shortage.js';
+import { readUsage } from './usage.js';
 import { plainWorker, safeWorker, type Worker } from './worker-code.js';
+import { prlimit, setpriv } from './wrappers.js';
 
 export interface LaunchOptions {
   execPath: string;
@@ -36,23 +40,48 @@ async function startWith(
     ...(trusted ? ['--disable-warning=ExperimentalWarning', '--disable-warning=DEP0111'] : safeFlags(node)),
     ...heapFlags(memoryMb),
   ];
-  const wrapped = mechanism.wrap([node.path, ...flags, '-e', worker.bootstrap]);
+  const command = [node.path, ...flags, '-e', worker.bootstrap];
   // A trusted interpreter's programs would inherit its limits.
-  const limited = trusted
-    ? { command: wrapped, capped: false }
-    : withKernelLimits(wrapped, idleData.get(node.path), memoryMb);
-  const child = new Child({ argv: limited.command, mechanism, worker: worker.bytes, trusted });
-  await child.ready;
-
-  const idle = readIdleMemory(child.pid);
-  let hardMemoryCap = limited.capped;
-  if (idle && !trusted && !hardMemoryCap) {
-    hardMemoryCap = await capRunning(child.pid, idle.data, memoryMb);
-    idleData.set(node.path, idle.data);
+  const wrap = (): { command: string[]; capped: boolean } =>
+    trusted ? { command, capped: false } : withKernelLimits(mechanism.wrap(command), idleData.get(node.path), memoryMb);
+  let wrapped = wrap();
+  const run = (): Promise<Child> => Child.start({ argv: wrapped.command, mechanism, worker: worker.bytes, trusted });
+  const started = run().catch(async (error: unknown) => {
+    // The wrappers are probed only after a failure. If one is at fault, the command no longer has it.
+    await Promise.all([setpriv.probe(), prlimit.probe()]);
+    const failed = wrapped;
+    wrapped = wrap();
+    if (wrapped.command.length >= failed.command.length) throw error;
+    return run();
+  });
+  const [, settings] = await Promise.allSettled([started, readSystemSettings()]);
+  const child = await started;
+  try {
+    if (settings.status === 'rejected') throw settings.reason;
+    const idle = readIdleMemory(child.pid);
+    let hardMemoryCap = wrapped.capped;
+    if (idle && !trusted && !hardMemoryCap) {
+      hardMemoryCap = await capRunning(child.pid, idle.data, memoryMb);
+      idleData.set(node.path, idle.data);
+    }
+    child.idleBytes = idle?.resident ?? (await sampleResident(child.pid));
+    child.confinement = Object.freeze({ os: mechanism.os, seccomp: !!mechanism.seccomp, hardMemoryCap });
+    return child;
+  } catch (error) {
+    await child.kill();
+    throw error;
   }
-  child.idleBytes = idle?.resident;
-  child.confinement = Object.freeze({ os: mechanism.os, seccomp: !!mechanism.seccomp, hardMemoryCap });
-  return child;
+}
+
+/** Where there is no /proc. The watchdog's first sample would count a guest's early allocations as idle memory. */
+async function sampleResident(pid: number): Promise<number | undefined> {
+  try {
+    return (await readUsage([pid])).get(pid)?.memoryBytes;
+  } catch (error) {
+    // pidusage keeps only the text of an error.
+    throwIfReportsShortage(errorMessage(error));
+    return undefined;
+  }
 }
 
 let starting = 0;
@@ -68,6 +97,7 @@ export async function launch(options: LaunchOptions): Promise<Child> {
     if (options.trusted || options.confinement === 'off') return await start(node, UNCONFINED, options);
     return await confine(node.path, options.confinement, (mechanism) => start(node, mechanism, options));
   } catch (error) {
+    throwIfShortage(error);
     throw error instanceof FailedStart
       ? new InterpError('ERR_CRASHED', `the child ended as it started: ${error.message}`)
       : error;

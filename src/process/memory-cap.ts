@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { findTool, runTool } from './programs.js';
+import { runTool } from './programs.js';
+import { throwIfShortage } from './shortage.js';
+import { prlimit } from './wrappers.js';
 
 export const MB = 1024 * 1024;
 /** For what Node maps after its start without touching it, such as the stack of the thread that awaits SIGINT. */
@@ -23,7 +25,8 @@ export function readIdleMemory(pid: number): IdleMemory | undefined {
     const status = readFileSync(`/proc/${pid}/status`, 'latin1');
     const field = (name: string): number => 1024 * Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)![1]);
     return { resident: field('VmRSS'), data: field('VmData') };
-  } catch {
+  } catch (error) {
+    throwIfShortage(error);
     return undefined;
   }
 }
@@ -37,18 +40,14 @@ export function withKernelLimits(
   idleData: number | undefined,
   memoryMb: number,
 ): { command: string[]; capped: boolean } {
-  const prlimit = findTool('prlimit');
-  if (!prlimit) return { command, capped: false };
-  const capped = idleData !== undefined && memoryMb !== Infinity;
-  return {
-    command: [prlimit, '--core=0', ...(capped ? [dataOption(idleData, memoryMb)] : []), '--', ...command],
-    capped,
-  };
+  const cap = idleData !== undefined && memoryMb !== Infinity ? [dataOption(idleData, memoryMb)] : [];
+  const wrapped = prlimit.wrap(['--core=0', ...cap], command);
+  return { command: wrapped, capped: wrapped !== command && cap.length > 0 };
 }
 
 /** For a binary's first child, before it is given any guest code. */
 export async function capRunning(pid: number, idleData: number, memoryMb: number): Promise<boolean> {
-  const prlimit = findTool('prlimit');
-  if (!prlimit || memoryMb === Infinity) return false;
-  return (await runTool(prlimit, [`--pid=${pid}`, dataOption(idleData, memoryMb)])) !== undefined;
+  const { path } = prlimit;
+  if (!path || memoryMb === Infinity) return false;
+  return (await runTool(path, [`--pid=${pid}`, dataOption(idleData, memoryMb)])).status === 0;
 }

@@ -1,7 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import treeKill from 'tree-kill';
-import { isExecutable, searchPath } from './programs.js';
+import { findProgram } from './find-program.js';
+import { throwIfShortage } from './shortage.js';
 
 export function signal(pid: number, name: NodeJS.Signals): void {
   try {
@@ -11,35 +11,54 @@ export function signal(pid: number, name: NodeJS.Signals): void {
   }
 }
 
-/** Linux only. */
-export function childrenOf(pid: number): number[] {
-  const read = (path: string): string | undefined => {
-    try {
-      return readFileSync(path, 'latin1');
-    } catch {
-      return undefined;
-    }
-  };
-  const listed = read(`/proc/${pid}/task/${pid}/children`);
-  if (listed !== undefined) return listed.split(' ').filter(Boolean).map(Number);
-  // Not every kernel is built with that file.
-  const parentOf = (name: string): number => Number(read(`/proc/${name}/stat`)?.replace(/.*\) /s, '').split(' ')[1]);
-  return readdirSync('/proc')
-    .filter((name) => /^\d+$/.test(name) && parentOf(name) === pid)
-    .map(Number);
+function readProc(path: string): string | undefined {
+  try {
+    return readFileSync(`/proc/${path}`, 'latin1');
+  } catch (error) {
+    throwIfShortage(error);
+    return undefined;
+  }
+}
+
+function childrenByParent(): Map<number, number[]> {
+  const children = new Map<number, number[]>();
+  for (const name of readdirSync('/proc').filter((each) => /^\d+$/.test(each))) {
+    const parent = Number(readProc(`${name}/stat`)?.replace(/.*\) /s, '').split(' ')[1]);
+    if (!children.has(parent)) children.set(parent, []);
+    children.get(parent)!.push(Number(name));
+  }
+  return children;
+}
+
+/** Linux only. Nearest first. Throws in a shortage. */
+export function descendantsOf(pid: number): number[] {
+  // Not every kernel is built with the `children` file.
+  const all = existsSync(`/proc/self/task/${process.pid}/children`) ? undefined : childrenByParent();
+  const childrenOf = (parent: number): number[] | undefined =>
+    all ? all.get(parent) : readProc(`${parent}/task/${parent}/children`)?.match(/\d+/g)?.map(Number);
+  const tree = [pid];
+  for (const member of tree) tree.push(...(childrenOf(member) ?? []));
+  return tree.slice(1);
 }
 
 /** The leader of a process group, and all that descends from it, with no helper program. */
 export function killTreeNow(pid: number): void {
   const tree = [pid];
-  if (process.platform === 'linux') for (const member of tree) tree.push(...childrenOf(member));
+  try {
+    if (process.platform === 'linux') tree.push(...descendantsOf(pid));
+  } catch {
+    // Without /proc, or a descriptor to read it with, the group is still killed.
+  }
   for (const member of [...tree, -pid]) signal(member, 'SIGKILL');
 }
 
-/** tree-kill ends the host with an unhandled error when the program that it lists processes with is missing. */
+/** Without its tool tree-kill would kill the root alone, and its children could no longer be found. */
 function canListProcesses(): boolean {
-  if (process.platform === 'win32') return true;
-  return searchPath().some((dir) => isExecutable(join(dir, process.platform === 'darwin' ? 'pgrep' : 'ps')));
+  try {
+    return !!findProgram(process.platform === 'win32' ? 'taskkill' : process.platform === 'darwin' ? 'pgrep' : 'ps');
+  } catch {
+    return false;
+  }
 }
 
 /** `isRunning` guards against a pid that was reused. */

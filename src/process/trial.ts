@@ -1,13 +1,14 @@
 // Runs code that has all of Node under one layer alone, against a file, a loopback server and a signal of our own.
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer, type AddressInfo } from 'node:net';
+import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
-import { execa } from 'execa';
-import { Unavailable, type Mechanism } from './mechanism.js';
-import { EMPTY_ENVIRONMENT } from './programs.js';
+import { SECCOMP_FD, Unavailable, type Mechanism } from './mechanism.js';
+import { startProgram } from './programs.js';
+import { setpriv } from './wrappers.js';
 
 /** Whether each act succeeded. */
 export interface Trial {
@@ -38,29 +39,24 @@ export async function tryLayer(nodePath: string, mechanism: Mechanism, flags: st
   try {
     writeFileSync(join(dir, 'file'), 'text');
     await once(server.listen(0, '127.0.0.1'), 'listening');
-    const [command, ...args] = mechanism.wrap([
+    await setpriv.probe();
+    const command = mechanism.wrap([
       nodePath,
       ...flags,
       '-e',
       attempts(join(dir, 'file'), (server.address() as AddressInfo).port),
     ]);
-    const stdio = [
-      'ignore',
-      'pipe',
-      'pipe',
-      'ignore',
-      mechanism.seccomp ? new Uint8Array(mechanism.seccomp) : 'ignore',
-    ] as const;
-    const { stdout, stderr, shortMessage } = await execa(command, args, {
-      ...EMPTY_ENVIRONMENT,
+    const { child } = await startProgram(command, {
       cwd: '/',
-      stdio,
-      reject: false,
-      timeout: 20_000,
-      killSignal: 'SIGKILL',
+      stdio: ['ignore', 'pipe', 'pipe', 'ignore', mechanism.seccomp ? 'pipe' : 'ignore'],
     });
-    const report = /\[[a-z,]+\]$/.exec(stdout ?? '');
-    if (!report) throw new Unavailable(stderr?.split('\n')[0] || shortMessage?.split(':')[0]);
+    if (mechanism.seccomp) (child.stdio[SECCOMP_FD] as Socket).on('error', () => {}).end(mechanism.seccomp);
+    const timer = setTimeout(() => child.kill('SIGKILL'), 20_000);
+    const [stdout, stderr] = await Promise.all([text(child.stdout!), text(child.stderr!), once(child, 'exit')]).finally(
+      () => clearTimeout(timer),
+    );
+    const report = /\[[a-z,]+\]$/.exec(stdout);
+    if (!report) throw new Unavailable(stderr.split('\n')[0] || `it ended with ${child.signalCode ?? child.exitCode}`);
     const [files, network, processes, sentSignal] = JSON.parse(report[0]) as boolean[];
     // In another pid namespace the same number may be one of the child's own threads, so only arrival counts.
     for (let tries = 0; sentSignal && !signals && tries < 50; tries++) await delay(10);

@@ -4,6 +4,8 @@ import type { Limits, Usage } from './types.js';
 
 /** Resident memory also grows by the pages of Node's own binary that the guest comes to use. */
 const BINARY_PAGES_BYTES = 24 * MB;
+/** Stands in for an idle size that could not be read. A later sample may already hold a guest's data. */
+const USUAL_IDLE_BYTES = 48 * MB;
 
 export function outOfMemory(memoryMb: number): InterpError {
   return new InterpError(
@@ -18,7 +20,7 @@ export class Budget {
   readonly #limits: Required<Limits>;
   readonly #parent: Budget | undefined;
   readonly #exceeded: (error: InterpError) => void;
-  #idleBytes: number | undefined;
+  readonly #idleBytes: number;
   #ownBytes = 0;
   /** Of the whole subtree. CPU time stays when a descendant ends. */
   readonly #total = { memoryBytes: 0, cpuMs: 0 };
@@ -31,7 +33,7 @@ export class Budget {
   ) {
     this.#limits = limits;
     this.#parent = parent;
-    this.#idleBytes = idleBytes;
+    this.#idleBytes = idleBytes ?? USUAL_IDLE_BYTES;
     this.#exceeded = exceeded;
   }
 
@@ -41,7 +43,7 @@ export class Budget {
   }
 
   record(usage: Usage): void {
-    const ownBytes = Math.max(0, usage.memoryBytes - (this.#idleBytes ??= usage.memoryBytes) - BINARY_PAGES_BYTES);
+    const ownBytes = Math.max(0, usage.memoryBytes - this.#idleBytes - BINARY_PAGES_BYTES);
     const [moreBytes, moreCpuMs] = [ownBytes - this.#ownBytes, usage.cpuMs - this.usage.cpuMs];
     this.usage = usage;
     this.#ownBytes = ownBytes;

@@ -1,5 +1,6 @@
 import * as check from '../access/check.js';
 import { checkPolicy } from '../access/policy.js';
+import { invalidOption } from '../errors.js';
 import { MB } from '../process/memory-cap.js';
 import type { BaseOptions, CallOptions, InterpOptions, Limits, PoolOptions, SupervisorOptions } from './types.js';
 
@@ -36,11 +37,17 @@ export const checkSupervisorOptions = check.objectOf<SupervisorOptions>({
   log: callback,
 });
 
+function checkOnTimeout(value: unknown, name: string): 'kill' | 'interrupt' {
+  if (value === 'interrupt' && process.platform === 'win32')
+    throw invalidOption(`${name} cannot be "interrupt" on Windows, where SIGINT ends a process; use "kill"`);
+  return check.oneOf('kill', 'interrupt')(value, name);
+}
+
 export const checkLimits = check.objectOf<Limits>({
   memoryMb: check.number(16),
   timeMs: check.number(1),
   cpuMs: check.number(1),
-  onTimeout: check.oneOf('kill', 'interrupt'),
+  onTimeout: checkOnTimeout,
   messageBytes: check.integer(1024, 1024 * MB),
   handles: check.number(16),
   outputBytes: check.number(0),

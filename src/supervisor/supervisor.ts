@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import * as check from '../access/check.js';
 import { InterpError, invalidOption } from '../errors.js';
+import { distrustFolder } from '../process/find-program.js';
 import { launch, type LaunchOptions } from '../process/launch.js';
 import { Spares } from '../process/spares.js';
 import { Family } from './family.js';
@@ -38,9 +39,11 @@ export class Supervisor {
       statics,
       syncMode,
       log: (entry) => writeLog(this.#log, entry),
-      launch: async ({ isSafe, limits: { memoryMb }, cwd, env }) =>
-        (isSafe && this.#spares.take(memoryMb)) ||
-        launch({ ...usual, memoryMb, trusted: isSafe ? undefined : { cwd, env } }),
+      launch: async ({ isSafe, limits: { memoryMb }, cwd, env, authority }) => {
+        for (const { access, root } of authority.base.fs) if (access !== 'read') distrustFolder(root.real);
+        const spare = isSafe && this.#spares.take(memoryMb);
+        return spare || launch({ ...usual, memoryMb, trusted: isSafe ? undefined : { cwd, env } });
+      },
     };
   }
 

@@ -88,3 +88,10 @@ test('programs have a limit', async () => {
   const interp = await running();
   expect(await codeOf(interp.eval('for (let i = 0; i < 8; i++) spawn("sleep", ["100"]); run("say")'))).toBe('EAGAIN');
 });
+
+test('arguments have a limit, and output is kept whole however it is cut up', async () => {
+  const interp = await running();
+  expect(await codeOf(interp.eval('run("say", Array(30).fill("x".repeat(1e5)))'))).toBe('E2BIG');
+  const drip = 'i=0; while [ $i -lt 5000 ]; do printf x; i=$((i + 1)); done';
+  expect(await interp.eval(`execFileSync("sh", ["-c", '${drip}'], { maxBuffer: 5000 }) + ""`)).toBe('x'.repeat(5000));
+});

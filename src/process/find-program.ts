@@ -1,0 +1,137 @@
+// Every program that is started by name is found here, and never in a place where a plugin could have put it.
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  lstatSync,
+  openSync,
+  readlinkSync,
+  readSync,
+  realpathSync,
+  statSync,
+} from 'node:fs';
+import { basename, delimiter, dirname, isAbsolute, join, parse, resolve } from 'node:path';
+import { throwIfShortage } from './shortage.js';
+
+const isWindows = process.platform === 'win32';
+const SEPARATOR = isWindows ? /[\\/]/ : /\//;
+const MAX_LINKS = 40;
+
+/** Where package managers keep packages, and the links and shims for their `bin` entries. */
+const PACKAGE_FOLDER = /[\\/](node_modules|\.bin|\.?pnpm|\.?yarn|yarn--[\d.-]+|xfs-[\da-f]{8}|\.bun|\.deno)$/i;
+/** Variables that name more such folders. */
+const BIN_VARIABLES = ['BERRY_BIN_FOLDER', 'PNPM_HOME', 'npm_config_global_bin_dir'];
+
+/**
+ * Real paths, and whether each existed. A folder stays here after its interpreter has gone, as what the guest wrote
+ * stays too, until the folder is removed.
+ */
+const guestWritable = new Map<string, boolean>();
+let pruneAt = 1024;
+
+const folded = (path: string): string => (process.platform === 'linux' ? path : path.toLowerCase());
+
+/** Call before a guest may write in the folder. No program is found there from then on. */
+export function distrustFolder(path: string): void {
+  if (guestWritable.size >= pruneAt) {
+    for (const [dir, existed] of guestWritable) if (existed && !existsSync(dir)) guestWritable.delete(dir);
+    pruneAt = Math.max(1024, 2 * guestWritable.size);
+  }
+  guestWritable.set(folded(eventualPath(path)), existsSync(path));
+}
+
+/** The real path that a folder has, or will have once it is made. */
+function eventualPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path ? path : join(eventualPath(dirname(path)), basename(path));
+  }
+}
+
+/** Each folder, link and file that the kernel passes on its way to an absolute path. */
+export function stepsTo(path: string): string[] {
+  let current = parse(path).root;
+  const steps = [current];
+  const left = path.slice(current.length).split(SEPARATOR);
+  for (let links = 0; left.length > 0;) {
+    const next = join(current, left.shift()!);
+    steps.push(next);
+    // Windows has a short name for each file too.
+    if (!lstatSync(next).isSymbolicLink()) steps.push((current = isWindows ? realpathSync.native(next) : next));
+    else {
+      if (++links > MAX_LINKS) throw new Error(`too many links in ${path}`);
+      const target = readlinkSync(next);
+      const { root } = parse(target);
+      left.unshift(...target.slice(root.length).split(SEPARATOR));
+      current = root || current;
+    }
+  }
+  return steps;
+}
+
+function isTrusted(path: string): boolean {
+  const binFolders = BIN_VARIABLES.flatMap((name) => (process.env[name] ? folded(resolve(process.env[name])) : []));
+  return !stepsTo(path)
+    .map(folded)
+    .some((step) => PACKAGE_FOLDER.test(step) || guestWritable.has(step) || binFolders.includes(step));
+}
+
+function isExecutable(path: string): boolean {
+  // Windows would run any other kind of file through a shell, which looks in the working folder.
+  if (isWindows && !/\.(exe|com)$/i.test(path)) return false;
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  accessSync(path, constants.X_OK);
+  return true;
+}
+
+function passes(path: string, ...tests: ((path: string) => boolean)[]): boolean {
+  try {
+    return tests.every((test) => test(path));
+  } catch (error) {
+    throwIfShortage(error);
+    return false;
+  }
+}
+
+/** On Windows `\tools` counts as absolute, though it depends on the working drive. */
+const isFixed = (dir: string): boolean => isAbsolute(dir) && (!isWindows || parse(dir).root.length > 1);
+const pathEntries = (): string[] => (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter(isFixed);
+
+/** The PATH without the folders that a plugin could fill. */
+export function trustedPath(): string {
+  return pathEntries()
+    .filter((dir) => passes(dir, isTrusted))
+    .join(delimiter);
+}
+
+/**
+ * The absolute path of a program. A name is looked up on the PATH, each time, since a folder can lose its trust.
+ * A path is the host's own choice, and is taken as it is.
+ */
+export function findProgram(command: string, cwd = '.'): string | undefined {
+  const names = isWindows ? [command, `${command}.exe`] : [command];
+  if (SEPARATOR.test(command))
+    return names.map((name) => resolve(cwd, name)).find((path) => passes(path, isExecutable));
+  return pathEntries()
+    .flatMap((dir) => names.map((name) => join(dir, name)))
+    .find((path) => passes(path, isExecutable, isTrusted));
+}
+
+/** For a script that starts with `#!/usr/bin/env`: the name that env would look up, and the arguments for it. */
+export function envInterpreter(path: string): string[] | undefined {
+  const start = Buffer.alloc(256);
+  let fd: number | undefined;
+  try {
+    readSync((fd = openSync(path, 'r')), start);
+  } catch (error) {
+    // A binary may be executable and not readable.
+    throwIfShortage(error);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  const [, words] =
+    /^#![ \t]*\S*\/env[ \t]+(?:-S[ \t]*)?(\w[\w.+-]*(?:[ \t][^\n'"\\$#]*)?)\n/.exec(start.toString()) ?? [];
+  return words?.trim().split(/\s+/);
+}
