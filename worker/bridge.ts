@@ -19,7 +19,7 @@ export interface Bridge {
   drain(): void;
   now(): number;
   /** Has V8 call these when a promise is made, and before and after a reaction that settles it. */
-  hookPromises(made: PromiseHook, before: PromiseHook, after: PromiseHook): void;
+  hookPromises(made?: PromiseHook, before?: PromiseHook, after?: PromiseHook): void;
 
   brandOf(value: object): Brand;
   utf8Length(text: string): number;
@@ -56,6 +56,8 @@ export interface FullNode {
   importModule(specifier: string): Promise<Record<string, unknown>>;
   requireModule(specifier: string): unknown;
   whenIdle(): Promise<void>;
+  /** Node's timers and I/O carry the id of the call along. */
+  owner: { run(id: number, work: () => void): void; getStore(): number | undefined };
 }
 
 export interface Runtime {

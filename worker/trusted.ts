@@ -1,4 +1,5 @@
 // The entry of a trusted interpreter's process: the same runtime, in the main realm, beside Node's own event loop.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { Buffer } from 'node:buffer';
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
@@ -41,6 +42,7 @@ export function main(): void {
       ...scriptOptions,
     }) as FullNode['importModule'],
     requireModule: require,
+    owner: new AsyncLocalStorage<number>(),
     async whenIdle() {
       socket.unref();
       await new Promise((resolve) => process.once('beforeExit', resolve));

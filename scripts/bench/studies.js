@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Supervisor } from '../../dist/index.js';
 import { privateMegabytes } from './comparisons.js';
+import { hostileGuests } from './hostile.js';
 import { median, rounded, timed } from './measure.js';
 
 async function withSupervisor(work) {
@@ -108,6 +109,7 @@ export const studies = [
         largeMessage,
       ),
   },
+  { title: 'what a hostile guest costs the host', run: hostileGuests },
   {
     title: 'how late a deadline fires',
     run: () => inTurn([[[]], [['for (;;) console.log(1)', 'for (;;) echo("x".repeat(1e6))']]], lateness),

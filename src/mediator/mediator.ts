@@ -1,9 +1,9 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { denied, Refusal } from '../access/refusal.js';
 import { now } from '../clock.js';
 import { errorCode, errorMessage, GuestError, InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
-import type { Message } from '../wire/messages.js';
 import { trapMessage } from '../wire/operations.js';
 import { DISPATCH, type Entry } from './dispatch.js';
 import { AtOnce, Blocking, HostThrew, type Guest } from './guest.js';
@@ -14,20 +14,34 @@ export interface Replies {
   reply(id: number, threw: boolean, value: unknown, large: boolean): void;
   /** Whether the child is behind with reading. */
   isCongested(): boolean;
+  /** The queue can take requests again. */
+  hasRoom(): void;
   lied(reason: string): void;
 }
 
-interface Request {
+export interface Arrival {
   id: number;
-  entry: Entry;
-  args: unknown[];
+  name: string;
+  args: unknown;
   /** About what it holds of the host's memory. */
   cost: number;
+  /** That of the call which led to it. Host functions run in it. */
+  context: AsyncResource;
+  /** Called when the host no longer holds the arguments. */
+  answered: (() => void) | undefined;
+}
+
+interface Request extends Omit<Arrival, 'name'> {
+  entry: Entry;
+  args: unknown[];
+  isHeld: boolean;
   after?: () => void;
 }
 
-const MAX_COST = 128 * 1024 * 1024;
-const BYTES_PER_TOKEN = 32;
+const LEAST_BUDGET = 32 * 1024 * 1024;
+/** Requests this small are served even when the budget is spent: a large one that is held may be waiting for them. */
+const SMALL_COST = 2048;
+const MAX_OPERANDS = 8;
 const MAX_QUEUED = 4096;
 const MAX_UNANSWERED = 20_000;
 const MAX_NESTING = 100;
@@ -41,6 +55,8 @@ export class Mediator {
   readonly #replies: Replies;
   readonly #queue: Request[] = [];
   readonly #unblockers = new Set<() => void>();
+  /** For the requests in the queue, and as much again for those that are being answered. */
+  readonly #budget: number;
   #queuedCost = 0;
   #heldCost = 0;
   #unanswered = 0;
@@ -50,28 +66,45 @@ export class Mediator {
   constructor(guest: Guest, replies: Replies) {
     this.#guest = guest;
     this.#replies = replies;
+    this.#budget = Math.max(2 * guest.limits.messageBytes, LEAST_BUDGET);
   }
 
-  accept({ id, name, size, tokens }: Message, args: unknown): void {
+  get isFull(): boolean {
+    return this.#queue.length >= MAX_QUEUED || this.#queuedCost > this.#budget;
+  }
+
+  accept({ id, name, args, cost, context, answered }: Arrival): void {
     if (!Object.hasOwn(DISPATCH, name)) throw new Malformed(`an unknown request, ${JSON.stringify(name.slice(0, 40))}`);
-    if (!Array.isArray(args)) throw new Malformed('a request without arguments');
-    // An honest child waits for most answers before it asks again.
-    if (this.#queue.length >= MAX_QUEUED || this.#queuedCost > MAX_COST)
-      throw new Malformed('requests without reading the replies');
-    const cost = size + tokens.length * BYTES_PER_TOKEN;
-    this.#queue.push({ id, entry: DISPATCH[name as keyof typeof DISPATCH], args, cost });
+    if (!Array.isArray(args) || args.length > MAX_OPERANDS)
+      throw new Malformed('a request without a list of arguments');
+    // A list's holes cost nothing on the wire, and a slot each once they are a function's arguments.
+    for (const operand of args) if (Array.isArray(operand)) cost += 8 * operand.length;
+    const entry = DISPATCH[name as keyof typeof DISPATCH];
+    this.#queue.push({ id, entry, args, cost, context, answered, isHeld: false });
     this.#queuedCost += cost;
   }
 
   pump(): void {
     const start = this.#queue.length > 1 ? now() : undefined;
-    while (this.#queue.length > 0 && !this.#isPaused && this.#heldCost < MAX_COST && !this.#replies.isCongested()) {
+    while (this.#queue.length > 0 && !this.#isPaused && this.#mayServe(this.#queue[0])) {
       const request = this.#queue.shift()!;
       this.#queuedCost -= request.cost;
-      this.#serve(request);
+      request.context.runInAsyncScope(this.#serve, this, request);
+      if (!request.isHeld) request.answered?.();
       request.after?.();
       if (start !== undefined && now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
     }
+    if (!this.isFull) this.#replies.hasRoom();
+  }
+
+  #mayServe({ entry, cost }: Request): boolean {
+    if (this.#heldCost >= this.#budget && cost > SMALL_COST) return false;
+    if (!this.#replies.isCongested()) return true;
+    // With a full queue the child may be stuck in a write, and would never get to read. Unread replies have a limit.
+    if (!this.isFull) return false;
+    // An honest child waits for source text before it asks again.
+    if (entry.large) this.#replies.lied('requests without reading the replies');
+    return !entry.large;
   }
 
   /** Runs `work` once the requests that have come so far are served. A later call may replace it. */
@@ -156,12 +189,15 @@ export class Mediator {
     return this.#hold(request, replied);
   }
 
-  async #hold({ cost }: Request, until: Promise<unknown>): Promise<void> {
+  async #hold(request: Request, until: Promise<unknown>): Promise<void> {
+    const { cost, answered } = request;
+    request.isHeld = true;
     this.#heldCost += cost;
     this.#unanswered++;
     await until.then(ignore, ignore);
     this.#heldCost -= cost;
     this.#unanswered--;
+    answered?.();
     this.pump();
   }
 

@@ -4,10 +4,15 @@ import { errorMessage } from '../errors.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
 import type { Encoded, Message } from '../wire/messages.js';
 
+/** A little more work on one message. Gives whether it is done. */
+export type Step = () => boolean;
+
 export interface LinkListener {
-  /** Throws if the message is a lie. */
-  message(message: Message): void;
-  /** After all the messages of one read. */
+  /** Throws if the message is a lie. Gives a step if there is more to do before the next message. */
+  message(message: Message): Step | void;
+  /** While this is true no message is delivered, and the child's writes block. `resume` asks again. */
+  isFull?(): boolean;
+  /** After each run of messages. */
   afterBatch(): void;
   drained(): void;
   malformed(reason: string): void;
@@ -26,6 +31,14 @@ export class Link {
   readonly #socket: Socket;
   #batch: Uint8Array[] = [];
   #batchBytes = 0;
+  /** Messages that are read and not yet delivered, from `#delivered` on. */
+  readonly #inbox: (Message | undefined)[] = [];
+  #delivered = 0;
+  #step: Step | void = undefined;
+  /** What was wrong with the bytes that followed the inbox. */
+  #fault: unknown;
+  #isPaused = false;
+  #isStalled = false;
   #isReading = false;
   #spentMs = 0;
   #isClosed = false;
@@ -75,32 +88,85 @@ export class Link {
     }
   };
 
-  readonly #deliver = (message: Message): void => {
-    if (!this.#isClosed) this.listener.message(message);
-  };
+  readonly #enqueue = (message: Message): void => void this.#inbox.push(message);
 
   #read(chunk: Buffer): void {
-    if (this.#isClosed) return;
+    if (this.#isClosed || this.#fault) return;
     const start = now();
+    try {
+      this.reader.push(chunk, this.#enqueue);
+    } catch (error) {
+      this.#fault = error;
+    }
+    this.#deliver(start);
+  }
+
+  get #hasWork(): boolean {
+    return !this.#isClosed && (!!this.#step || this.#delivered < this.#inbox.length);
+  }
+
+  #deliver(start: number): void {
     this.#isReading = true;
     try {
-      this.reader.push(chunk, this.#deliver);
+      for (let isFirst = true; this.#hasWork; isFirst = false) {
+        if (!isFirst && now() - start > TIME_SLICE_MS) break;
+        if (this.#step) this.#step = this.#step() ? undefined : this.#step;
+        else if (this.listener.isFull?.()) break;
+        else this.#step = this.listener.message(this.#takeMessage());
+      }
       if (!this.#isClosed) this.listener.afterBatch();
+      if (this.#fault && !this.#hasWork && !this.#isClosed) throw this.#fault;
     } catch (error) {
+      this.#dropInput();
       this.listener.malformed(errorMessage(error).slice(0, 200));
     }
     this.#isReading = false;
     this.#flush();
-    if ((this.#spentMs += now() - start) < TIME_SLICE_MS) return;
+    this.#spentMs += now() - start;
+    if (this.#hasWork || this.#spentMs >= TIME_SLICE_MS) this.#pause();
+    else if (this.#isPaused) this.#readAgain();
+  }
+
+  #takeMessage(): Message {
+    const message = this.#inbox[this.#delivered]!;
+    this.#inbox[this.#delivered++] = undefined;
+    if (this.#delivered === this.#inbox.length) this.#inbox.length = this.#delivered = 0;
+    return message;
+  }
+
+  #pause(): void {
     this.#spentMs = 0;
+    this.#isPaused = true;
     this.#socket.pause();
-    setImmediate(() => this.#socket.resume());
+    this.#isStalled = !this.#step && this.#hasWork && !!this.listener.isFull?.();
+    if (!this.#isStalled) setImmediate(this.#continue);
+  }
+
+  readonly #continue = (): void => (this.#hasWork ? this.#deliver(now()) : this.#readAgain());
+
+  #readAgain(): void {
+    this.#isPaused = false;
+    this.#socket.resume();
+  }
+
+  /** The listener may have room again. */
+  resume(): void {
+    if (!this.#isStalled) return;
+    this.#isStalled = false;
+    setImmediate(this.#continue);
+  }
+
+  #dropInput(): void {
+    this.#inbox.length = this.#delivered = 0;
+    this.#step = undefined;
   }
 
   /** Nothing more is read or written. */
   close(): void {
     this.#isClosed = true;
     this.#batch = [];
+    this.#dropInput();
+    this.resume();
   }
 }
 

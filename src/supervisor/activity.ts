@@ -19,6 +19,8 @@ export class Activity {
   readonly #host: ActivityHost;
   readonly #timeMs: number;
   #handled = 0;
+  #hasTimers = false;
+  #isBlocked = false;
   #stretch: NodeJS.Timeout | undefined;
   #alarm: { at: number; timer: NodeJS.Timeout } | undefined;
   /** The number of the last wake frame. Until the child has handled it, another would add nothing. */
@@ -33,18 +35,25 @@ export class Activity {
     return this.#handled < this.#host.sent();
   }
 
+  /** Whether nothing that an earlier call began can still run. */
+  get hasNothingLeft(): boolean {
+    return !this.hasPendingWork && !this.#hasTimers && !this.#isBlocked;
+  }
+
   turnEnded({ id: handled, tokens }: Message): void {
     const wakeIn = tokens[PAYLOAD];
     if (typeof wakeIn !== 'number' || !(wakeIn >= -1 && wakeIn <= 2 ** 31) || handled > this.#host.sent()) {
       throw new Malformed('an impossible account of its turn');
     }
     this.hasPendingWork = tokens[PAYLOAD + 1] === true;
+    this.#hasTimers = wakeIn >= 0;
+    this.#isBlocked = handled < 0;
     if (handled > this.#handled) {
       this.#handled = handled;
       this.#endStretch();
     }
     // A blocked child gives no count.
-    if (handled < 0) this.#lastWake = 0;
+    if (this.#isBlocked) this.#lastWake = 0;
     this.#setAlarm(wakeIn);
   }
 

@@ -2,6 +2,7 @@ import { now } from '../clock.js';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import type { Settler } from '../wire/handles.js';
+import type { CallContexts } from './call-contexts.js';
 import { startTimer } from './timer.js';
 import type { CallOptions } from './types.js';
 
@@ -34,9 +35,12 @@ export function cancelled(signal?: AbortSignal): InterpError {
 /** The calls that one child has yet to answer, and their deadlines. A deadline's timer keeps the host alive. */
 export class Calls {
   readonly #stopper: Stopper;
+  readonly #contexts: CallContexts;
   readonly #pending = new Map<number, Pending>();
   /** Given up on, though the child may not know yet. */
   readonly #abandoned = new Set<number>();
+  /** The calls, pending or abandoned, whose result is a module's exports. */
+  readonly #imports = new Set<number>();
   /** Each is announced at once, to keep its place among the calls. Signals merge, so each waits for the one before. */
   readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
   #yieldTimer: NodeJS.Timeout | undefined;
@@ -45,7 +49,8 @@ export class Calls {
   #timerAt = 0;
   #lastId = 0;
 
-  constructor(stopper: Stopper) {
+  constructor(stopper: Stopper, contexts: CallContexts) {
+    this.#contexts = contexts;
     this.#stopper = stopper;
   }
 
@@ -67,11 +72,17 @@ export class Calls {
     return this.#pending.size > 0 ? Math.max(0, latest - now()) : undefined;
   }
 
-  track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal']): void {
+  track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal'], isImport: boolean): void {
+    this.#contexts.begin(id);
+    if (isImport) this.#imports.add(id);
     const deadline = now() + timeMs;
     const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
     this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, unlisten });
     this.#wakeBy(deadline);
+  }
+
+  expectsExports(id: number): boolean {
+    return this.#imports.delete(id);
   }
 
   #wakeBy(deadline: number): void {
@@ -107,6 +118,7 @@ export class Calls {
     const pending = this.#pending.get(id);
     if (!pending) return undefined;
     this.#pending.delete(id);
+    this.#contexts.finish(id);
     if (this.#pending.size === 0) this.#timer?.unref();
     pending.unlisten?.();
     return pending;
@@ -137,7 +149,10 @@ export class Calls {
     const answered = this.#interruptions.shift();
     if (!answered) throw new Malformed('an answer to no interruption');
     clearTimeout(this.#yieldTimer);
-    for (const id of answered.ids) this.#abandoned.delete(id);
+    for (const id of answered.ids) {
+      this.#abandoned.delete(id);
+      this.#imports.delete(id);
+    }
     const error = new InterpError('ERR_CANCELLED', 'the call was running when the interpreter was interrupted');
     for (const id of cut) this.#remove(id as number)?.reject(error);
     if (this.#interruptions.length > 0) this.#interruptNext();
@@ -147,6 +162,7 @@ export class Calls {
     clearTimeout(this.#timer);
     clearTimeout(this.#yieldTimer);
     for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
+    this.#contexts.clear();
   }
 }
 

@@ -1,43 +1,33 @@
-import { types } from 'node:util';
-import { errorMessage, InterpError, type GuestError } from '../errors.js';
+import { errorMessage, InterpError } from '../errors.js';
 import type { Guest } from '../mediator/guest.js';
 import { Mediator } from '../mediator/mediator.js';
 import { isOnBehalfOfGuest } from '../mediator/nesting.js';
 import type { Child } from '../process/child.js';
 import { MB } from '../process/memory-cap.js';
-import { decode } from '../wire/decode.js';
 import { encode } from '../wire/encode.js';
-import { Malformed, Unsendable } from '../wire/format.js';
-import { Handles, type Settler } from '../wire/handles.js';
+import { Unsendable } from '../wire/format.js';
+import { Handles } from '../wire/handles.js';
 import {
-  FAULT_CODES,
   Kind,
   MAX_DEPTH,
   MAX_ITEMS,
-  PAYLOAD,
   RETURNED,
   THREW,
   type Encoded,
-  type Message,
   type Token,
   type WireLimits,
 } from '../wire/messages.js';
 import { nodeSide as side } from '../wire/node-side.js';
 import { Activity } from './activity.js';
+import { CallContexts } from './call-contexts.js';
 import { Calls, cancelled } from './calls.js';
-import { toGuestError } from './guest-error.js';
-import type { CallOptions, Limits, Output } from './types.js';
+import { Incoming, type IncomingEvents } from './incoming.js';
+import type { CallOptions, Limits } from './types.js';
 
-export interface ConnectionEvents {
-  output(output: Output): void;
-  backgroundError(error: GuestError | InterpError): void;
+export interface ConnectionEvents extends IncomingEvents {
   /** The child is about to work. */
   working(): void;
   interrupted(): void;
-  /** The child has stopped, and all that the interrupted code asked for is served. */
-  unwound(): void;
-  /** The interpreter must end. */
-  fatal(error: InterpError): void;
 }
 
 export interface RunOptions extends CallOptions {
@@ -63,8 +53,8 @@ export class Connection {
   readonly #mediator: Mediator;
   readonly #calls: Calls;
   readonly #activity: Activity;
+  readonly #incoming: Incoming;
   #unreadReplyBytes = 0;
-  #outputBytes = 0;
   #isHeld = true;
   #ending: InterpError | undefined;
 
@@ -79,14 +69,19 @@ export class Connection {
     this.#mediator = new Mediator(guest, {
       reply: (id, threw, value, large) => this.#sendOutcome(Kind.reply, id, threw, value, large),
       isCongested: () => link.backlog > CONGESTED_BYTES,
+      hasRoom: () => link.resume(),
       lied,
     });
-    this.#calls = new Calls({
-      interruptible: limits.onTimeout === 'interrupt',
-      end: events.fatal,
-      announce: (ids) => this.#announceInterrupt(ids),
-      signal: () => child.interrupt(),
-    });
+    const contexts = new CallContexts();
+    this.#calls = new Calls(
+      {
+        interruptible: limits.onTimeout === 'interrupt',
+        end: events.fatal,
+        announce: (ids) => this.#announceInterrupt(ids),
+        signal: () => child.interrupt(),
+      },
+      contexts,
+    );
     this.#activity = new Activity(
       {
         sent: () => link.sent,
@@ -101,13 +96,29 @@ export class Connection {
         invoke: (id, args) => unobserved(this.run('invoke', [id, args])),
         settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw, value, false),
         collected: () => queueMicrotask(() => this.signal(Kind.release, 0, this.handles.takeReleased(Infinity))),
-        borrowedPromise: (promise) => void unobserved(promise),
+        borrowedPromise: (promise, id) => {
+          void unobserved(promise);
+          this.#incoming.notePromise(id);
+        },
       },
       limits.handles,
     );
+    this.#incoming = new Incoming(
+      {
+        calls: this.#calls,
+        contexts,
+        activity: this.#activity,
+        handles: this.handles,
+        mediator: this.#mediator,
+        events,
+      },
+      this.#wireLimits,
+      limits.outputBytes,
+    );
     link.reader.maxBytes = limits.messageBytes + FRAME_SLACK;
     link.listener = {
-      message: (message) => this.#receive(message),
+      message: (message) => this.#incoming.receive(message),
+      isFull: () => this.#mediator.isFull,
       afterBatch: () => {
         this.#mediator.pump();
         this.#review();
@@ -151,8 +162,8 @@ export class Connection {
         large === true,
         'arguments',
       );
-      this.#calls.track(id, { resolve, reject }, timeMs, signal);
-      this.#outputBytes = 0;
+      this.#calls.track(id, { resolve, reject }, timeMs, signal, operation === 'import');
+      this.#incoming.outputBytes = 0;
       this.#send(frame);
     });
   }
@@ -207,79 +218,6 @@ export class Connection {
     this.#unreadReplyBytes = Math.min(this.#unreadReplyBytes, backlog) + this.#send(frame);
   }
 
-  #receive(message: Message): void {
-    switch (message.kind) {
-      case Kind.request:
-        return this.#mediator.accept(message, this.#decode(message));
-      case Kind.result: {
-        // Decoded first: if that fails, the call must still be pending, to be rejected with the rest.
-        const settle = this.#outcomeOf(message);
-        return settle(this.#calls.take(message.id));
-      }
-      case Kind.settle: {
-        const settle = this.#outcomeOf(message);
-        if (!this.handles.awaits(message.id)) throw new Malformed('the outcome of no promise');
-        return settle(this.handles.takeSettler(message.id));
-      }
-      case Kind.turnEnd:
-        return this.#activity.turnEnded(message);
-      case Kind.output:
-        return this.#output(message);
-      case Kind.backgroundError:
-        return this.#outcomeOf(message)({
-          resolve() {},
-          reject: (error) => this.#events.backgroundError(error as GuestError),
-        });
-      case Kind.release:
-        return message.tokens.slice(PAYLOAD).forEach((id) => this.handles.release(id));
-      case Kind.interrupted:
-        this.#mediator.afterQueued(() => this.#events.unwound());
-        return this.#calls.interrupted(message.tokens.slice(PAYLOAD));
-      case Kind.trapped:
-        return this.#events.fatal(
-          new InterpError(
-            'ERR_TRAPPED',
-            `the guest used an eval that it kept from before: ${message.name.slice(0, 200)}`,
-          ),
-        );
-      default:
-        throw new Malformed(`a message of kind ${message.kind}`);
-    }
-  }
-
-  #decode(message: Message): unknown {
-    return decode(message, { side, limits: this.#wireLimits, handles: this.handles, clock: cpuMs });
-  }
-
-  #outcomeOf(message: Message): (settler: Settler | undefined) => void {
-    const value = this.#decode(message);
-    if (message.name === THREW) return (settler) => settler?.reject(toGuestError(value));
-    if (message.name === RETURNED) {
-      // An honest guest awaits a thenable. Resolving with one would let the child decide when the call ends.
-      if (types.isPromise(value) || typeof (value as PromiseLike<unknown> | null)?.then === 'function')
-        throw new Malformed('a thenable as a result');
-      return (settler) => settler?.resolve(value);
-    }
-    const code = FAULT_CODES.find((known) => known === message.name);
-    if (!code || typeof value !== 'string') throw new Malformed('an unknown outcome');
-    return (settler) => settler?.reject(new InterpError(code, value.slice(0, 1000)));
-  }
-
-  #output(message: Message): void {
-    const text = this.#decode(message);
-    const stream = message.name;
-    if (typeof text !== 'string' || (stream !== 'stdout' && stream !== 'stderr'))
-      throw new Malformed('output that is not text');
-    if ((this.#outputBytes += Buffer.byteLength(text)) <= this.#limits.outputBytes)
-      return this.#events.output({ stream, text });
-    this.#events.fatal(
-      new InterpError(
-        'ERR_LIMIT_OUTPUT',
-        `the guest printed more than ${this.#limits.outputBytes} bytes; raise limits.outputBytes if it must`,
-      ),
-    );
-  }
-
   #review(): void {
     this.#activity.review();
     // The host may be awaiting a guest's promise, for which no deadline's timer keeps it alive.
@@ -312,11 +250,6 @@ export class Connection {
     this.#calls.close(error);
     this.handles.close(error);
   }
-}
-
-function cpuMs(): number {
-  const { user, system } = process.cpuUsage();
-  return (user + system) / 1000;
 }
 
 /** A guest must not be able to end the host by rejecting a promise that the host never asked for or looks at. */

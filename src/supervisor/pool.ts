@@ -1,10 +1,13 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import * as check from '../access/check.js';
 import { packageNameOf } from '../access/package-name.js';
 import { isTokenPath } from '../access/tokens.js';
-import { errorCode, InterpError } from '../errors.js';
+import { now } from '../clock.js';
+import { InterpError } from '../errors.js';
+import { currentContext } from './call-contexts.js';
 import { cancelled, onAbort } from './calls.js';
 import type { Interp } from './interp.js';
 import { checkTaskOptions } from './options.js';
@@ -14,6 +17,8 @@ import type { CallOptions, InterpOptions, Output, PoolOptions } from './types.js
 interface Task extends CallOptions {
   exportName: string;
   args: unknown[];
+  /** The caller's async context. The task may start in that of the one before it. */
+  context: AsyncResource;
   onOutput?: (output: Output) => void;
   resolve(value: unknown): void;
   reject(error: unknown): void;
@@ -26,8 +31,10 @@ interface Member {
   task?: Task;
 }
 
-/** A process that is killed as it starts says nothing about the module, unless that keeps happening. */
+/** A crash, a limit or a shortage at the start says nothing about the module, unless it keeps happening. */
 const MAX_FAILED_STARTS = 8;
+/** How long a failure stands before another start is tried. */
+const RETRY_MS = 1000;
 
 /** A file is granted with its folder. A name is granted as a package, unless the options say where to find it. */
 function withGrant(module: string, options: InterpOptions): InterpOptions {
@@ -53,11 +60,12 @@ export class Pool {
   readonly #queue = new Set<Task>();
   readonly #members = new Set<Member>();
   readonly #work = new Set<Promise<unknown>>();
+  readonly #context = currentContext();
   #starting = 0;
   #failedStarts = 0;
   #hasLoaded = false;
-  /** Why no task can run any more. */
-  #failure: unknown;
+  /** Why no process is started for the moment. */
+  #failure: { error: unknown; until: number } | undefined;
   #closing: Promise<void> | undefined;
 
   /** @internal */
@@ -92,11 +100,12 @@ export class Pool {
         ...checked,
         exportName: check.word(exportName, 'exportName'),
         args: check.array(args, 'args'),
+        context: currentContext(),
         resolve,
         reject,
       };
       const { signal } = task;
-      if (this.#failure) throw this.#failure;
+      if (this.#failure?.until === Infinity) throw this.#failure.error;
       if (this.#closing) throw new InterpError('ERR_DELETED', 'the pool is closed');
       if (signal?.aborted) throw cancelled(signal);
       const running = [...this.#members].filter((member) => member.task).length;
@@ -127,7 +136,11 @@ export class Pool {
 
   /** @internal */
   abandon(error: unknown): void {
-    this.#failure ??= error;
+    this.#failure = { error, until: Infinity };
+    this.#rejectWaiting(error);
+  }
+
+  #rejectWaiting(error: unknown): void {
     for (const task of this.#queue) this.#dequeue(task).reject(error);
   }
 
@@ -150,11 +163,17 @@ export class Pool {
       const [task] = this.#queue;
       if (member.task) continue;
       if (!member.interp.alive) this.#members.delete(member);
-      else if (task) this.#track(this.#run(member, this.#dequeue(task)));
+      else if (task) this.#track(task.context.runInAsyncScope(this.#run, this, member, this.#dequeue(task)));
+    }
+    if (this.#failure && now() >= this.#failure.until) this.#failure = undefined;
+    if (this.#failure) {
+      if (this.#members.size + this.#starting === 0) this.#rejectWaiting(this.#failure.error);
+      return;
     }
     // One at first, so that a module that cannot load is tried once.
     const most = this.#hasLoaded ? this.#size : 1;
-    while (this.#starting < this.#queue.size && this.#members.size + this.#starting < most) this.#track(this.#start());
+    while (this.#starting < this.#queue.size && this.#members.size + this.#starting < most)
+      this.#track(this.#context.runInAsyncScope(this.#start, this));
   }
 
   async #start(): Promise<void> {
@@ -170,11 +189,22 @@ export class Pool {
       this.#failedStarts = 0;
     } catch (error) {
       await interp?.delete();
-      const mayPass =
-        error instanceof InterpError && errorCode(error) === 'ERR_CRASHED' && ++this.#failedStarts < MAX_FAILED_STARTS;
-      if (!mayPass) this.abandon(error);
+      this.#startFailed(error);
     } finally {
       this.#starting--;
+    }
+  }
+
+  /** No failure is for good: a later task tries again. */
+  #startFailed(error: unknown): void {
+    if (this.#failure?.until === Infinity) return;
+    const code = error instanceof InterpError ? error.code : undefined;
+    const mayPass = this.#hasLoaded || code === 'ERR_CRASHED' || !!code?.startsWith('ERR_LIMIT_');
+    if (!mayPass || ++this.#failedStarts >= MAX_FAILED_STARTS) this.#failure = { error, until: now() + RETRY_MS };
+    // With nobody else to run it, the task that has waited longest hears why. A crash is simply tried again.
+    else if (code !== 'ERR_CRASHED' && this.#members.size === 0 && this.#starting === 1) {
+      const [task] = this.#queue;
+      if (task) this.#dequeue(task).reject(error);
     }
   }
 

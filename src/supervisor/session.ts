@@ -15,6 +15,7 @@ import { Watch } from '../process/watchdog.js';
 import type { Callable } from '../wire/handles.js';
 import { Kind, type Setup } from '../wire/messages.js';
 import { Budget } from './budget.js';
+import { currentContext } from './call-contexts.js';
 import { Connection, type RunOptions } from './connection.js';
 import { endingFor, explainExit, runDeleteHook, type Ending } from './ending.js';
 import { Family } from './family.js';
@@ -143,7 +144,10 @@ export class Session implements Guest {
 
   #attach(child: Child): void {
     this.process = child;
-    const fatal = (error: InterpError): void => void this.#end(endingFor(error), false);
+    // Timers and pipes are shared, so the async context that an ending is noticed in may be anyone's.
+    const context = currentContext();
+    const end = (ending: Ending): void => void context.runInAsyncScope(this.#end, this, ending, false);
+    const fatal = (error: InterpError): void => end(endingFor(error));
     this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal);
     this.#watch = new Watch(child.pid, (usage) => this.#sampled(usage));
     this.#connection = new Connection(child, this, this.limits, {
@@ -159,9 +163,7 @@ export class Session implements Guest {
     });
     child.onOutput = (stream, text) => this.#emit('output', { stream, text });
     this.authority.taint.listeners.add(this.#sendTaint);
-    void child.exited.then((exit) =>
-      this.#end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage), false),
-    );
+    void child.exited.then((exit) => end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage)));
   }
 
   get alive(): boolean {

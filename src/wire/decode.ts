@@ -1,23 +1,23 @@
-import { Malformed, regexpWeight, Tag, VIEW_TYPES, Weight, type Side } from './format.js';
+import { Malformed, Tag, VIEW_TYPES, Weight, type Side } from './format.js';
 import type { Callable, Handles } from './handles.js';
 import { append, define, getPrototypeOf, getter, stringSlice, uncurry } from './intrinsics.js';
 import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
+import { regexpParseCost, regexpWeight } from './regexp-cost.js';
 import { keepSpecimen } from './specimens.js';
 
 export interface DecodeOptions {
   side: Side;
   limits: WireLimits;
   handles?: Handles;
-  /** CPU milliseconds. With it, keys that take too long to store are refused. */
-  clock?: () => number;
+  /** Only a module's exports have functions with properties. Elsewhere they would add to a function that the host holds. */
+  isExports?: boolean;
 }
 
-/** Rebuilds the one value of a message. Believes nothing: every count and index is checked before it is used. */
+/** Rebuilds the one value of a message in one go. */
 export function decode(message: Pick<Message, 'tokens' | 'blob'>, options: DecodeOptions): unknown {
-  const decoder = new Decoder(message.tokens, message.blob, options);
-  const value = decoder.read(0, undefined);
-  decoder.finish();
-  return value;
+  const decoder = new Decoder(message, options);
+  while (!decoder.advance());
+  return decoder.value;
 }
 
 type ViewClass = new (buffer: ArrayBuffer, offset: number, length: number) => object;
@@ -37,41 +37,115 @@ const setAdd = uncurry(Set.prototype.add);
 const objectPrototype = Object.prototype;
 const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
 
-/** Keys can be chosen to collide in V8's hash tables, and storing them then takes minutes. Honest ones take 0.5 µs. */
-const KeyTime = { keysPerCheck: 64, baseMs: 500, msPerItem: 0.002 };
+const { deleteProperty, set } = Reflect;
+
+/** The work of one `advance`, in items: about a millisecond. */
+const STEP_WORK = 2048;
+/** Numbers can be chosen to collide in a Map or Set, and each one then takes as long as a pass over the others. */
+const KEY_WORK = 256;
+const BYTES_PER_WORK = 16;
+const LAST_INDEX = 2 ** 32 - 2;
 
 interface Shape {
   keys: string[];
   /** False when a key is also on Object.prototype, where assignment could meet a setter or a frozen property. */
   assignable: boolean;
+  highestIndex: number;
 }
 
-class Decoder {
+const Filling = { items: 0, keys: 1, values: 2, entries: 3, members: 4, properties: 5, errorFields: 6 } as const;
+
+/** A container whose contents are still to be read. */
+interface Frame {
+  filling: number;
+  target: object;
+  index: number;
+  count: number;
+  shape: Shape | undefined;
+  /** The key of a Map's next value, or the length that an array must keep. */
+  held: unknown;
+}
+
+/**
+ * Rebuilds the one value of a message, a step at a time, so that the host can do other work in between. It believes
+ * nothing: every count and index is checked before it is used.
+ */
+export class Decoder {
+  value: unknown;
   readonly #tokens: Token[];
   readonly #blob: Uint8Array;
   readonly #options: DecodeOptions;
   readonly #objects: unknown[] = [];
   readonly #shapes: Shape[] = [];
+  /** The first `depth` are open. The rest are kept for reuse. */
+  readonly #frames: Frame[] = [];
+  #depth = 0;
   #position = PAYLOAD;
   #blobPosition = 0;
   #itemsLeft: number;
-  #keys = 0;
-  #startMs: number | undefined;
+  #workLeft = 0;
 
-  constructor(tokens: Token[], blob: Uint8Array, options: DecodeOptions) {
+  constructor({ tokens, blob }: Pick<Message, 'tokens' | 'blob'>, options: DecodeOptions) {
     this.#tokens = tokens;
     this.#blob = blob;
     this.#options = options;
     this.#itemsLeft = options.limits.items;
   }
 
-  finish(): void {
+  /** Gives whether `value` is complete. */
+  advance(): boolean {
+    this.#workLeft = STEP_WORK;
+    if (this.#position === PAYLOAD) this.value = this.#read(undefined);
+    while (this.#depth > 0) {
+      if (this.#workLeft <= 0) return false;
+      const frame = this.#frames[this.#depth - 1];
+      if (frame.index < frame.count) this.#fill(frame);
+      else if (frame.filling === Filling.keys) this.#beginValues(frame);
+      else this.#depth--;
+    }
     if (this.#position !== this.#tokens.length || this.#blobPosition !== lengthOf(this.#blob)) {
       throw new Malformed('data after the value');
     }
+    return true;
   }
 
-  read(depth: number, holder: object | undefined): unknown {
+  /** Reads into a container until it is full, the step is over, or a container inside it has been opened. */
+  #fill(frame: Frame): void {
+    const { filling, target, count, shape } = frame;
+    const depth = this.#depth;
+    let { index } = frame;
+    do {
+      if (filling === Filling.items) (target as unknown[])[index] = this.#read(undefined);
+      else if (filling === Filling.values) {
+        const value = this.#read(target);
+        if (shape!.assignable) (target as Record<string, unknown>)[shape!.keys[index]] = value;
+        else define(target, shape!.keys[index], value);
+      } else if (filling === Filling.keys) this.#shapeKey(shape!);
+      else if (filling === Filling.members) setAdd(target, this.#collectionKey());
+      else if (filling !== Filling.entries) this.#property(frame);
+      else if (index % 2 === 0) frame.held = this.#collectionKey();
+      else mapSet(target, frame.held, this.#read(undefined));
+    } while (++index < count && this.#depth === depth && this.#workLeft > 0);
+    frame.index = index;
+  }
+
+  #open<T extends object>(target: T, filling: number, count: number, shape?: Shape, held?: unknown): T {
+    const depth = this.#depth++;
+    if (depth === this.#frames.length) this.#frames[depth] = { filling, target, index: 0, count, shape, held };
+    else {
+      const frame = this.#frames[depth];
+      frame.filling = filling;
+      frame.target = target;
+      frame.index = 0;
+      frame.count = count;
+      frame.shape = shape;
+      frame.held = held;
+    }
+    return target;
+  }
+
+  /** A container is given empty, and filled by the steps that follow. */
+  #read(holder: object | undefined): unknown {
     this.#count(1);
     const token = this.#next();
     if (token !== null) return token;
@@ -95,85 +169,72 @@ class Decoder {
       case Tag.ownFunction:
         return this.#handles().lentFunction(this.#index()).fn;
       case Tag.function:
-        return this.#function(depth, holder);
-      default:
-        if (depth > this.#options.limits.depth) throw new Malformed('a value that is nested too deep');
-        return tag >= Tag.firstShape
-          ? this.#plain(this.#shapes[tag - Tag.firstShape], depth)
-          : this.#object(tag, depth);
+        return this.#function(holder);
+      default: {
+        if (this.#depth > this.#options.limits.depth) throw new Malformed('a value that is nested too deep');
+        if (tag < Tag.firstShape) return this.#object(tag);
+        const shape = this.#shapes[tag - Tag.firstShape];
+        return this.#open(this.#laidOut(this.#remember({}), shape), Filling.values, shape.keys.length, shape);
+      }
     }
   }
 
-  #object(tag: number, depth: number): unknown {
+  #object(tag: number): unknown {
     switch (tag) {
-      case Tag.array: {
-        const length = this.#length();
-        const list = this.#remember<unknown[]>([]);
-        for (let index = 0; index < length; index++) list[index] = this.read(depth + 1, undefined);
-        return list;
-      }
+      case Tag.array:
+        return this.#open(this.#remember([]), Filling.items, this.#length());
       case Tag.irregularArray: {
         const length = this.#index();
+        const count = this.#length();
         this.#count(length);
         const list = this.#remember<unknown[]>([]);
+        if (isSparse(length, count)) storeIndicesByHash(list);
         list.length = length;
-        this.#properties(list, depth);
-        if (list.length !== length) throw new Malformed('an item past the end of its array');
-        return list;
+        return this.#open(list, Filling.properties, count, undefined, length);
       }
       case Tag.object:
-        return this.#plain(this.#shape(), depth);
+        return this.#open(this.#remember({}), Filling.keys, this.#length(), {
+          keys: [],
+          assignable: true,
+          highestIndex: 0,
+        });
       case Tag.map: {
-        const map = this.#remember(new Map<unknown, unknown>());
-        for (let left = this.#length(); left > 0; left -= 2) {
-          mapSet(map, this.#key(this.read(depth + 1, undefined)), this.read(depth + 1, undefined));
-        }
-        return map;
+        this.#count(Weight.collection);
+        const count = this.#length();
+        if (count % 2 !== 0) throw new Malformed('a key without a value');
+        return this.#open(this.#remember(new Map()), Filling.entries, count);
       }
-      case Tag.set: {
-        const set = this.#remember(new Set<unknown>());
-        for (let left = this.#length(); left > 0; left--) setAdd(set, this.#key(this.read(depth + 1, undefined)));
-        return set;
-      }
+      case Tag.set:
+        this.#count(Weight.collection);
+        return this.#open(this.#remember(new Set()), Filling.members, this.#length());
       case Tag.date: {
         const time = this.#next();
         if (typeof time !== 'number') throw new Malformed('a date without a time');
         return this.#remember(new Date(time));
       }
-      case Tag.regexp: {
-        const source = this.#string();
-        this.#count(regexpWeight(source));
-        return this.#remember(new RegExp(source, this.#string()));
-      }
+      case Tag.regexp:
+        return this.#remember(this.#regexp(this.#string(), this.#string()));
       case Tag.boxed:
         this.#expect(Tag.negativeZero, Tag.wideText, true);
-        return this.#remember(Object(this.read(depth, undefined)));
+        return this.#remember(Object(this.#read(undefined)));
       case Tag.arrayBuffer:
         return this.#remember(this.#bytes());
       case Tag.view:
-        return this.#remember(this.#view(depth));
+        return this.#remember(this.#view());
       case Tag.error:
-        return this.#error(depth);
+        return this.#error();
       case Tag.promise:
         this.#count(Weight.handle);
         return this.#remember(this.#handles().borrowPromise(this.#index()));
       default:
         this.#expect(Tag.function, Tag.function, false);
-        return this.#remember(remoteIterator(this.read(depth, undefined) as Callable));
+        return this.#remember(remoteIterator(this.#read(undefined) as Callable));
     }
   }
 
   #count(items: number): void {
+    this.#workLeft -= items;
     if ((this.#itemsLeft -= items) < 0) throw new Malformed('too many items');
-  }
-
-  #key<T>(key: T): T {
-    const { clock, limits } = this.#options;
-    if (++this.#keys % KeyTime.keysPerCheck === 0 && clock) {
-      const allowedMs = KeyTime.baseMs + KeyTime.msPerItem * (limits.items - this.#itemsLeft);
-      if (clock() - (this.#startMs ??= clock()) > allowedMs) throw new Malformed('keys that collide');
-    }
-    return key;
   }
 
   #next(): Token {
@@ -214,6 +275,7 @@ class Decoder {
   #takeBlob(): number {
     const start = this.#blobPosition;
     this.#blobPosition += this.#index(lengthOf(this.#blob) - start + 1);
+    this.#workLeft -= ((this.#blobPosition - start) / BYTES_PER_WORK) | 0;
     return start;
   }
 
@@ -242,13 +304,13 @@ class Decoder {
     return bufferOf(copy);
   }
 
-  #view(depth: number): object {
+  #view(): object {
     const type = this.#index(VIEW_TYPES.length);
     const offset = this.#index();
     const length = this.#index();
     const tag = this.#tokens[this.#position + 1] === Tag.reference ? Tag.reference : Tag.arrayBuffer;
     this.#expect(tag, tag, false);
-    const buffer = this.read(depth, undefined) as ArrayBuffer;
+    const buffer = this.#read(undefined) as ArrayBuffer;
     // Throws for anything but a buffer, which a typed array would otherwise take as a list to copy.
     bufferLength(buffer);
     if (VIEW_TYPES[type] === 'Buffer') return this.#options.side.makeBuffer(buffer, offset, length);
@@ -256,64 +318,106 @@ class Decoder {
     return new (VIEW_CLASSES[type] ?? Uint16Array)(buffer, offset, length);
   }
 
-  #shape(): Shape {
-    const shape: Shape = { keys: [], assignable: true };
-    for (let left = this.#length(); left > 0; left--) {
-      const key = this.#key(this.#string());
-      if (key in objectPrototype) shape.assignable = false;
-      append(shape.keys, key);
-    }
-    append(this.#shapes, shape);
-    return shape;
+  #regexp(source: string, flags: string): RegExp {
+    this.#count(regexpWeight(source));
+    const cost = regexpParseCost(source, flags);
+    if (cost > this.#options.limits.items) throw new Malformed('a regular expression that is too costly to parse');
+    this.#workLeft -= cost < STEP_WORK ? cost | 0 : STEP_WORK;
+    return new RegExp(source, flags);
   }
 
-  #plain({ keys, assignable }: Shape, depth: number): object {
-    const object = this.#remember<Record<string, unknown>>({});
-    for (let index = 0; index < keys.length; index++) {
-      const value = this.read(depth + 1, object);
-      if (assignable) object[keys[index]] = value;
-      else define(object, keys[index], value);
-    }
+  #collectionKey(): unknown {
+    const key = this.#read(undefined);
+    if (typeof key !== 'object') this.#workLeft -= KEY_WORK;
+    return key;
+  }
+
+  #shapeKey(shape: Shape): void {
+    const key = this.#string();
+    this.#workLeft--;
+    if (key in objectPrototype) shape.assignable = false;
+    if (indexIn(key) > shape.highestIndex) shape.highestIndex = indexIn(key);
+    append(shape.keys, key);
+  }
+
+  #beginValues(frame: Frame): void {
+    append(this.#shapes, frame.shape!);
+    this.#laidOut(frame.target, frame.shape!);
+    frame.filling = Filling.values;
+    frame.index = 0;
+  }
+
+  #laidOut(object: object, { highestIndex, keys }: Shape): object {
+    if (isSparse(highestIndex, keys.length)) storeIndicesByHash(object);
     return object;
   }
 
-  #properties(target: object, depth: number, hidden?: (key: string) => boolean): void {
-    for (let left = this.#length(); left > 0; left--) {
-      const key = this.#key(this.#string());
+  #property({ filling, target, held: length }: Frame): void {
+    const key = this.#string();
+    const isError = filling === Filling.errorFields;
+    if (isError && (key === 'name' || key === 'message' || key === 'stack'))
+      throw new Malformed(`an error with a second ${key}`);
+    if (typeof length === 'number') {
       // Setting an array's length would call the value's own valueOf.
-      if (key === 'length' && typeof target !== 'function' && !hidden) throw new Malformed('a second length');
-      define(target, key, this.read(depth + 1, target), !hidden?.(key));
-    }
+      if (key === 'length') throw new Malformed('a second length');
+      if (indexIn(key) >= length) throw new Malformed('an item past the end of its array');
+    } else if (isSparse(indexIn(key), 0) && !(LAST_INDEX in target)) storeIndicesByHash(target);
+    define(target, key, this.#read(target), !(isError && (key === 'cause' || key === 'errors')));
   }
 
-  #error(depth: number): Error {
+  #error(): Error {
     this.#count(Weight.error);
     const name = this.#string();
     const message = this.#string();
     const stack = this.#string();
-    const error = this.#remember(new (ERROR_CLASSES[name] ?? Error)(message));
+    const isHost = !this.#options.side.stackOf;
+    const Type = ERROR_CLASSES[name] ?? Error;
+    const error = this.#remember(isHost ? withoutStack(Type, message) : new Type(message));
     if (error.name !== name) define(error, 'name', name, false);
     // In the guest, a host's error keeps the stack of the place that received it.
-    if (stack !== '' || !this.#options.side.stackOf) define(error, 'stack', stack || `${name}: ${message}`, false);
-    this.#properties(error, depth, (key) => {
-      if (key === 'name' || key === 'message' || key === 'stack') throw new Malformed(`an error with a second ${key}`);
-      return key === 'cause' || key === 'errors';
-    });
-    return error;
+    if (stack !== '' || isHost) define(error, 'stack', stack || `${name}: ${message}`, false);
+    return this.#open(error, Filling.errorFields, this.#length());
   }
 
-  #function(depth: number, holder: object | undefined): Callable {
+  #function(holder: object | undefined): Callable {
     this.#count(Weight.handle);
     const fn = this.#handles().borrowFunction(this.#index(), this.#index(), holder);
-    if (depth > this.#options.limits.depth && this.#tokens[this.#position] !== 0) {
-      throw new Malformed('a value that is nested too deep');
-    }
-    this.#properties(fn, depth);
-    return fn;
+    const count = this.#length();
+    if (count === 0) return fn;
+    if (!this.#options.isExports) throw new Malformed('properties of a function where none belong');
+    if (this.#depth > this.#options.limits.depth) throw new Malformed('a value that is nested too deep');
+    return this.#open(fn, Filling.properties, count);
   }
 }
 
-keepSpecimen(new Decoder([], new Uint8Array(0), { limits: NO_LIMITS } as DecodeOptions));
+keepSpecimen(new Decoder({ tokens: [], blob: new Uint8Array(0) }, { limits: NO_LIMITS } as DecodeOptions));
+
+/** The array index that a key spells, or -1. */
+function indexIn(key: string): number {
+  if (!(key[0] >= '0' && key[0] <= '9') || key.length > 10) return -1;
+  const index = +key >>> 0;
+  return index <= LAST_INDEX && `${index}` === key ? index : -1;
+}
+
+function isSparse(highestIndex: number, count: number): boolean {
+  return highestIndex > 8 * count + 16;
+}
+
+/** V8 reserves a slot for every index below the highest, 12 KB for `{ 1000: 0 }`, unless it has seen a huge one. */
+function storeIndicesByHash(object: object): void {
+  define(object, LAST_INDEX, 0);
+  deleteProperty(object, LAST_INDEX);
+}
+
+/** Capturing and formatting the host's own stack, only to replace it, would be most of the cost of an error. */
+function withoutStack(Type: ErrorConstructor, message: string): Error {
+  const { stackTraceLimit } = Error;
+  set(Error, 'stackTraceLimit', 0);
+  const error = new Type(message);
+  set(Error, 'stackTraceLimit', stackTraceLimit);
+  deleteProperty(error, 'stack');
+  return error;
+}
 
 /** Each step is one call, so the other side produces nothing that was not asked for. */
 function remoteIterator(step: Callable): AsyncIterableIterator<unknown> {

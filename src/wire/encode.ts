@@ -1,4 +1,4 @@
-import { MAX_INLINE_STRING, regexpWeight, Tag, Unsendable, VIEW_TYPES, Weight, type Side } from './format.js';
+import { MAX_INLINE_STRING, Tag, Unsendable, VIEW_TYPES, Weight, type Side } from './format.js';
 import type { Callable, Handles, Loan } from './handles.js';
 import {
   append,
@@ -16,6 +16,7 @@ import {
   uncurry,
   values,
 } from './intrinsics.js';
+import { regexpParseCost, regexpWeight } from './regexp-cost.js';
 import { keepSpecimen } from './specimens.js';
 import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
 
@@ -245,17 +246,25 @@ class Encoder implements Encoded {
         this.#tag(Tag.date);
         return this.#number(getTime(value));
       case 'regexp':
-        this.#count(regexpWeight(regexpSource(value)));
-        this.#remember(value);
-        this.#tag(Tag.regexp);
-        this.#string(regexpSource(value));
-        return this.#string(regexpFlags(value));
+        return this.#regexp(value);
       default:
         if (!hasOwn(UNBOX, brand)) return this.#refuse(brand, depth);
         this.#remember(value);
         this.#tag(Tag.boxed);
         return this.write(UNBOX[brand as keyof typeof UNBOX](value), depth, undefined);
     }
+  }
+
+  #regexp(regexp: object): void {
+    const source = regexpSource(regexp);
+    const flags = regexpFlags(regexp);
+    this.#count(regexpWeight(source));
+    if (regexpParseCost(source, flags) > this.#options.limits.items)
+      this.#tooMuch('has a regular expression that is too costly to parse; send its source as a string');
+    this.#remember(regexp);
+    this.#tag(Tag.regexp);
+    this.#string(source);
+    this.#string(flags);
   }
 
   #array(list: unknown[], depth: number): void {
@@ -321,6 +330,7 @@ class Encoder implements Encoded {
   }
 
   #collection(collection: object, brand: 'map' | 'set', depth: number): void {
+    this.#count(Weight.collection);
     this.#remember(collection);
     // A snapshot, as a getter met on the way may change the collection.
     const items: unknown[] = [];

@@ -65,18 +65,7 @@ export const VIEW_TYPES = [
 export const MAX_INLINE_STRING = 1024;
 
 /** What a value counts for against the item limit, in step with what it costs to rebuild. */
-export const Weight = { buffer: 8, error: 32, handle: 16, regexpCharacter: 16, regexpProperty: 4096 } as const;
-
-export function regexpWeight(source: string): number {
-  let weight = source.length * Weight.regexpCharacter;
-  for (let index = 1; index < source.length; index++) {
-    // V8 expands each \p{…} to its whole set of characters when it checks the syntax.
-    if (source[index] === '{' && (source[index - 1] === 'p' || source[index - 1] === 'P')) {
-      weight += Weight.regexpProperty;
-    }
-  }
-  return weight;
-}
+export const Weight = { collection: 2, buffer: 8, error: 32, handle: 16 } as const;
 
 export type Brand =
   | 'object'

@@ -34,6 +34,8 @@ export const Kind = {
   interrupted: 16,
   /** The child's last word: the guest got round the mask's check of code from strings. The name says why. */
   trapped: 17,
+  /** id is the call that the following requests, output and background errors descend from; 0 if there is none. */
+  owner: 18,
 
   // Both ways.
   /** id of the promise, outcome, value. */

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { codeOf, delay, failure, folder, ROOT, supervise } from '../support/index.js';
+import { codeOf, delay, eventually, failure, folder, ROOT, supervise } from '../support/index.js';
 
 const TASKS = `
   let calls = 0;
@@ -83,6 +83,26 @@ test('a module that cannot load fails every task, after one try', async () => {
   const errors = await Promise.all([1, 2, 3].map(() => failure(pool.call('count'))));
   errors.push(await failure(pool.call('count')));
   expect([errors.map(({ message }) => message), created(pool)]).toEqual([Array(4).fill('cannot load'), 1]);
+});
+
+test.each([
+  ['the first', 0],
+  ['a later', 1],
+])('when %s start is too slow, one task fails and the pool goes on', async (_which, slow) => {
+  let starts = 0;
+  const options = { maxCalls: 1, limits: { timeMs: 1000 }, aliases: { isSlow: () => starts++ === slow } };
+  const pool = pooling(options, 'while (isSlow()) for (;;); export const one = () => 1');
+  const outcomes = await Promise.all([0, 1, 2].map(() => pool.call('one').catch(({ code }) => code)));
+  expect(outcomes).toEqual([1, 1, 1].with(slow, 'ERR_LIMIT_TIME'));
+});
+
+test('a module that could not load is tried again for a later task', async () => {
+  let isDown = true;
+  const source = 'if (isDown()) throw new Error("down"); export const one = () => 1';
+  const pool = pooling({ aliases: { isDown: () => isDown } }, source);
+  expect((await failure(pool.call('one'))).message).toBe('down');
+  isDown = false;
+  await eventually(() => pool.call('one').catch(({ message }) => message)).toBe(1);
 });
 
 test('close drains, and closing the supervisor does not', async () => {

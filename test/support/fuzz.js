@@ -38,6 +38,25 @@ export const payloads = fc
   )
   .map((parts) => parts.flat());
 
+const times = (count, tokensAt) => Array.from({ length: count }, (_item, index) => tokensAt(index)).flat();
+const listOf = (item) => (count) => [null, 7, count, ...times(count, item)];
+
+/** The tokens of values that cost the host far more than their size, by the number of their items. */
+export const COSTLY_SHAPES = {
+  errors: listOf(() => [null, 17, '', '', '', 0]),
+  'sparse arrays': listOf(() => [null, 8, 1001, 1, '1000', 0]),
+  'objects with a high index': listOf(() => [null, 9, 1, '1000', 0]),
+  'objects of as many shapes': listOf((index) => [null, 9, 1, `k${index}`, 0]),
+  'empty Maps': listOf(() => [null, 10, 0]),
+  'regular expressions': listOf(() => [null, 13, '[\\W]', 'iv']),
+  'keys of one object': (count) => [null, 9, count, ...times(count, (index) => [`k${index}`]), ...Array(count).fill(0)],
+  // V8 hashes only the lowest 64 bits of a BigInt.
+  'keys that collide': (count) => [null, 11, count, ...times(count, (index) => [null, 3, `${index}${'0'.repeat(16)}`])],
+};
+const costlyPayloads = fc
+  .tuple(fc.constantFrom(...Object.values(COSTLY_SHAPES)), fc.integer({ min: 1, max: 5000 }))
+  .map(([shape, count]) => shape(count));
+
 const REQUESTS = [
   'alias',
   'invoke',
@@ -54,10 +73,10 @@ const REQUESTS = [
 ];
 const frames = fc
   .tuple(
-    fc.constantFrom(11, 12, 12, 13, 14, 15, 16, 20, 21, 1, 10, 99),
+    fc.constantFrom(11, 12, 12, 13, 14, 15, 16, 18, 20, 21, 1, 10, 99),
     fc.constantFrom('$id', 0, 1, -1),
     fc.constantFrom('', '', 'threw', 'stdout', ...REQUESTS),
-    payloads,
+    fc.oneof({ arbitrary: payloads, weight: 4 }, { arbitrary: costlyPayloads, weight: 1 }),
   )
   .map(([kind, id, name, payload]) => [kind, id, name, ...payload]);
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
@@ -88,7 +107,7 @@ export async function fuzzChildren(supervisor, { seed, runs }) {
     );
     await interp.delete();
     if (!['answered', 'ERR_PROTOCOL', 'ERR_LIMIT_TIME'].includes(ending) || prototypeKeys() !== before)
-      throw new Error(`${ending} for ${JSON.stringify(list)}`);
+      throw new Error(`${ending} for ${JSON.stringify(list).slice(0, 2000)}`);
     endings[ending] = (endings[ending] ?? 0) + 1;
   };
   const cases = fc.sample(writes, { seed, numRuns: runs });

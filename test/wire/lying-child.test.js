@@ -4,7 +4,7 @@ import { decode } from '../../src/wire/decode.ts';
 import { encode } from '../../src/wire/encode.ts';
 import { frameParts, FrameReader } from '../../src/wire/frames.ts';
 import { nodeSide as side } from '../../src/wire/node-side.ts';
-import { fuzzChildren, payloads, prototypeKeys, standInNode } from '../support/fuzz.js';
+import { COSTLY_SHAPES, fuzzChildren, payloads, prototypeKeys, standInNode } from '../support/fuzz.js';
 import { codeOf, folder, isRunning, supervise } from '../support/index.js';
 
 const supervisingLiars = () => supervise({ execPath: standInNode(folder()), confinement: 'off' });
@@ -37,6 +37,9 @@ test.each([
   ['deep nesting', [result(...Array(5000).fill([null, 7, 1]).flat(), 0)]],
   ['deep nesting through boxes', [result(...Array(5000).fill([null, 14]).flat(), 0)]],
   ['costly regular expressions', [result(...list(...Array(30).fill([null, 13, '\\p{L}'.repeat(100), 'iu'])))]],
+  ['a regular expression that is slow to parse', [result(null, 13, `[${'a'.repeat(30_000)}]`, 'u')]],
+  ['properties for a function', [result(null, 18, 1, 1, 1, 'more', 0)]],
+  ['a sparse list of operands', [[11, 2, 'alias', null, 8, 3e6, 0]]],
   ['bytes that are not there', [result(null, 15, 100)]],
   ['two values', [result(1, 2)]],
   ['a frame of 4 GB', ['ffffffff00000000']],
@@ -72,6 +75,17 @@ test('half a frame and then silence meets the deadline', async () => {
   );
 });
 
+test('keys that collide meet the deadline, with no call pending too', async () => {
+  const interp = await supervisingLiars().create({ limits: { timeMs: 1000 } });
+  const afterTheTurn = [
+    result(true),
+    [15, 2, '', -1, false],
+    [14, 0, 'threw', ...COSTLY_SHAPES['keys that collide'](2e5)],
+  ];
+  expect(await interp.eval(JSON.stringify({ writes: afterTheTurn }), { timeMs: 30_000 })).toBe(true);
+  expect(await interp.closed).toEqual({ reason: 'limit' });
+});
+
 test('asking without ever reading is cut off', async () => {
   const interp = await supervisingLiars().create();
   const flood = { writes: [[11, 2, 'part', ...list('tools/typescript')]], times: 1e6, thenDeaf: true };
@@ -98,20 +112,6 @@ test('the decoder gives a value or an error for any tokens, and changes no proto
   }
   expect(decoded).toBeGreaterThan(500);
   expect(prototypeKeys()).toBe(before);
-});
-
-test('keys that collide are refused in bounded time, and as many honest ones are not', () => {
-  const clock = () => performance.now();
-  const setOf = (digits) => {
-    const items = Array.from({ length: 60_000 }, (_item, index) => [null, 3, digits(index.toString(16))]);
-    return decode(
-      { tokens: [0, 0, '', null, 11, items.length, ...items.flat()], blob: new Uint8Array(0) },
-      { side, limits: { ...limits, items: 1e6 }, clock },
-    );
-  };
-  expect(setOf((hex) => `1${hex.padStart(16, '0')}`).size).toBe(60_000);
-  // V8 hashes only the lowest 64 bits of a BigInt.
-  expect(() => setOf((hex) => `${hex}${'0'.repeat(16)}`)).toThrow('keys that collide');
 });
 
 test('frames read the same however they are cut, and a damaged one gives only scalars', () => {

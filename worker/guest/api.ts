@@ -9,7 +9,8 @@ export { cache, loadStatic, makeRequire } from './modules/commonjs.js';
 export { evaluateSource } from './modules/registry.js';
 export { settings } from './settings.js';
 export { nodePart, openPackage, part } from './statics.js';
-export { followPromises, nextTick, reportError, task } from './tasks.js';
+export { followPromises } from './owners.js';
+export { nextTick, reportError, task } from './tasks.js';
 export { Timeout, timers } from './timers.js';
 
 import { decode } from '../../src/wire/decode.js';

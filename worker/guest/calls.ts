@@ -2,16 +2,19 @@
 import { Unsendable } from '../../src/wire/format.js';
 import { append, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
 import { Kind, type Message } from '../../src/wire/messages.js';
-import { sendFault, sendOutcome, valueOf } from './link.js';
+import { awaitsSupervisor, sendFault, sendOutcome, valueOf } from './link.js';
 import { Exports, operations } from './operations.js';
-import { outer } from './outer.js';
+import { fullNode, outer } from './outer.js';
+import { followOverlappingCalls } from './owners.js';
 import { canRunMicrotasks, task } from './tasks.js';
+import { hasTimers } from './timers.js';
 
 /** Calls whose promise is pending, and whether each is nested. */
 const waiting = new SafeMap<number, boolean>();
 /** Calls whose function has not returned. More than one only while nesting. */
 let running: number[] = [];
 let nestedCount = 0;
+let lastWaiting = 0;
 
 const DEADLOCK =
   'this call returned a promise while the guest waits in a blocking call that it made after an `await`, where no ' +
@@ -50,6 +53,7 @@ function isThenable(value: unknown): boolean {
 
 export function runCall(message: Message, nested: boolean): void {
   const { id, name } = message;
+  if (!fullNode && hasEarlierWork()) followOverlappingCalls(waiting.size > 0 ? lastWaiting : 0, id);
   task.owner = id;
   task.context = undefined;
   append(running, id);
@@ -65,7 +69,7 @@ export function runCall(message: Message, nested: boolean): void {
     outcome = 'threw';
   }
   if (outcome === 'promised') {
-    waiting.set(id, nested);
+    waiting.set((lastWaiting = id), nested);
     if (nested) nestedCount++;
     void answerLater(id, value);
     if (nested && !canRunMicrotasks() && forget(id)) answerWithoutMicrotasks(id, value as Promise<unknown>);
@@ -84,6 +88,11 @@ export function failNestedCalls(): void {
   const problem = "this call waits for Node's event loop, which stands still while the guest is in a blocking call";
   const fault = new Unsendable('ERR_DEADLOCK', `${problem}; define the alias without \`blocking\``);
   waiting.forEach((nested, id) => nested && forget(id) && sendFault(Kind.result, id, fault));
+}
+
+/** Whether code of an earlier call may still run. */
+export function hasEarlierWork(): boolean {
+  return waiting.size > 0 || hasTimers() || awaitsSupervisor();
 }
 
 export function hasNestedCalls(): boolean {

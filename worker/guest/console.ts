@@ -2,7 +2,7 @@ import { encode } from '../../src/wire/encode.js';
 import { apply, charCodeAt, define, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
 import { Kind, NO_LIMITS } from '../../src/wire/messages.js';
 import { requireAbility } from './abilities.js';
-import { limits, side } from './link.js';
+import { announceOwner, limits, side } from './link.js';
 import { outer } from './outer.js';
 import { part } from './statics.js';
 
@@ -12,6 +12,7 @@ const MAX_PIECE = 256 * 1024;
 /** Written at once, so that it arrives even if the guest then loops for ever. */
 export function output(stream: string, text: string): void {
   requireAbility('print');
+  announceOwner();
   const pieceLength = limits.messageBytes / 4 < MAX_PIECE ? limits.messageBytes >> 2 : MAX_PIECE;
   for (let start = 0; start < text.length;) {
     let end = start + pieceLength;

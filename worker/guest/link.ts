@@ -60,9 +60,23 @@ export function valueOf(message: Message): unknown {
   return decode(message, { side, limits: NO_LIMITS, handles });
 }
 
+let announcedOwner = 0;
+
+/** Tells the supervisor which call the next frame descends from, if that has changed. */
+export function announceOwner(): void {
+  const owner = fullNode ? (fullNode.owner.getStore() ?? 0) : task.owner;
+  if (owner === announcedOwner) return;
+  // An interruption between these lines must not leave the two sides in disagreement.
+  announcedOwner = -1;
+  outer.send({ tokens: [Kind.owner, owner, ''], blobs: [] });
+  announcedOwner = owner;
+}
+
 function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded {
   try {
-    return encode(Kind.request, id, name, args, { side, limits, handles, root: 'arguments', wrapped: true });
+    const frame = encode(Kind.request, id, name, args, { side, limits, handles, root: 'arguments', wrapped: true });
+    announceOwner();
+    return frame;
   } catch (error) {
     throw error instanceof Unsendable ? codedError(error.code, error.message) : error;
   }

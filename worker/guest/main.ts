@@ -3,10 +3,18 @@ import { Kind, type Message } from '../../src/wire/messages.js';
 import type { Runtime } from '../bridge.js';
 import { restrict } from './abilities.js';
 import { exit } from './base.js';
-import { abandonCall, failNestedCalls, hasNestedCalls, runCall, takeInterruptedCalls } from './calls.js';
+import {
+  abandonCall,
+  failNestedCalls,
+  hasEarlierWork,
+  hasNestedCalls,
+  runCall,
+  takeInterruptedCalls,
+} from './calls.js';
 import { output } from './console.js';
 import { installGlobals } from './globals.js';
 import {
+  announceOwner,
   awaitsSupervisor,
   dropWaitsOf,
   handles,
@@ -19,6 +27,7 @@ import { recoverModules } from './modules/commonjs.js';
 import { importDynamically, initializeImportMeta } from './modules/es-module.js';
 import { announceIdle } from './operations.js';
 import { fullNode } from './outer.js';
+import { stopFollowingCalls } from './owners.js';
 import { script } from './scripts.js';
 import { settings } from './settings.js';
 import { prepareStackTrace } from './stack.js';
@@ -30,7 +39,7 @@ function dispatch(message: Message, nested: boolean): void {
   switch (message.kind) {
     case Kind.call:
     case Kind.nestedCall:
-      return runCall(message, nested);
+      return fullNode ? fullNode.owner.run(message.id, () => runCall(message, nested)) : runCall(message, nested);
     case Kind.reply:
     case Kind.settle:
       return receiveOutcome(message);
@@ -46,6 +55,7 @@ const hasPendingWork = (): boolean => hasRefedTimers() || awaitsSupervisor();
 function finishTurn(): void {
   do finishTask();
   while (!hasPendingWork() && announceIdle());
+  if (!hasEarlierWork()) stopFollowingCalls();
   sendReleased();
   task.owner = 0;
   task.dirty = false;
@@ -63,6 +73,7 @@ reportErrorsTo((error, promise) => {
   } catch (listenerError) {
     error = listenerError;
   }
+  announceOwner();
   sendOutcome(Kind.backgroundError, 0, true, error);
 });
 if (!fullNode) installGlobals();

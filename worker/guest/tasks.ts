@@ -1,8 +1,9 @@
-import { append, SafeMap, SafeWeakMap } from '../../src/wire/intrinsics.js';
+import { append, SafeMap } from '../../src/wire/intrinsics.js';
 import { outer, ownError } from './outer.js';
 
 export const task = {
-  /** The call that the running code descends from. An interruption stops what that call left waiting. */
+  /** The call that the running code descends from. An interruption stops what that call left waiting, and
+   * the host runs its functions in that call's async context. */
   owner: 0,
   /** Set when something changed that the supervisor has yet to hear of. */
   dirty: false,
@@ -38,24 +39,12 @@ export function nextTick(callback: () => void): void {
 }
 
 export function inContext(callback: () => void): () => void {
-  const { context } = task;
+  const { owner, context } = task;
   return () => {
+    task.owner = owner;
     task.context = context;
     callback();
   };
-}
-
-let promiseContexts: SafeWeakMap<object, unknown> | undefined;
-
-/** Slows every promise, so it begins with a guest's first AsyncLocalStorage. The hooks may meet outer promises. */
-export function followPromises(): void {
-  if (promiseContexts) return;
-  const contexts = (promiseContexts = new SafeWeakMap());
-  outer.hookPromises(
-    (promise) => void (task.context !== undefined && contexts.set(promise, task.context)),
-    (promise) => void (task.context = contexts.get(promise)),
-    () => void (task.context = undefined),
-  );
 }
 
 const REJECTED_WITH_NO_HANDLER = 0;

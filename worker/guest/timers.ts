@@ -170,6 +170,10 @@ export function nextTimerAt(): number {
   return heap.first?.notBefore ?? -1;
 }
 
+export function hasTimers(): boolean {
+  return scheduled.size > 0;
+}
+
 export function hasRefedTimers(): boolean {
   return refedCount > 0;
 }
