@@ -40,7 +40,8 @@ export interface Bridge {
   /** JSON of `{ exports, reexports }`. */
   commonJsExports(source: string): string;
 
-  compileModule(source: string, filename: string, masked: boolean): number;
+  /** `prologue` is an import declaration, which is left out if the module declares the same name. */
+  compileModule(source: string, filename: string, masked: boolean, prologue?: string): number;
   /** JSON of the specifiers. */
   moduleRequests(module: number): string;
   /** `dependencies` is JSON of their numbers, in the order of the specifiers. */
@@ -49,6 +50,8 @@ export interface Bridge {
   isEvaluating(module: number): boolean;
   evaluateModule(module: number): Promise<unknown>;
   moduleNamespace(module: number): Record<string, unknown>;
+  /** Ends the use of its number. The module lives for as long as any of its code can run. */
+  releaseModule(module: number): void;
 }
 
 /** What a trusted interpreter takes from Node in place of the runtime's own. */

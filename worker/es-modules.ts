@@ -15,13 +15,18 @@ export type ModuleBridge = Pick<
   | 'isEvaluating'
   | 'evaluateModule'
   | 'moduleNamespace'
+  | 'releaseModule'
 >;
 
 /** V8's own modules, linked synchronously so that `require` can load them. The guest's realm knows each by number. */
 export function esModules(internals: Internals, target: Target & { context: Context }, mask: Mask): ModuleBridge {
   const { ModuleWrap, kEvaluating } = internals.binding('module_wrap');
-  const modules: ModuleWrap[] = [];
-  const at = (id: number): ModuleWrap => modules[Number.isInteger(id) ? id : -1];
+  const { host_defined_option_symbol: idSymbol } = internals.binding('util').privateSymbols;
+  const modules = new Map<number, ModuleWrap>();
+  // Node needs the wrapper to fill in `import.meta`. A module's code holds its id, and so keeps the wrapper alive.
+  const released = new WeakMap<object, ModuleWrap>();
+  const at = (id: number): ModuleWrap => modules.get(id)!;
+  let lastModule = 0;
   let linksByPairs: boolean | undefined;
 
   function link(module: ModuleWrap, dependencies: ModuleWrap[]): void {
@@ -32,16 +37,32 @@ export function esModules(internals: Internals, target: Target & { context: Cont
     else module.link(dependencies);
   }
 
+  function compile(source: string, filename: string, prologue: string | undefined): ModuleWrap {
+    try {
+      // It comes first, so that V8 stops at a clash of names without parsing the rest.
+      if (prologue)
+        return new ModuleWrap(filename, target.context, `${prologue}\n${source.replace(/^#!/, '//')}`, -1, 0);
+    } catch {
+      // Either the module declares the name, or it has an error of its own, which is reported below.
+    }
+    try {
+      return new ModuleWrap(filename, target.context, source, 0, 0);
+    } catch (error) {
+      throw fromCompiler(error, filename, target.arrowOf(error));
+    }
+  }
+
   return {
-    compileModule(source, filename, masked) {
-      let module;
-      try {
-        module = new ModuleWrap(asText(filename), target.context, asText(source), 0, 0);
-      } catch (error) {
-        throw fromCompiler(error, filename, target.arrowOf(error));
-      }
+    compileModule(source, filename, masked, prologue) {
+      const module = compile(asText(source), asText(filename), prologue === undefined ? undefined : asText(prologue));
       if (masked) mask.check(source, filename, 'module');
-      return modules.push(module) - 1;
+      modules.set(++lastModule, module);
+      return lastModule;
+    },
+    releaseModule(id) {
+      const module = at(id);
+      modules.delete(id);
+      released.set((module as unknown as Record<symbol, object>)[idSymbol], module);
     },
     moduleRequests: (id) => JSON.stringify(specifiersOf(at(id))),
     linkModule: (id, dependencies) => link(at(id), (JSON.parse(asText(dependencies)) as number[]).map(at)),

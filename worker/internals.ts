@@ -30,7 +30,7 @@ interface Bindings {
   task_queue: { runMicrotasks(): void; setPromiseRejectCallback(hook: RealmHooks['trackRejection']): void };
   util: {
     getPromiseDetails(promise: unknown): [state: 0 | 1 | 2, result?: unknown];
-    privateSymbols: { arrow_message_private_symbol: symbol };
+    privateSymbols: { arrow_message_private_symbol: symbol; host_defined_option_symbol: symbol };
   };
   async_wrap: { setPromiseHooks(...hooks: (PromiseHook | undefined)[]): void };
   contextify: SigintBinding;

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Effort } from './effort.js';
 import { isDotted } from './manifest.js';
 import { packageAdmits, type Package, type Packages } from './packages.js';
 import { denied } from './refusal.js';
@@ -12,6 +13,7 @@ const NAMES = {
   module: /\.[cm]?[jt]s$|\.json$/,
   sourceMap: /\.[cm]?js\.map$/,
 };
+const MAX_TOKEN_LENGTH = 256;
 type Purpose = keyof typeof NAMES;
 
 export interface CodePlace extends Place {
@@ -47,9 +49,10 @@ export class Grants {
 
   /** The listed folders that a guest's `autoPath` names, each once. */
   listedAmong(tokenPaths: string[]): string[] {
-    return [...new Set(tokenPaths.map((path) => this.tokens.toReal(path) ?? ''))].filter((dir) =>
-      this.#listed.has(dir),
-    );
+    // Parsing a thousand long paths takes time, and no longer one is needed to name a listed folder.
+    const longest = this.accessPath.reduce((most, dir) => Math.max(most, dir.length), 0) + MAX_TOKEN_LENGTH;
+    const dirs = tokenPaths.map((path) => (path.length <= longest && this.tokens.toReal(path)) || '');
+    return [...new Set(dirs)].filter((dir) => this.#listed.has(dir));
   }
 
   grantPackages(packages: Packages): void {
@@ -68,13 +71,19 @@ export class Grants {
   }
 
   /** For the module loader: a file of a package, or one in a listed folder, under any token that leads to it. */
-  locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module'): CodePlace {
+  locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module', effort?: Effort): CodePlace {
     const parsed = this.tokens.parse(path);
     const owner = parsed && this.packages.at(parsed.dir);
     if (owner) {
-      const place = walk(owner.root, parsed.segments, { admits: (segments) => packageAdmits(owner, segments) });
+      // This is called again after each symlink, so every leg of the walk is paid for.
+      const admits = (segments: string[]): boolean => {
+        effort?.spendOnWalk(segments);
+        return packageAdmits(owner, segments);
+      };
+      const place = walk(owner.root, parsed.segments, { admits });
       return { ...place, path: [parsed.token, ...place.segments].join('/'), owner };
     }
+    effort?.spendOnWalk(parsed?.segments ?? []);
     const root =
       parsed && parsed.segments.length > 0 && this.#listed.get(join(parsed.dir, ...parsed.segments.slice(0, -1)));
     if (!root) throw denied(`"${this.tokens.toReal(path) ?? path}": not in access_path`);

@@ -80,7 +80,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   resolve: { takes: [listOf(name, 64), name, mode, searchPath], handle: modules.resolve, needs: 'base', large: true },
   readModule: { takes: [name], handle: modules.readModule, needs: 'base', large: true },
   sourceMap: { takes: [name], handle: modules.sourceMap, needs: 'base', large: true },
-  findPackage: { takes: [name, textUpTo(256), searchPath], handle: modules.findPackage, needs: 'base' },
+  findPackage: { takes: [name, textUpTo(256), searchPath], handle: modules.findPackage, needs: 'base', large: true },
 
   // The guest's own descendants.
   interpCreate: { takes: [interpPath, isRecord], handle: interp.interpCreate, needs: 'interp' },

@@ -1,7 +1,7 @@
 import type { Authority } from '../access/authority.js';
 import type { FileRules } from '../access/file-rules.js';
 import type { Grants } from '../access/grants.js';
-import type { Resolver } from '../access/resolver.js';
+import type { Resolver } from '../access/resolver/resolver.js';
 import { keepSpecimen } from '../wire/specimens.js';
 import type { Callable } from '../wire/handles.js';
 import type { Aliases } from './alias.js';

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { Refusal } from '../access/refusal.js';
-import type { Mode, Resolution } from '../access/resolver.js';
+import type { Mode, Resolution } from '../access/resolver/resolver.js';
+import { inSlices } from '../access/slices.js';
 import { now } from '../clock.js';
 import type { ResolvedModule } from '../wire/messages.js';
 import type { Guest } from './guest.js';
@@ -9,6 +10,9 @@ import { readCode, readText } from './source.js';
 /** A larger file is left for `readModule`, and one answer holds about this much. */
 const INLINE_BYTES = 512 * 1024;
 const TIME_SLICE_MS = 4;
+/** Bounds on the record of what was sent. To forget a module costs no more than sending it again. */
+const MAX_SENT_MODULES = 8192;
+const MAX_SENT_PATH_LENGTH = 256;
 
 /** Answers the first specifier, and as many of the rest as come easily. The guest asks again for the others. */
 export function resolve(
@@ -33,17 +37,21 @@ export function resolve(
 /** Saves a round trip for each module. */
 function withSource(guest: Guest, found: Resolution): ResolvedModule {
   const { path, format } = found;
-  if (!('place' in found) || guest.sentModules.has(path) || found.place.stats!.size > INLINE_BYTES / 2)
-    return { path, format };
-  guest.sentModules.add(path);
+  if (!('place' in found)) return { path, format };
+  const answer = found.suffix ? { path, format, suffix: found.suffix } : { path, format };
+  const { sentModules } = guest;
+  if (sentModules.has(path) || path.length > MAX_SENT_PATH_LENGTH || found.place.stats!.size > INLINE_BYTES / 2)
+    return answer;
+  if (sentModules.size >= MAX_SENT_MODULES) sentModules.clear();
+  sentModules.add(path);
   try {
     const source = readText(guest, found.place);
-    if (!(source instanceof Promise)) return { path, format, source };
+    if (!(source instanceof Promise)) return { ...answer, source };
     source.catch(() => {});
   } catch {
     // `require.resolve` needs no text. If it is needed, `readModule` gives the error.
   }
-  return { path, format };
+  return answer;
 }
 
 export function readModule(guest: Guest, path: string): unknown {
@@ -59,16 +67,35 @@ export function sourceMap(guest: Guest, path: string): unknown {
   }
 }
 
-/** The folders that may hold a package: the granted ones, those of `autoPath`, and their listed subfolders. */
-function packageFolders({ grants }: Guest, autoPath: string[]): string[] {
+interface Candidate {
+  dir: string;
+  version: string;
+}
+
+/** The packages of this name and a fitting version: in `autoPath`, in its listed subfolders, or granted. */
+function* findCandidates(
+  { grants, resolver }: Guest,
+  name: string,
+  autoPath: string[],
+  fits: (version: string) => boolean,
+): Generator<void, Candidate[]> {
+  const candidates: Candidate[] = [];
+  const tokenOf = (dir: string): string => `/${grants.tokens.for(dir)}`;
+  const consider = (dir: string, found?: { name?: string; version?: string }): void => {
+    if (found?.name === name && found.version && fits(found.version))
+      candidates.push({ dir: tokenOf(dir), version: found.version });
+  };
   const searched = new Set(grants.listedAmong(autoPath));
-  const listed = grants.accessPath.filter((dir) => searched.has(dir) || searched.has(join(dir, '..')));
-  return [...listed, ...grants.packages.all.map(({ root }) => root.dir)].map((dir) => `/${grants.tokens.for(dir)}`);
+  for (const dir of grants.accessPath) {
+    if (searched.has(dir) || searched.has(join(dir, '..'))) yield consider(dir, resolver.manifestAt(tokenOf(dir)));
+  }
+  for (const { root, published } of grants.packages.all) yield consider(root.dir, published);
+  return candidates;
 }
 
 /** The entry of the highest version in range. The first choice for a name stands. */
 export async function findPackage(guest: Guest, name: string, range: string, autoPath: string[]): Promise<string> {
-  const { rcompare, satisfies, valid, validRange } = await import('./versions.js');
+  const { rcompare, satisfies, validRange } = await import('./versions.js');
   const fail = (code: string, message: string): Refusal => new Refusal(code, message, message);
   if (validRange(range) === null) throw fail('ERR_INVALID_ARG_VALUE', `"${range}" is not a version range`);
   const chosen = guest.required.get(name);
@@ -76,14 +103,10 @@ export async function findPackage(guest: Guest, name: string, range: string, aut
   if (chosen)
     throw fail('ERR_VERSION_CONFLICT', `version conflict for package "${name}": have ${chosen.version}, need ${range}`);
 
-  const candidates = packageFolders(guest, autoPath).flatMap((dir) => {
-    const manifest = guest.resolver.manifestAt(dir);
-    const version = manifest?.name === name && typeof manifest.version === 'string' && valid(manifest.version);
-    return version && satisfies(version, range) ? [{ dir, version }] : [];
-  });
-  const [best] = candidates.sort((a, b) => rcompare(a.version, b.version));
+  const found = await inSlices(findCandidates(guest, name, autoPath, (version) => satisfies(version, range)));
+  const best = found.length > 0 && found.reduce((a, b) => (rcompare(a.version, b.version) > 0 ? b : a));
   if (!best) throw fail('MODULE_NOT_FOUND', `can't find package ${name}${range === '*' ? '' : ` ${range}`}`);
-  const entry = guest.resolver.findEntry(best.dir, '.', { referrer: '', autoPath: [], mode: 'require' });
+  const entry = guest.resolver.findEntry(best.dir);
   if (!entry) throw fail('ERR_NO_ENTRY', `package ${name} ${best.version} provides nothing: it has no main file`);
   guest.required.set(name, { version: best.version, path: `/${entry.path}` });
   return `/${entry.path}`;

@@ -28,9 +28,11 @@ export function part(_guest: Guest, name: string): string {
 export function staticPackage(guest: Guest, asked: string): StaticPackage {
   if (!guest.base.statics)
     throw denied(`static package "${asked}": statics are off; set the statics option`, 'static package');
-  if (Object.hasOwn(guest.hostStatics, asked)) return { source: guest.hostStatics[asked] };
-  if (!isBuiltin(asked)) throw missing(`no static package "${asked}"; add it to the supervisor's statics option`);
   const id = asked.replace(/^node:/, '');
+  // Either spelling replaces a built-in, but `test` and the like are built-ins only with `node:`.
+  const supplied = (isBuiltin(id) ? [`node:${id}`, id] : [asked]).find((key) => Object.hasOwn(guest.hostStatics, key));
+  if (supplied !== undefined) return { source: guest.hostStatics[supplied] };
+  if (!isBuiltin(asked)) throw missing(`no static package "${asked}"; add it to the supervisor's statics option`);
   const [name, property] = PROPERTIES[id] ?? [id];
   return assets[`node/${name}`] ? { part: name, property } : { unsupported: true };
 }

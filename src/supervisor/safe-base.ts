@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { Effort } from '../access/effort.js';
 import type { Grants } from '../access/grants.js';
 import { isDotted, readJsonObject } from '../access/manifest.js';
 import type { Refusal } from '../access/refusal.js';
@@ -17,6 +18,9 @@ export interface BaseContext {
   parentPath: string[];
   log(level: LogLevel, message: string): void;
 }
+
+/** What it costs to send an entry to the guest, beyond parsing it. */
+const UNITS_PER_INDEX_ENTRY = 6;
 
 /** Each folder that can be read, followed by its first-level subfolders. */
 function defaultAccessPath(parentPath: string[]): string[] {
@@ -100,25 +104,34 @@ export class SafeBase {
     if (autoPath) log('notice', `auto_path in ${name} has been set to {${autoPath.join(' ')}}`);
     if (change === 'reset') log('notice', 'successful auto_reset');
     const [first] = grants.accessPath;
-    return [
-      { autoPath, library: first && grants.tokens.for(first) },
-      dirs.flatMap((dir) => this.#readIndex(dir)),
-      change === 'reset',
-    ];
+    return [{ autoPath, library: first && grants.tokens.for(first) }, this.#readIndexes(dirs), change === 'reset'];
+  }
+
+  /** The indexes are their authors' word, so all of them together get one bound. */
+  #readIndexes(dirs: string[]): [string, string][] {
+    const effort = new Effort();
+    return dirs.flatMap((dir) => (effort.isSpent ? [] : this.#readIndex(dir, effort)));
   }
 
   /** A folder's jsIndex: a JSON object from each global's name to the file, in that folder, that defines it. */
-  #readIndex(dir: string): [string, string][] {
+  #readIndex(dir: string, effort: Effort): [string, string][] {
     const { grants, log } = this.#context;
+    const path = join(dir, 'jsIndex');
     try {
-      const index = readJsonObject(grants.listed(dir)!, ['jsIndex']);
-      return Object.entries(index ?? {}).flatMap(([name, file]): [string, string][] => {
-        if (typeof file === 'string') return [[name, `${grants.tokens.for(dir)}/${file}`]];
-        log('error', `"${join(dir, 'jsIndex')}": the entry "${name}" is not the name of a file`);
-        return [];
+      const index = readJsonObject(grants.listed(dir)!, ['jsIndex'], effort) ?? {};
+      const names = Object.keys(index);
+      effort.spend(names.length * UNITS_PER_INDEX_ENTRY);
+      const bad = names.find((name) => typeof index[name] !== 'string');
+      if (bad !== undefined) log('error', `"${path}": the entry "${bad.slice(0, 200)}" is not the name of a file`);
+      const token = grants.tokens.for(dir);
+      return names.flatMap((name): [string, string][] => {
+        const file = index[name];
+        return typeof file === 'string' ? [[name, `${token}/${file}`]] : [];
       });
     } catch (error) {
-      log('error', `${(error as Refusal).detail}; run safe-interp mkindex on its folder`);
+      if (effort.isSpent)
+        log('error', `"${path}": the indexes are too large; this one and those after it are left out`);
+      else log('error', `${(error as Refusal).detail}; run safe-interp mkindex on its folder`);
       return [];
     }
   }

@@ -3,7 +3,7 @@ import type { Authority } from '../access/authority.js';
 import { FileRules } from '../access/file-rules.js';
 import { Grants } from '../access/grants.js';
 import { DEFAULT_MASK, MASK_CHANGES } from '../access/mask.js';
-import { Resolver } from '../access/resolver.js';
+import { Resolver } from '../access/resolver/resolver.js';
 import { errorMessage, InterpError, invalidOption } from '../errors.js';
 import { Aliases } from '../mediator/alias.js';
 import { Channels } from '../mediator/channel.js';
@@ -111,6 +111,8 @@ export class Session implements Guest {
   }
 
   async #start(plan: Plan): Promise<Session> {
+    const granting = plan.packages.grantDependencies();
+    if (granting) await granting;
     nameFolders(plan, this.grants);
     this.base.apply(plan.base);
     const cwd = assignTokens(plan, this.grants);

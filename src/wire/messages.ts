@@ -110,6 +110,8 @@ export interface ResolvedModule {
   /** A token path, or the name of a static package. */
   path: string;
   format: ModuleFormat;
+  /** The query and fragment of an import. Each makes an ES module of its own. */
+  suffix?: string;
   /** UTF-8. Left out when the guest was sent this file before. */
   source?: Uint8Array;
 }

@@ -114,7 +114,7 @@ test('a package cannot widen its grant', async () => {
   ];
   for (const specifier of specifiers)
     expect(await attempt(interp, `inEvil(${JSON.stringify(specifier)})`), specifier).toMatch(
-      /^(EACCES|MODULE_NOT_FOUND|ERR_\w*PACKAGE)/,
+      /^(EACCES|MODULE_NOT_FOUND|ERR_\w*PACKAGE|ERR_INVALID_MODULE_SPECIFIER)/,
     );
   for (const name of [...files, 'up/absent'])
     expect(await attempt(interp, `fs.readFileSync('$p(:0:)/${name}')`), name).toBe('EACCES');
@@ -127,6 +127,67 @@ test('a package cannot widen its grant', async () => {
 
   const trusting = await start({ cwd, packages: ['evil', './private'] });
   expect(await trusting.eval('require("module").createRequire(require.resolve("evil"))("private")')).toBe('SECRET');
+});
+
+const NAMES_SERVER = { peerDependenciesMeta: { server: { optional: true } } };
+const SERVER = 'module.exports = "SECRET"';
+const WORKSPACE = {
+  'package.json': { workspaces: ['packages/*'] },
+  ...installed('packages/server', {}, SERVER),
+  'node_modules/server': link('../packages/server'),
+};
+const COPY = 'node_modules/.pnpm/server@file+packages+server/node_modules/server';
+const plugin = (path, manifest = NAMES_SERVER) => installed(path, manifest, 'module.exports = require("server")');
+
+test.each([
+  ['a workspace', { ...WORKSPACE, ...plugin('node_modules/plugin') }],
+  ['a workspace, as bundled', { ...WORKSPACE, ...plugin('node_modules/plugin', { bundleDependencies: ['server'] }) }],
+  [
+    'a workspace, through a dependency',
+    {
+      ...WORKSPACE,
+      ...installed('node_modules/plugin', { dependencies: { inner: '1' } }, 'module.exports = require("inner")'),
+      ...plugin('node_modules/inner'),
+    },
+  ],
+  [
+    'a workspace, from a folder that is no member',
+    { ...WORKSPACE, ...plugin('downloads/plugin') },
+    './downloads/plugin',
+  ],
+  ['the host', { ...installed('.', {}, SERVER), 'node_modules/server': link('..'), ...plugin('node_modules/plugin') }],
+  [
+    'a host that is installed itself',
+    { ...installed('node_modules/server', {}, SERVER), ...plugin('node_modules/server/node_modules/plugin') },
+    './node_modules/server/node_modules/plugin',
+  ],
+  [
+    "pnpm's copy of a folder",
+    { ...installed(COPY, {}, SERVER), 'node_modules/server': link(`../${COPY}`), ...plugin('node_modules/plugin') },
+  ],
+  [
+    'a private copy',
+    { ...installed('node_modules/server', { private: true }, SERVER), ...plugin('node_modules/plugin') },
+  ],
+])('a plugin is not given %s unless the host lists it', async (_name, files, entry = 'plugin') => {
+  const cwd = folder(files);
+  const interp = await start({ cwd, packages: [entry] });
+  expect((await failure(interp.import(entry))).code).toBe('MODULE_NOT_FOUND');
+  const [, dir] = /host's own code.*list "(.*)" in packages/.exec(interp.supervisor.errors());
+  expect((await (await start({ cwd, packages: [entry, dir] })).import(entry)).default).toBe('SECRET');
+});
+
+test('npm workspaces: a member is given the members that it declares', async () => {
+  const cwd = folder({ ...WORKSPACE, ...plugin('packages/plugin') });
+  expect((await (await start({ cwd, packages: ['./packages/plugin'] })).import('plugin')).default).toBe('SECRET');
+});
+
+test('a graph that declares too much is cut short, and the log says so', async () => {
+  const names = (count) => Object.fromEntries(Array.from({ length: count }, (_, index) => [`d${index}`, '1']));
+  const files = Object.keys(names(60)).map((name) => installed(`node_modules/${name}`, { dependencies: names(1000) }));
+  const interp = await start({ cwd: folder(Object.assign({}, ...files)), packages: ['d0'] });
+  expect((await interp.import('d59')).default).toBe('node_modules/d59');
+  expect(interp.supervisor.errors()).toContain('too many dependencies');
 });
 
 test('a package that is missing or broken is named', async () => {

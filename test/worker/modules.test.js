@@ -65,8 +65,22 @@ const LIKE_NODE = {
     'sub/b.mjs': 'export const b = 1',
   },
   'no require in an ES module that asks': {
-    'main.mjs': 'import own from "./own.mjs"; export default [typeof require, own]',
+    'main.mjs': `import own from "./own.mjs"; import calls from "./calls.mjs"; /*\nconst require = */
+      export default [typeof(require), own, calls, (await import("./banner.mjs")).default]`,
     'own.mjs': 'const require = () => {}; export default typeof require',
+    'calls.mjs': '#!/bin/sh\nlet found; try { found = !!require("path") } catch { found = false } export default found',
+    'banner.mjs': 'globalThis.require = (name) => name; export default require("given")',
+  },
+  'queries and fragments': {
+    'main.mjs': `const [a, b, c, d, e] = await Promise.all(["./a.mjs?x/y", "./a.mjs?x/y", "./a.mjs#z", "./c.cjs?1", "./c.cjs?2"].map((name) => import(name)));
+      export default [a === b, a === c, a.url.split("a.mjs")[1], c.url.split("a.mjs")[1], (await a.load()).default === d.default, d.default === e.default]`,
+    'a.mjs': 'export const { url } = import.meta, load = () => import("./c.cjs")',
+    'c.cjs': 'module.exports = {}',
+  },
+  'bundled dependencies': {
+    'package.json': { bundleDependencies: ['b'] },
+    'main.mjs': 'import a from "b"; import b from "./node_modules/b/index.js"; export default [a, a === b]',
+    'node_modules/b/index.js': 'module.exports = ["b"]',
   },
   'paths and URLs': {
     'main.mjs': `import path from "node:path"; import { readFileSync } from "node:fs"; import { fileURLToPath, pathToFileURL } from "node:url"; import common from "./a%20b.cjs";
@@ -190,6 +204,22 @@ test('text with an import statement is evaluated as a module', async () => {
   expect(await (await start()).eval('import { sep } from "node:path"; export const found = await sep')).toEqual({
     found: '/',
   });
+});
+
+test('evaluated modules are not kept, but one that is in use keeps its import.meta', async () => {
+  const interp = await start({ limits: { memoryMb: 64 } });
+  const { url } = await interp.eval('export const url = () => import.meta.url', { filename: 'kept.js' });
+  const padding = `/*${'x'.repeat(200_000)}*/`;
+  for (let count = 0; count < 600; count++)
+    await interp.eval(`import 'node:path'; ${count}; ${padding}`, { filename: `${count}.js` });
+  expect(await url()).toBe('file:///kept.js');
+});
+
+test.each(['os', 'node:os'])('a static package named %s replaces the built-in', async (name) => {
+  const interp = await start({}, { statics: { [name]: 'exports.own = true', tty: 'require("node:tty")' } });
+  const forms = 'require("os"), require("node:os"), (await import("os")).default, process.getBuiltinModule("os")';
+  expect(await interp.eval(`[...new Set([${forms}])]`)).toEqual([{ own: true }]);
+  expect((await failure(interp.eval('require("tty")'))).message).toContain('loads itself');
 });
 
 test('a native addon gets a clear refusal', async () => {

@@ -7,6 +7,7 @@ import { codedError, expectType } from './errors.js';
 import { defineLazy } from './globals.js';
 import { ask, askBlocking } from './link.js';
 import { makeRequire, requirePath } from './modules/commonjs.js';
+import { defineGlobalRequire } from './modules/global-require.js';
 import { forgetResolutions, textOf } from './modules/registry.js';
 import { fullNode } from './outer.js';
 import { runFile, script } from './scripts.js';
@@ -46,7 +47,8 @@ function requirePackage(name: string, range = '*'): unknown {
 }
 
 export function installBase(search: SearchUpdate): void {
-  const base = { source, exit, requirePackage, ...(fullNode ? {} : { require: makeRequire(() => script.current) }) };
+  const base = { source, exit, requirePackage };
+  if (!fullNode) defineGlobalRequire(makeRequire(() => script.current));
   for (const [name, value] of Object.entries(base)) define(globalThis, name, value, false);
   for (const name of ['file', 'encoding', 'load']) {
     defineLazy(globalThis, name, () => part<Record<string, unknown>>(name)[name]);

@@ -1,4 +1,4 @@
-import { SafeMap } from '../../src/wire/intrinsics.js';
+import { SafeMap, uncurry } from '../../src/wire/intrinsics.js';
 import { part } from './statics.js';
 
 export interface Place {
@@ -16,10 +16,20 @@ interface Loaded {
   mapper?: Mapper | null;
 }
 
+const includes = uncurry(String.prototype.includes);
 const files = new SafeMap<string, Loaded>();
+/** The host may give each eval a new file name, so only the latest of those names are kept. */
+const recentTexts = new Array<string>(256).fill('');
+let nextText = 0;
 
 /** Maps are looked for only when a stack needs one. */
 export function rememberSource(file: string, source: string, map?: string): void {
+  if (map === undefined && !includes(source, '# sourceMappingURL=')) return void files.delete(file);
+  if (!files.has(file) && !includes(file, '$p')) {
+    files.delete(recentTexts[nextText]);
+    recentTexts[nextText] = file;
+    nextText = (nextText + 1) % recentTexts.length;
+  }
   files.set(file, { source, map, mapper: undefined });
 }
 
@@ -29,10 +39,8 @@ export function originalPlace(place: Place): Place {
   try {
     if (loaded.mapper === undefined) {
       loaded.mapper = null;
-      if (loaded.map ?? loaded.source.includes('# sourceMappingURL=')) {
-        const { mapperFor } = part<typeof import('../statics/globals/source-map.js')>('source-map');
-        loaded.mapper = mapperFor(place.file, loaded.source, loaded.map);
-      }
+      const { mapperFor } = part<typeof import('../statics/globals/source-map.js')>('source-map');
+      loaded.mapper = mapperFor(place.file, loaded.source, loaded.map);
     }
     return loaded.mapper?.(place) ?? place;
   } catch {

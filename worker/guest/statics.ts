@@ -2,6 +2,7 @@
 import { apply, hasOwn, SafeMap, stringSlice } from '../../src/wire/intrinsics.js';
 import type { StaticPackage } from '../../src/wire/requests.js';
 import * as api from './api.js';
+import { codedError } from './errors.js';
 import { ask } from './link.js';
 import { fullNode, outer } from './outer.js';
 
@@ -12,6 +13,9 @@ interface Loaded {
 const parts = new SafeMap<string, Loaded>();
 const finished = new SafeMap<string, true>();
 const packages = new SafeMap<string, unknown>();
+/** The exports of the host's own static packages, which run once. */
+const supplied = new SafeMap<string, unknown>();
+const evaluating = new SafeMap<string, true>();
 
 function exported({ exports }: Loaded): unknown {
   return hasOwn(exports as object, '__esModule') ? ((exports as { default?: unknown }).default ?? exports) : exports;
@@ -41,6 +45,7 @@ function loadPart(name: string): unknown {
 
 /** After an interruption: a part that was half run is run anew. */
 export function recoverParts(): void {
+  evaluating.clear();
   parts.forEach((_module, name) => finished.has(name) || parts.delete(name));
 }
 
@@ -69,8 +74,30 @@ export function loadedBufferClass(): typeof Buffer | undefined {
 
 /** A static package, for the guest. `evaluate` runs the source of one that the host supplied. */
 export function staticPackage(name: string, evaluate: (source: string) => unknown): unknown {
-  if (!packages.has(name)) packages.set(name, openPackage(name, ask<StaticPackage>('static', name), evaluate));
+  if (!packages.has(name)) {
+    const found = ask<StaticPackage>('static', name);
+    packages.set(
+      name,
+      openPackage(name, found, (source) => evaluateOnce(name, () => evaluate(source))),
+    );
+  }
   return packages.get(name);
+}
+
+function evaluateOnce(name: string, evaluate: () => unknown): unknown {
+  if (supplied.has(name)) return supplied.get(name);
+  if (evaluating.has(name))
+    throw codedError(
+      'ERR_REQUIRE_CYCLE_MODULE',
+      `the static package ${name} loads itself; one that replaces a built-in cannot use it`,
+    );
+  evaluating.set(name, true);
+  try {
+    supplied.set(name, evaluate());
+  } finally {
+    evaluating.delete(name);
+  }
+  return supplied.get(name);
 }
 
 export function openPackage(name: string, found: StaticPackage, evaluate: (source: string) => unknown): unknown {
@@ -84,5 +111,5 @@ export function openPackage(name: string, found: StaticPackage, evaluate: (sourc
 
 /** The guest asks again for each, as the host may have turned static packages off. */
 export function forgetStaticGrants(): void {
-  packages.forEach((_exports, name) => stringSlice(name, 0, 5) === 'node:' && packages.delete(name));
+  packages.clear();
 }

@@ -3,7 +3,8 @@ import { codedError } from '../errors.js';
 import { outer, ownError } from '../outer.js';
 import { settings } from '../settings.js';
 import { cache, loadStatic, requireFile } from './commonjs.js';
-import { compile, dirname, resolve, resolveAll, sourceOf, type ModuleFile } from './registry.js';
+import { REQUIRE_SPECIFIER, requireBinding } from './global-require.js';
+import { compile, dirname, resolve, resolveAll, sourceOf, splitModuleName, type ModuleFile } from './registry.js';
 
 type Namespace = Record<string, unknown>;
 
@@ -48,6 +49,20 @@ function compileFacade(file: ModuleFile): number {
   return outer.compileModule(code, FACADE + file.path, false);
 }
 
+function dependenciesOf({ module, path }: ModuleFile): ModuleFile[] {
+  const specifiers = parse(outer.moduleRequests(module!)) as string[];
+  if (specifiers[0] !== REQUIRE_SPECIFIER) return resolveAll(specifiers, path, 'import');
+  const binding: ModuleFile = {
+    path: REQUIRE_SPECIFIER,
+    format: 'module',
+    source: '',
+    masked: false,
+    module: requireBinding(),
+    dependencies: [],
+  };
+  return [binding, ...resolveAll(specifiers.slice(1), path, 'import')];
+}
+
 /** Loads the whole graph before it links any of it, so that a failure leaves nothing half linked. */
 function link(root: ModuleFile): ModuleFile[] {
   const graph = [root];
@@ -59,8 +74,7 @@ function link(root: ModuleFile): ModuleFile[] {
       if (!cache[file.path]) compile(file);
       file.module ??= compileFacade(file);
     }
-    const dependencies =
-      file.dependencies ?? resolveAll(parse(outer.moduleRequests(file.module!)) as string[], file.path, 'import');
+    const dependencies = file.dependencies ?? dependenciesOf(file);
     found.set(file, dependencies);
     for (let position = 0; position < dependencies.length; position++) {
       if (found.has(dependencies[position])) continue;
@@ -89,16 +103,17 @@ export function evaluateEsModule(file: ModuleFile): Namespace | Promise<Namespac
   }
   const state = outer.promiseState(file.evaluation);
   if (state === 'rejected') throw ownError(outer.promiseResult(file.evaluation));
-  return state === 'fulfilled' ? outer.moduleNamespace(file.module!) : namespaceLater(file);
+  const namespace = outer.moduleNamespace(file.module!);
+  return state === 'fulfilled' ? namespace : namespaceLater(file.evaluation, namespace);
 }
 
-async function namespaceLater(file: ModuleFile): Promise<Namespace> {
+async function namespaceLater(evaluation: Promise<unknown>, namespace: Namespace): Promise<Namespace> {
   try {
-    await file.evaluation;
+    await evaluation;
   } catch (error) {
     throw ownError(error);
   }
-  return outer.moduleNamespace(file.module!);
+  return namespace;
 }
 
 export function requireEsModule(file: ModuleFile): unknown {
@@ -126,9 +141,8 @@ export async function importDynamically(...args: unknown[]): Promise<unknown> {
   const specifier = args[1] as string;
   const referrer = args[args.length - 1];
   await undefined;
-  return evaluateEsModule(
-    resolve(specifier, typeof referrer === 'string' ? referrer.split('?shifts=')[0] : undefined, 'import'),
-  );
+  const from = typeof referrer === 'string' ? splitModuleName(referrer).path.split('?shifts=')[0] : undefined;
+  return evaluateEsModule(resolve(specifier, from, 'import'));
 }
 
 function toUrl(path: string): string {
@@ -136,7 +150,7 @@ function toUrl(path: string): string {
 }
 
 export function initializeImportMeta(id: symbol, meta: object): void {
-  const path = descriptionOf(id);
+  const { path, suffix = '' } = splitModuleName(descriptionOf(id));
   const wrapped = facades.get(path);
   if (wrapped) {
     const exports = requireFile(wrapped) as Namespace;
@@ -149,11 +163,11 @@ export function initializeImportMeta(id: symbol, meta: object): void {
     };
     return void Object.assign(meta, { exports, read });
   }
-  const url = toUrl(path);
+  const url = toUrl(path) + suffix;
   const resolveUrl = (specifier: string): string => {
     if (/^\.{0,2}\//.test(specifier)) return new globalThis.URL(specifier, url).href;
     const file = resolve(specifier, path, 'import');
-    return file.format === 'static' ? file.path : toUrl(file.path);
+    return file.format === 'static' ? file.path : toUrl(file.path) + (file.suffix ?? '');
   };
   Object.assign(meta, {
     dirname: dirname(path),

@@ -7,11 +7,14 @@ import { fullNode, outer } from '../outer.js';
 import { rememberSource } from '../source-maps.js';
 import { runCommonJs } from './commonjs.js';
 import { evaluateEsModule } from './es-module.js';
+import { REQUIRE_PROLOGUE } from './global-require.js';
 
 export type Mode = 'import' | 'require' | 'main';
 
 export interface ModuleFile {
   path: string;
+  /** The query and fragment that it was imported with. */
+  suffix?: string;
   format: ModuleFormat;
   source: string | undefined;
   /** Whether the operator mask applies: not to the host's own static packages. */
@@ -24,6 +27,8 @@ export interface ModuleFile {
 }
 
 const files = new SafeMap<string, ModuleFile>();
+/** The files that have a suffix, by the name that V8 knows them by. */
+const suffixed = new SafeMap<string, ModuleFile>();
 const resolutions = new SafeMap<string, ModuleFile>();
 const lengthOf = getter<number>(getPrototypeOf(Uint8Array.prototype)!, 'length');
 const { parse } = JSON;
@@ -63,7 +68,7 @@ export function resolveAll(specifiers: string[], referrer: string | undefined, m
     );
     for (let index = 0; index < answers.length; index++) {
       const file = register(answers[index]);
-      resolutions.set(scope + specifiers[found.length], file);
+      if (from) resolutions.set(scope + specifiers[found.length], file);
       append(found, file);
     }
   }
@@ -74,9 +79,15 @@ export function resolve(specifier: string, referrer: string | undefined, mode: M
   return resolveAll([specifier], referrer, mode)[0];
 }
 
-function register({ path, format, source }: ResolvedModule): ModuleFile {
-  let file = files.get(path);
-  if (!file) files.set(path, (file = { path, format, source: undefined, masked: true }));
+export function splitModuleName(name: string): { path: string; suffix?: string } {
+  return suffixed.get(name) ?? { path: name, suffix: undefined };
+}
+
+function register({ path, suffix, format, source }: ResolvedModule): ModuleFile {
+  const known = suffix ? suffixed : files;
+  const name = path + (suffix ?? '');
+  let file = known.get(name);
+  if (!file) known.set(name, (file = { path, suffix, format, source: undefined, masked: true }));
   if (source) file.source ??= textOf(source);
   return file;
 }
@@ -85,11 +96,11 @@ export function sourceOf(file: ModuleFile): string {
   return (file.source ??= textOf(ask<Uint8Array>('readModule', file.path)));
 }
 
-export function toJavaScript(source: string, path: string): string {
+export function toJavaScript(source: string, path: string, name = path): string {
   const { code, map } = /\.[cm]?ts$/.test(path)
     ? (parse(outer.stripTypes(source, path)) as { code: string; map?: string })
     : { code: source, map: undefined };
-  rememberSource(path, code, map);
+  rememberSource(name, code, map);
   return code;
 }
 
@@ -102,7 +113,11 @@ export function isModuleSyntaxError(error: unknown): boolean {
 export function compile(file: ModuleFile): void {
   const { path, format, masked } = file;
   if (format === 'json' || format === 'static' || (format === 'module' ? file.module !== undefined : file.body)) return;
-  const code = (file.source = toJavaScript(sourceOf(file), path));
+  const code = (file.source = toJavaScript(
+    sourceOf(file),
+    path,
+    format === 'module' ? path + (file.suffix ?? '') : path,
+  ));
   if (format === 'module') return void (file.module = compileEsModule(code, file));
   try {
     file.body = outer.compileCommonJs(code, path, masked);
@@ -118,25 +133,27 @@ export function compile(file: ModuleFile): void {
   }
 }
 
-/** As bundlers write it. Finding that out by a failed compilation would parse the module twice. */
-const OWN_REQUIRE = /^const require = /m;
-
-function compileEsModule(code: string, { path, masked }: ModuleFile): number {
+function compileEsModule(code: string, { path, suffix = '', masked }: ModuleFile): number {
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
-  try {
-    // A module that asks must find what it would in Node, not the interpreter's global.
-    if (/\btypeof require\b/.test(code) && !OWN_REQUIRE.test(code))
-      return outer.compileModule(`${code}\n;var require;`, path, masked);
-  } catch {
-    // It declares its own.
-  }
-  return outer.compileModule(code, path, masked);
+  // The global `require` is for the host's own texts, and for .cts files, which TypeScript would make CommonJS.
+  const isFile = /^\/?\$p[(_]|\.m[jt]s$/.test(path) && !path.endsWith('.cts');
+  return outer.compileModule(
+    code,
+    path + suffix,
+    masked,
+    isFile && code.includes('require') ? REQUIRE_PROLOGUE : undefined,
+  );
 }
 
 /** Runs a text as a module of its own, outside the cache. Gives its exports, or a promise of them if it awaits. */
 export function evaluateSource(source: string, path: string, format: ModuleFormat, masked = true): unknown {
-  const file: ModuleFile = { path, format, source, masked };
+  const file: ModuleFile = { path, suffix: undefined, format, source, masked };
   compile(file);
-  return file.format === 'module' ? evaluateEsModule(file) : runCommonJs(file, undefined, false).exports;
+  if (file.format !== 'module') return runCommonJs(file, undefined, false).exports;
+  try {
+    return evaluateEsModule(file);
+  } finally {
+    outer.releaseModule(file.module!);
+  }
 }

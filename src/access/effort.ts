@@ -1,0 +1,31 @@
+import { Refusal } from './refusal.js';
+
+/** Some tens of milliseconds. A unit is about one value of a JSON file. */
+const MAX_UNITS = 150_000;
+const UNITS_PER_LOOKUP = 8;
+
+/** Bounds the work of one search. It counts steps, not time, so that a busy host gives the same answers. */
+export class Effort {
+  #left = MAX_UNITS;
+
+  get isSpent(): boolean {
+    return this.#left < 0;
+  }
+
+  spend(units: number): void {
+    this.#left -= units;
+    if (!this.isSpent) return;
+    const message = 'the search takes too much work: its folders are too deep or too many, or its JSON files too large';
+    throw new Refusal('E2BIG', message, message);
+  }
+
+  /** For `count` system calls on paths that are `depth` folders deep. */
+  spendOnLookups(count: number, depth: number): void {
+    this.spend(count * (UNITS_PER_LOOKUP + depth / 16));
+  }
+
+  /** For following a path step by step. */
+  spendOnWalk(segments: string[]): void {
+    this.spendOnLookups(Math.max(segments.length, 1), segments.length);
+  }
+}

@@ -1,0 +1,76 @@
+// Node's resolution, over token paths. Every file that it looks at goes through the grants first.
+import { isBuiltin } from 'node:module';
+import { posix } from 'node:path';
+import type { ModuleFormat } from '../../wire/messages.js';
+import type { CodePlace, Grants } from '../grants.js';
+import { Refusal } from '../refusal.js';
+import { GrantedFiles } from './granted-files.js';
+import { ManifestCache, type Manifest } from './manifests.js';
+import { addonRefusal, Search, type Mode, type Request } from './search.js';
+
+export type { Mode };
+
+export type Resolution =
+  { format: 'static'; path: string } | { format: ModuleFormat; path: string; place: CodePlace; suffix?: string };
+
+export class Resolver {
+  readonly #grants: Grants;
+  readonly #isHostStatic: (name: string) => boolean;
+  readonly #manifests = new ManifestCache();
+
+  constructor(grants: Grants, isHostStatic: (name: string) => boolean) {
+    this.#grants = grants;
+    this.#isHostStatic = isHostStatic;
+  }
+
+  forget(): void {
+    this.#manifests.clear();
+  }
+
+  /** A built-in has one name, with `node:`, whether or not the host replaces it. */
+  staticName(specifier: string): string | undefined {
+    if (isBuiltin(specifier)) return `node:${specifier.replace(/^node:/, '')}`;
+    return this.#isHostStatic(specifier) ? specifier : undefined;
+  }
+
+  resolve(specifier: string, request: Request): Resolution {
+    const files = this.#files();
+    const found = this.#search(files, request).find(specifier);
+    if (typeof found === 'string') return { format: 'static', path: found };
+    const path = `/${found.place.path}`;
+    return { ...found, path, format: formatOf(path, request.mode, files) };
+  }
+
+  /** The file that `require` gives for a package's folder. */
+  findEntry(dir: string): CodePlace | undefined {
+    return this.#search(this.#files(), { referrer: '', mode: 'require', autoPath: [] }).entryOf(dir)?.place;
+  }
+
+  manifestAt(dir: string): Manifest | undefined {
+    return this.#files().manifestAt(dir);
+  }
+
+  #files(): GrantedFiles {
+    return new GrantedFiles(this.#grants, this.#manifests);
+  }
+
+  #search(files: GrantedFiles, request: Request): Search {
+    return new Search({ grants: this.#grants, files, staticName: (name) => this.staticName(name) }, request);
+  }
+}
+
+function formatOf(path: string, mode: Mode, files: GrantedFiles): ModuleFormat {
+  const extension = posix.extname(path);
+  if (extension === '.node') throw addonRefusal(path);
+  if (extension === '.json') return 'json';
+  if (extension === '.mjs' || extension === '.mts') return 'module';
+  if (extension === '.cjs') return 'commonjs';
+  if (extension === '.cts') return 'detect';
+  if (!['.js', '.ts', ''].includes(extension)) {
+    if (mode === 'require') return 'commonjs';
+    throw new Refusal('ERR_UNKNOWN_FILE_EXTENSION', `Unknown file extension "${extension}" for ${path}`);
+  }
+  const type = files.scopeOf(posix.dirname(path))?.manifest.type;
+  // TypeScript is written with `import` whatever it is compiled to.
+  return type === 'module' || (type === 'commonjs' && extension !== '.ts') ? type : 'detect';
+}
