@@ -27,6 +27,7 @@ export function esModules(internals: Internals, target: Target & { context: Cont
   const released = new WeakMap<object, ModuleWrap>();
   const at = (id: number): ModuleWrap => modules.get(id)!;
   let lastModule = 0;
+  let cachesCompilations = true;
   let linksByPairs: boolean | undefined;
 
   function link(module: ModuleWrap, dependencies: ModuleWrap[]): void {
@@ -60,6 +61,9 @@ export function esModules(internals: Internals, target: Target & { context: Cont
       return lastModule;
     },
     releaseModule(id) {
+      // In Node 24, V8's cache of compiled texts holds every module for good, even when memory runs out.
+      if (cachesCompilations) internals.binding('v8').setFlagsFromString('--no-compilation-cache');
+      cachesCompilations = false;
       const module = at(id);
       modules.delete(id);
       released.set((module as unknown as Record<symbol, object>)[idSymbol], module);

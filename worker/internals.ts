@@ -34,6 +34,7 @@ interface Bindings {
   };
   async_wrap: { setPromiseHooks(...hooks: (PromiseHook | undefined)[]): void };
   contextify: SigintBinding;
+  v8: { setFlagsFromString(flags: string): void };
 }
 
 interface BuiltinModules {

@@ -21,7 +21,7 @@ export class Effort {
 
   /** For `count` system calls on paths that are `depth` folders deep. */
   spendOnLookups(count: number, depth: number): void {
-    this.spend(count * (UNITS_PER_LOOKUP + depth / 16));
+    this.spend(count * (UNITS_PER_LOOKUP + depth / 10));
   }
 
   /** For following a path step by step. */

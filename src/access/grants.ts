@@ -70,6 +70,11 @@ export class Grants {
     return this.#inFolder(root, parsed, purpose);
   }
 
+  /** A quick test for a search: false if `locateModule` would refuse the path for its name alone. */
+  mayBeModule(path: string): boolean {
+    return NAMES.module.test(path) || !!this.packages.at(this.tokens.parse(path)?.dir ?? '');
+  }
+
   /** For the module loader: a file of a package, or one in a listed folder, under any token that leads to it. */
   locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module', effort?: Effort): CodePlace {
     const parsed = this.tokens.parse(path);

@@ -96,10 +96,18 @@ const subpaths = (prefix) =>
     8,
   );
 const sometimes = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+// Versions of Node disagree on a `main` that ends in a slash or a dot or has escapes, and on a number as `exports`.
 const manifest = fc.record({
   type: pick(undefined, undefined, 'commonjs', 'module'),
-  main: sometimes(pick('a', './a.js', 'lib', 'lib/', './lib/b', 'absent', '.', '', 'a%20b.js', 1)),
-  exports: sometimes(fc.oneof(target, subpaths('.'), subpaths('.'), mapOf(['.', 'node', '0'], target, 2))),
+  main: sometimes(pick('a', './a.js', 'lib', './lib/b', 'absent', '', 1)),
+  exports: sometimes(
+    fc.oneof(
+      target.filter((value) => value !== 1),
+      subpaths('.'),
+      subpaths('.'),
+      mapOf(['.', 'node', '0'], target, 2),
+    ),
+  ),
   imports: sometimes(subpaths('#x')),
 });
 const contents = fc.record({

@@ -38,6 +38,7 @@ export class GrantedFiles {
 
   /** A refusal counts as absence. */
   #locate(path: string): CodePlace | undefined {
+    if (!this.#grants.mayBeModule(path)) return undefined;
     try {
       return this.#grants.locateModule(path, 'module', this.effort);
     } catch (error) {
