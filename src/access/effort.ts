@@ -1,7 +1,7 @@
 import { Refusal } from './refusal.js';
 
 /** Some tens of milliseconds. A unit is about one value of a JSON file. */
-const MAX_UNITS = 150_000;
+const MAX_UNITS = 100_000;
 const UNITS_PER_LOOKUP = 8;
 
 /** Bounds the work of one search. It counts steps, not time, so that a busy host gives the same answers. */

@@ -6,7 +6,7 @@ import { toUtf8 } from './text.js';
 import { walk, type Root } from './walk.js';
 
 /** Parsing takes time and memory by the value, far more than by the byte. */
-const MAX_VALUES = 65_536;
+const MAX_VALUES = 32_768;
 const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
 
 export function isRecord(value: unknown): value is Record<string, unknown> {

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { Refusal } from '../access/refusal.js';
-import type { Mode, Resolution } from '../access/resolver/resolver.js';
+import type { Mode, Request, Resolution } from '../access/resolver/resolver.js';
 import { inSlices } from '../access/slices.js';
 import { now } from '../clock.js';
 import type { ResolvedModule } from '../wire/messages.js';
@@ -21,12 +21,16 @@ export function resolve(
   referrer: string,
   mode: Mode,
   autoPath: string[],
-): ResolvedModule[] {
+): ResolvedModule[] | Promise<ResolvedModule[]> {
+  return inSlices(resolveSome(guest, specifiers, { referrer, mode, autoPath }));
+}
+
+function* resolveSome(guest: Guest, specifiers: string[], request: Request): Generator<void, ResolvedModule[]> {
   const answers: ResolvedModule[] = [];
   const start = now();
   let bytes = 0;
   for (const specifier of specifiers) {
-    const answer = withSource(guest, guest.resolver.resolve(specifier, { referrer, mode, autoPath }));
+    const answer = withSource(guest, yield* guest.resolver.resolveInSteps(specifier, request));
     answers.push(answer);
     bytes += answer.source?.length ?? 0;
     if (bytes > INLINE_BYTES || now() - start > TIME_SLICE_MS) break;

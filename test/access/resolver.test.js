@@ -207,7 +207,7 @@ test('a manifest of too many values is refused, and so is a search of too many s
   const padded = (count) => ({ main: '../one.js', pad: Array(count).fill({}) });
   const load = await requireIn({
     'one.js': 'module.exports = 1',
-    'large/package.json': padded(20_000),
+    'large/package.json': padded(10_000),
     'vast/package.json': padded(200_000),
     [`${deep}two.js`]: 'module.exports = 2',
     [`${deep}up`]: link('../'.repeat(300)),
@@ -215,6 +215,15 @@ test('a manifest of too many values is refused, and so is a search of too many s
   expect([await load('./large'), await load('./vast')]).toEqual([1, 'ERR_INVALID_PACKAGE_CONFIG']);
   expect([await load(`./${deep}two`), await load('./two', deep)]).toEqual([2, 2]);
   expect(await load(`./${`${deep}up/`.repeat(6)}absent`)).toMatch(/^(E2BIG|ENAMETOOLONG)$/);
+});
+
+test('a long autoPath is searched to its end, in order', async () => {
+  const names = Array.from({ length: 300 }, (_, index) => `${index}/`);
+  const files = { '200/m.js': 'module.exports = 200', '299/m.js': 'module.exports = 299' };
+  const dir = folder({ ...Object.fromEntries(names.map((name) => [name, ''])), ...files });
+  const interp = await start({ accessPath: names.map((name) => `${dir}/${name}`) });
+  expect(await interp.eval('import "path"; export { default } from "m"')).toEqual({ default: 200 });
+  expect((await failure(interp.eval('require("absent")'))).code).toBe('MODULE_NOT_FOUND');
 });
 
 test("Yarn's Plug'n'Play is named as the cause of a missing package", async () => {

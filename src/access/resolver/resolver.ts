@@ -6,12 +6,14 @@ import type { CodePlace, Grants } from '../grants.js';
 import { Refusal } from '../refusal.js';
 import { GrantedFiles } from './granted-files.js';
 import { ManifestCache, type Manifest } from './manifests.js';
-import { addonRefusal, Search, type Mode, type Request } from './search.js';
+import { addonRefusal, NotGranted, Search, type Mode, type Request } from './search.js';
 
-export type { Mode };
+export type { Mode, Request };
 
 export type Resolution =
   { format: 'static'; path: string } | { format: ModuleFormat; path: string; place: CodePlace; suffix?: string };
+
+const FOLDERS_PER_STEP = 64;
 
 export class Resolver {
   readonly #grants: Grants;
@@ -39,6 +41,19 @@ export class Resolver {
     if (typeof found === 'string') return { format: 'static', path: found };
     const path = `/${found.place.path}`;
     return { ...found, path, format: formatOf(path, request.mode, files) };
+  }
+
+  /** The same as `resolve`, with a pause after each stretch of a long `autoPath`. */
+  *resolveInSteps(specifier: string, request: Request): Generator<void, Resolution> {
+    const { autoPath } = request;
+    for (let end = FOLDERS_PER_STEP; ; end += FOLDERS_PER_STEP) {
+      try {
+        return this.resolve(specifier, { ...request, autoPath: autoPath.slice(end - FOLDERS_PER_STEP, end) });
+      } catch (error) {
+        if (!(error instanceof NotGranted) || end >= autoPath.length) throw error;
+      }
+      yield;
+    }
   }
 
   /** The file that `require` gives for a package's folder. */

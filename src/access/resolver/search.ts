@@ -36,6 +36,9 @@ const NAMES_A_FOLDER = /(^|\/)\.{0,2}$/;
 /** Stands for a static package among URLs. */
 const STATIC = 'static:';
 
+/** No package has the name, and no folder of `autoPath` has it either. */
+export class NotGranted extends Refusal {}
+
 export class Search {
   readonly #around: Surroundings;
   readonly #files: GrantedFiles;
@@ -259,6 +262,7 @@ export class Search {
   #notGranted(specifier: string): Refusal {
     return this.#notFound(
       `Cannot find module '${specifier}': ${this.#around.grants.packages.adviceFor(packageNameOf(specifier))}`,
+      NotGranted,
     );
   }
 
@@ -271,10 +275,10 @@ export class Search {
       : new Refusal('ERR_UNSUPPORTED_ESM_URL_SCHEME', message, message);
   }
 
-  #notFound(message: string): Refusal {
+  #notFound(message: string, Kind = Refusal): Refusal {
     const { mode, referrer } = this.#request;
     const full = referrer ? `${message} (from ${referrer})` : message;
-    return new Refusal(mode === 'require' ? 'MODULE_NOT_FOUND' : 'ERR_MODULE_NOT_FOUND', full, full);
+    return new Kind(mode === 'require' ? 'MODULE_NOT_FOUND' : 'ERR_MODULE_NOT_FOUND', full, full);
   }
 }
 
