@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ExecRule } from '../access/policy.js';
 import { denied, missing, Refusal } from '../access/refusal.js';
 import { errorCode, InterpError } from '../errors.js';
-import { envInterpreter, findProgram, stepsTo } from '../process/find-program.js';
+import { envInterpreter, findCommand, stepsTo } from '../process/find-program.js';
 import { ProcessTree } from '../process/process-tree.js';
 import { Shortage } from '../process/shortage.js';
 import { signal } from '../process/terminate.js';
@@ -121,7 +121,7 @@ function admit({ authority }: Guest, name: string, args: string[]): ExecRule {
 }
 
 function locateProgram({ authority, cwd }: Guest, command: string): string {
-  const path = findProgram(command, cwd);
+  const path = findCommand(command, cwd);
   if (!path) {
     throw missing(
       `policy.exec: the command "${command}" is not an executable file, nor one on the PATH. ` +

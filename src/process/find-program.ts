@@ -119,6 +119,17 @@ export function findProgram(command: string, cwd = '.'): string | undefined {
     .find((path) => passes(path, isExecutable, isTrusted));
 }
 
+/**
+ * For a command that the host named in a policy. Failing all else it may be a global install, such as npm itself: a link
+ * in a trusted folder that leads into a package. No project's dependency can make such a link.
+ */
+export function findCommand(command: string, cwd: string): string | undefined {
+  const isGlobalInstall = (path: string): boolean =>
+    isTrusted(dirname(path)) && !stepsTo(path).some((step) => guestWritable.has(folded(step)));
+  const candidates = SEPARATOR.test(command) ? [] : pathEntries().map((dir) => join(dir, command));
+  return findProgram(command, cwd) ?? candidates.find((path) => passes(path, isExecutable, isGlobalInstall));
+}
+
 /** For a script that starts with `#!/usr/bin/env`: the name that env would look up, and the arguments for it. */
 export function envInterpreter(path: string): string[] | undefined {
   const start = Buffer.alloc(256);

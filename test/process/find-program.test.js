@@ -68,6 +68,24 @@ test('nothing that the host, pidusage or tree-kill starts is taken from a plugin
   expect([stdout, stderr, existsSync(join(dir, 'ran'))]).toEqual(['done true', '', false]);
 });
 
+test("a policy's command may be a global install, but the system's own comes first", async () => {
+  const script = (text) => `#!/bin/sh\necho ${text}`;
+  const dir = folder({
+    'lib/node_modules/tool/cli': script('global'),
+    'bin/tool': link('../lib/node_modules/tool/cli'),
+    'bin/shadowed': link('../lib/node_modules/tool/cli'),
+    'system/shadowed': script('system'),
+  });
+  for (const file of ['lib/node_modules/tool/cli', 'system/shadowed']) chmodSync(join(dir, file), 0o755);
+  const { stdout } = await host(
+    `const names = ['tool', 'shadowed'];
+    const interp = await new Supervisor().create({ policy: { exec: names.map((name) => ({ name, command: name })) } });
+    for (const name of names) process.stdout.write(await interp.eval("require('child_process').execFileSync('" + name + "')"));`,
+    { env: { PATH: `${dir}/bin:${dir}/system:${process.env.PATH}` } },
+  );
+  expect(stdout).toBe('global\nsystem');
+});
+
 test('a command that the guest could rewrite is refused', async () => {
   const dir = folder();
   script(join(dir, 'task'));
