@@ -1,4 +1,4 @@
-export type { Policy } from './access/policy-types.js';
+export type { Policy } from './access/policy/types.js';
 export { GuestError, InterpError } from './errors.js';
 export { Interp } from './supervisor/interp.js';
 export { Pool } from './supervisor/pool.js';

@@ -5,12 +5,12 @@ import { constants, createContext, Script } from 'node:vm';
 import { guestSource } from 'safe-interp:guest';
 import { errorMessage } from '../src/errors.js';
 import { Kind } from '../src/wire/messages.js';
-import type { Bridge, StartRuntime } from './bridge.js';
-import { now } from './clock.js';
-import { assembleWorker } from './common.js';
-import { esModules } from './es-modules.js';
-import { installHooks, takeInternals } from './internals.js';
-import { leave } from './pipe.js';
+import type { Bridge, StartRuntime } from '../src/wire/bridge.js';
+import { now } from './outer/clock.js';
+import { assembleWorker } from './outer/assemble.js';
+import { esModules } from './outer/es-modules.js';
+import { installHooks, takeInternals } from './outer/internals.js';
+import { leave } from './outer/pipe.js';
 
 const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
 /** The event loop runs finalizers and V8's own tasks. A turn after every message would cost a tenth of a call. */

@@ -9,10 +9,10 @@ import { StringDecoder } from 'node:string_decoder';
 import { constants, runInThisContext } from 'node:vm';
 import { guestSource } from 'safe-interp:guest';
 import { PIPE_FD } from '../src/wire/messages.js';
-import type { Bridge, FullNode, Runtime, StartRuntime } from './bridge.js';
-import { assembleWorker } from './common.js';
-import type { SigintBinding } from './interrupts.js';
-import { leave } from './pipe.js';
+import type { Bridge, FullNode, Runtime, StartRuntime } from '../src/wire/bridge.js';
+import { assembleWorker } from './outer/assemble.js';
+import type { SigintBinding } from './outer/interrupts.js';
+import { leave } from './outer/pipe.js';
 
 const node = process as unknown as { binding(name: 'contextify'): SigintBinding; _tickCallback(): void };
 

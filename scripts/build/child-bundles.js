@@ -12,7 +12,7 @@ const asFunction = (parameters, prologue, code, result) =>
   `(function (${parameters}) {'use strict';${prologue}const module = {};\n${code}\nreturn ${result};})`;
 
 async function workers() {
-  const runtime = await bundle('worker/guest/main.ts', { platform: 'neutral', minify: true });
+  const runtime = await bundle('worker/runtime/main.ts', { platform: 'neutral', minify: true });
   const captured = `const { ${INTRINSICS} } = globalThis;`;
   const guestSource = asFunction('outerBridge, outerNode', captured, runtime, 'module.exports.runtime');
   const plugins = [virtual({ 'safe-interp:guest': `export const guestSource = ${JSON.stringify(guestSource)};` })];
@@ -29,7 +29,7 @@ async function workers() {
 /** Statics reach one another and the runtime through the `require` that the runtime gives them. */
 const betweenStatics = externals(({ path, importer, resolveDir }) => {
   const target = relative('worker', resolve(resolveDir, path)).replaceAll('\\', '/');
-  if (path.startsWith('.') && target === 'guest/api.js') return 'runtime';
+  if (path.startsWith('.') && target === 'runtime/api.js') return 'runtime';
   if (path.startsWith('.') && /^statics\/globals\/[^/]+$/.test(target))
     return target.slice('statics/'.length, -'.js'.length);
   if (path === 'abort-controller') return 'globals/events';
@@ -63,7 +63,7 @@ export async function assetBundles() {
   };
   const groups = await Promise.all([
     workers(),
-    folder('tools', { platform: 'node', minify: true }),
+    folder('outer/tools', { platform: 'node', minify: true }),
     folder('statics/node', statics),
     folder('statics/globals', statics),
   ]);

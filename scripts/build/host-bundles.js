@@ -5,12 +5,12 @@ import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
   index: { entry: 'src/index.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor'] },
-  rollup: { entry: 'src/adapters/rollup.ts', names: ['sandboxed'] },
-  esbuild: { entry: 'src/adapters/esbuild.ts', names: ['sandboxed'] },
+  rollup: { entry: 'src/adapters/rollup/index.ts', names: ['sandboxed'] },
+  esbuild: { entry: 'src/adapters/esbuild/index.ts', names: ['sandboxed'] },
 };
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
-const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'mediator/versions'];
+const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'mediator/modules/versions'];
 
 /**
  * Gives pidusage and tree-kill our stand-in for node:child_process. execa and what it uses get only absolute paths,
@@ -21,7 +21,7 @@ const librarySpawn = {
   setup(builder) {
     builder.onResolve({ filter: /^(node:)?child_process$/ }, ({ importer }) => {
       const [, library] = /.*node_modules[\\/]([^\\/]+)/.exec(relative('.', importer)) ?? [];
-      if (library === 'pidusage' || library === 'tree-kill') return { path: resolve('src/process/library-spawn.ts') };
+      if (library === 'pidusage' || library === 'tree-kill') return { path: resolve('src/system/library-spawn.ts') };
       if ([undefined, 'execa', 'cross-spawn', 'unicorn-magic', 'commander'].includes(library)) return undefined;
       return { errors: [{ text: `${library} starts programs; see that it finds them with findProgram` }] };
     });

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Effort } from './effort.js';
-import { isDotted } from './manifest.js';
-import { packageAdmits, type Package, type Packages } from './packages.js';
+import { isDotted } from './packages/manifest.js';
+import { packageAdmits, type Package, type Packages } from './packages/packages.js';
 import { denied } from './refusal.js';
-import { Tokens, type TokenPath } from './tokens.js';
-import { Root, walk, type Place } from './walk.js';
+import { Tokens, type TokenPath } from './paths/tokens.js';
+import { Root, walk, type Place } from './paths/walk.js';
 
 /** Which names in an access-path folder each kind of request may read. */
 const NAMES = {

@@ -1,5 +1,5 @@
 import { invalidOption } from '../errors.js';
-import { ABILITIES, SYNTAX } from '../wire/operations.js';
+import { ABILITIES, SYNTAX } from '../wire/mask.js';
 
 const ALL: readonly string[] = [...SYNTAX, ...ABILITIES].sort();
 const TAGS = new Map<string, readonly string[]>([

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { now } from '../clock.js';
+import { now } from '../common/clock.js';
 
 const SLICE_MS = 10;
 

@@ -1,9 +1,9 @@
 // The project as a plugin knows it, and what of it a plugin may ask the bundler to touch.
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { ancestors } from '../access/ancestors.js';
-import { hasDotfile } from '../access/manifest.js';
-import { segmentsWithin } from '../access/tokens.js';
+import { ancestors } from '../common/ancestors.js';
+import { hasDotfile } from '../access/packages/manifest.js';
+import { segmentsWithin } from '../access/paths/tokens.js';
 
 /** A plugin asked the bundler for what the plugin itself may not have. */
 export class OutOfBounds extends Error {

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
-import { packageNameOf } from '../access/package-name.js';
+import { packageNameOf } from '../common/package-name.js';
 import { errorCode, errorMessage } from '../errors.js';
 import { Supervisor, type Interp, type InterpOptions } from '../index.js';
-import { printable } from '../terminal.js';
+import { printable } from '../common/terminal.js';
 import { BINDINGS } from './bindings.js';
 import type { Project } from './project.js';
 

@@ -1,7 +1,7 @@
 // A plugin sees a copy of the bundler's settings, and may change only those that are listed here.
 import { isAbsolute } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '../access/manifest.js';
+import { isRecord } from '../access/packages/manifest.js';
 import { admitFileName, OutOfBounds, type Project } from './project.js';
 
 export type Settings = Record<string, unknown>;

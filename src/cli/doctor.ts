@@ -1,12 +1,12 @@
 // The one command that reaches below the public API: it has to take the layers apart.
 import { errorMessage } from '../errors.js';
 import { Supervisor } from '../index.js';
-import { bubblewrap } from '../process/bubblewrap.js';
-import type { Mechanism } from '../process/mechanism.js';
-import { inspectNode, safeFlags } from '../process/node-binary.js';
-import { tryLayer, type Trial } from '../process/trial.js';
-import { unshare } from '../process/unshare.js';
-import type { Flags } from './flags.js';
+import { bubblewrap } from '../confinement/bubblewrap.js';
+import type { Mechanism } from '../confinement/mechanism.js';
+import { inspectNode, safeFlags } from '../system/node-binary.js';
+import { tryLayer, type Trial } from '../confinement/trial.js';
+import { unshare } from '../confinement/unshare.js';
+import type { Flags } from './arguments/flags.js';
 
 interface Finding {
   layer: string;

@@ -1,8 +1,8 @@
 import { Command, CommanderError } from 'commander';
-import { addInterpFlags, type Flags } from './flags.js';
-import { reportFailure } from './report.js';
+import { addInterpFlags, type Flags } from './arguments/flags.js';
+import { reportFailure } from './output/report.js';
 import { evalCommand, runCommand } from './run.js';
-import { normalizeArguments } from './spellings.js';
+import { normalizeArguments } from './arguments/spellings.js';
 
 declare const PACKAGE_VERSION: string;
 
@@ -45,7 +45,7 @@ function buildProgram(finish: (status: Promise<number>) => Promise<void>): Comma
     .description('speak JSON-RPC 2.0, a message a line')
     .requiredOption('--stdio', 'on standard input and output')
     .option('--verbose', 'print the log to standard error')
-    .action(async (flags: Flags) => finish((await import('./serve.js')).serveCommand(flags)));
+    .action(async (flags: Flags) => finish((await import('./serve/serve.js')).serveCommand(flags)));
   program
     .command('mkindex')
     .description("write a folder's jsIndex, for auto-loading")

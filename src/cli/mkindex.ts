@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import { compileFunction } from 'node:vm';
 import type { Program } from 'acorn';
 import { assets } from 'safe-interp:assets';
-import { boundNames, parseAs } from '../../worker/syntax/parse.js';
-import { toUtf8 } from '../access/text.js';
+import { boundNames, parseAs } from '../../worker/outer/syntax/parse.js';
+import { toUtf8 } from '../common/text.js';
 import { errorMessage } from '../errors.js';
-import { printable } from '../terminal.js';
-import { UsageError } from './usage-error.js';
+import { printable } from '../common/terminal.js';
+import { UsageError } from './arguments/usage-error.js';
 
-type TypeScriptTool = typeof import('../../worker/tools/typescript.js');
+type TypeScriptTool = typeof import('../../worker/outer/tools/typescript.js');
 let typescript: TypeScriptTool | undefined;
 
 /** The bundle that children use, rather than a second copy of its megabytes. */

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { parse } from 'acorn';
 import { InterpError, Supervisor, type Interp } from '../index.js';
-import { printable } from '../terminal.js';
-import type { Backlog } from './backlog.js';
-import { interpOptions, supervisorOptions, type Flags } from './flags.js';
-import { describeFailure, forwardOutput, reportFailure } from './report.js';
-import { showValue } from './show-value.js';
+import { printable } from '../common/terminal.js';
+import type { Backlog } from './output/backlog.js';
+import { interpOptions, supervisorOptions, type Flags } from './arguments/flags.js';
+import { describeFailure, forwardOutput, reportFailure } from './output/report.js';
+import { showValue } from './output/show-value.js';
 
 const HISTORY_LINES = 1000;
 const HELP = '.break  drop the unfinished input\n.exit   leave (or Ctrl-D)\nCtrl-C  stop what is running\n';

@@ -1,12 +1,12 @@
 import { basename } from 'node:path';
-import { now } from '../clock.js';
+import { now } from '../common/clock.js';
 import { InterpError, Supervisor, type CallOptions, type Interp, type InterpOptions } from '../index.js';
-import { printable } from '../terminal.js';
-import { interpOptions, supervisorOptions, type Flags } from './flags.js';
-import { toJson } from './json.js';
-import { describeError, forwardOutput, reportFailure, type FindSource } from './report.js';
-import { showValue } from './show-value.js';
-import { grantTarget, sourceFinder, toGuestArgument } from './target.js';
+import { printable } from '../common/terminal.js';
+import { interpOptions, supervisorOptions, type Flags } from './arguments/flags.js';
+import { toJson } from './output/json.js';
+import { describeError, forwardOutput, reportFailure, type FindSource } from './output/report.js';
+import { showValue } from './output/show-value.js';
+import { grantTarget, sourceFinder, toGuestArgument } from './arguments/target.js';
 
 const DEFAULT_TIME_MS = 30_000;
 

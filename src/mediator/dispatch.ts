@@ -1,20 +1,20 @@
 // All that a child may ask. A name that is not here ends the child.
-import { isRecord } from '../access/manifest.js';
+import { isRecord } from '../access/packages/manifest.js';
 import { CHUNK_BYTES, type RequestName } from '../wire/requests.js';
-import * as alias from './alias.js';
-import * as channel from './channel.js';
-import * as exec from './exec.js';
-import * as fetch from './fetch.js';
-import * as fs from './fs.js';
-import * as file from './fs-descriptors.js';
+import * as alias from './lent/aliases.js';
+import * as channel from './lent/channels.js';
+import * as exec from './programs/spawn.js';
+import * as fetch from './network/fetch.js';
+import * as fs from './files/names.js';
+import * as file from './files/descriptors.js';
 import type { Guest } from './guest.js';
-import * as interp from './interp.js';
-import * as modules from './modules.js';
-import * as net from './net.js';
-import * as scope from './restrict.js';
-import * as source from './source.js';
-import * as statics from './statics.js';
-import * as stream from './streams.js';
+import * as interp from './interps/descendants.js';
+import * as modules from './modules/resolve.js';
+import * as net from './network/sockets.js';
+import * as scope from './interps/restrict.js';
+import * as source from './modules/source.js';
+import * as statics from './modules/statics.js';
+import * as stream from './streams/open-stream.js';
 
 type Fits = (value: unknown) => boolean;
 

@@ -1,17 +1,18 @@
-import type { Authority } from '../access/authority.js';
-import type { FileRules } from '../access/file-rules.js';
+import type { Authority } from '../access/policy/authority.js';
+import type { FileRules } from '../access/policy/file-rules.js';
 import type { Grants } from '../access/grants.js';
 import type { Resolver } from '../access/resolver/resolver.js';
-import { keepSpecimen } from '../wire/specimens.js';
+import { keepHiddenClass } from '../wire/hidden-classes.js';
+import type { Commander } from '../wire/commands.js';
 import type { Callable } from '../wire/handles.js';
-import type { Aliases } from './alias.js';
-import type { Channels } from './channel.js';
+import type { Aliases } from './lent/alias-table.js';
+import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
 
 export type LogLevel = 'notice' | 'error';
 
 /** One interpreter, as the mediator sees it. */
-export interface Guest {
+export interface Guest extends Commander {
   readonly name: string;
   readonly parent: Guest | undefined;
   readonly isSafe: boolean;
@@ -36,8 +37,6 @@ export interface Guest {
   readonly required: Map<string, { version: string; path: string }>;
 
   log(level: LogLevel, message: string): void;
-  /** Runs one of worker/guest/operations.ts. */
-  run(operation: string, operands: unknown[]): Promise<unknown>;
   /** Throws if the guest was never given this handle. */
   lentFunction(handle: number): { fn: Callable; holder: object | undefined };
   /** Milliseconds left to the call that has the most, or the limit if there is none. */
@@ -59,7 +58,7 @@ export class AtOnce {
   }
 }
 
-keepSpecimen(new AtOnce(undefined));
+keepHiddenClass(new AtOnce(undefined));
 
 /** The host's own function threw: unlike the supervisor's accidents, that is for the guest to see. */
 export class HostThrew {

@@ -1,10 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { denied, Refusal } from '../access/refusal.js';
-import { now } from '../clock.js';
+import { now } from '../common/clock.js';
 import { errorCode, errorMessage, GuestError, InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
-import { trapMessage } from '../wire/operations.js';
+import { trapMessage } from '../wire/mask.js';
 import { DISPATCH, type Entry } from './dispatch.js';
 import { AtOnce, Blocking, HostThrew, type Guest } from './guest.js';
 import { beginBlocking, onBehalfOfGuest } from './nesting.js';

@@ -3,13 +3,13 @@ import type { Socket } from 'node:net';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
-import { Link } from './link.js';
-import { SECCOMP_FD, type Mechanism } from './mechanism.js';
-import { ProcessTree } from './process-tree.js';
-import { startProgram, type StartOptions } from './programs.js';
-import { throwIfReportsShortage } from './shortage.js';
-import { descendantsOf, onHostExit, signal } from './terminate.js';
-import { holdStatFile } from './usage.js';
+import { Pipe } from './pipe.js';
+import { SECCOMP_FD, type Mechanism } from '../confinement/mechanism.js';
+import { ProcessTree } from '../system/process-tree.js';
+import { startProgram, type StartOptions } from '../system/programs.js';
+import { throwIfReportsShortage } from '../system/shortage.js';
+import { descendantsOf, onHostExit, signal } from '../system/terminate.js';
+import { holdStatFile } from '../system/usage.js';
 
 export interface Exit {
   exitCode: number | undefined;
@@ -56,10 +56,10 @@ export class Child {
   shortfall: string | undefined;
   /** Set if it did so before it had an interpreter to answer to. */
   brokeProtocol: string | undefined;
-  hasRehearsed = false;
+  isWarm = false;
   idleBytes: number | undefined;
   onOutput: ((stream: 'stdout' | 'stderr', text: string) => void) | undefined;
-  readonly link: Link;
+  readonly pipe: Pipe;
   /** Settles once the process is gone and its pipes are closed. */
   readonly exited: Promise<Exit>;
   readonly #process: ChildProcess;
@@ -94,7 +94,7 @@ export class Child {
     this.#tree = tree;
     this.pid = subprocess.pid!;
     const pipes = subprocess.stdio as unknown as Socket[];
-    this.link = new Link(pipes[PIPE_FD]);
+    this.pipe = new Pipe(pipes[PIPE_FD]);
     this.exited = this.#watchExit(pipes);
     if (mechanism.seccomp) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.seccomp);
     pipes[PIPE_FD].write(worker);
@@ -144,7 +144,7 @@ export class Child {
           reject(new InterpError('ERR_LIMIT_TIME', `the child did not start within ${START_MS} ms`));
         timer = setTimeout(late, START_MS);
         void this.exited.then((exit) => reject(new FailedStart(exit)));
-        this.link.listener = {
+        this.pipe.listener = {
           message(message) {
             if (taken !== undefined) throw new Malformed('a message before any call');
             if ((taken = take(message)) !== undefined) resolve(taken);
@@ -178,7 +178,7 @@ export class Child {
   }
 
   async kill(): Promise<void> {
-    this.link.close();
+    this.pipe.close();
     this.setHeld(true);
     if (this.#tree) await this.#tree.kill();
     // Node alone, so that its wrapper reaps it and then ends.

@@ -1,15 +1,15 @@
 import { availableParallelism } from 'node:os';
 import { errorMessage, InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
-import { confine, UNCONFINED, type ConfinementMode } from './confinement.js';
-import { readSystemSettings } from './library-spawn.js';
-import type { Mechanism } from './mechanism.js';
-import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from './memory-cap.js';
-import { inspectNode, safeFlags, type NodeBinary } from './node-binary.js';
-import { throwIfReportsShortage, throwIfShortage } from './shortage.js';
-import { readUsage } from './usage.js';
+import { confine, UNCONFINED, type ConfinementMode } from './probe.js';
+import { readSystemSettings } from '../system/library-spawn.js';
+import type { Mechanism } from '../confinement/mechanism.js';
+import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from '../confinement/memory-cap.js';
+import { inspectNode, safeFlags, type NodeBinary } from '../system/node-binary.js';
+import { throwIfReportsShortage, throwIfShortage } from '../system/shortage.js';
+import { readUsage } from '../system/usage.js';
 import { plainWorker, safeWorker, type Worker } from './worker-code.js';
-import { prlimit, setpriv } from './wrappers.js';
+import { prlimit, setpriv } from '../system/wrappers.js';
 
 export interface LaunchOptions {
   execPath: string;

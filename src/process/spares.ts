@@ -1,6 +1,6 @@
 import type { Child } from './child.js';
 import { launch, type LaunchOptions } from './launch.js';
-import { rehearse } from './rehearsal.js';
+import { warmUp } from './warm-up.js';
 
 /** Starting a process takes the host's thread for a moment, which the interpreter just handed out should have first. */
 const REFILL_DELAY_MS = 20;
@@ -48,7 +48,7 @@ export class Spares {
     };
     // A failure is left for `create` to meet and report.
     this.#starting = launch(options)
-      .then(rehearse)
+      .then(warmUp)
       .then(keep, () => {})
       .finally(() => (this.#starting = undefined));
   }

@@ -1,7 +1,7 @@
 // One timer samples all children: often while they work, seldom while they are idle.
-import { now } from '../clock.js';
+import { now } from '../common/clock.js';
 import { errorMessage } from '../errors.js';
-import { readUsage, type Usage } from './usage.js';
+import { readUsage, type Usage } from '../system/usage.js';
 
 // Elsewhere each sample starts a helper program.
 const BUSY_MS = process.platform === 'linux' ? 40 : 250;

@@ -2,7 +2,7 @@
 import { assets } from 'safe-interp:assets';
 import { PIPE_FD } from '../wire/messages.js';
 import type { Child } from './child.js';
-import { takeCodeCaches } from './rehearsal.js';
+import { takeCodeCaches } from './warm-up.js';
 
 export interface Worker {
   /** For `node -e`. */

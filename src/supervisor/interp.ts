@@ -1,13 +1,13 @@
 import { EventEmitter } from 'node:events';
 import { resolve } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { toLayer } from '../access/authority.js';
+import { toLayer } from '../access/policy/authority.js';
 import * as check from '../access/check.js';
 import { MASK_CHANGES } from '../access/mask.js';
-import { checkNarrowing } from '../access/policy.js';
-import type { Policy } from '../access/policy-types.js';
+import { checkNarrowing } from '../access/policy/check-policy.js';
+import type { Policy } from '../access/policy/types.js';
 import { invalidOption, type GuestError, type InterpError } from '../errors.js';
-import { findToken, guestSpecifier, readHostFile, realFolder } from './host-paths.js';
+import { findToken, guestSpecifier, readHostFile, realFolder } from './session/host-paths.js';
 import {
   checkAliasOptions,
   checkBaseOptions,
@@ -16,9 +16,9 @@ import {
   checkImportOptions,
   checkInterpOptions,
 } from './options.js';
-import { planForHost } from './plan.js';
-import { reconfigure } from './reconfigure.js';
-import type { Session } from './session.js';
+import { planForHost } from './session/plan.js';
+import { reconfigure } from './session/reconfigure.js';
+import { Session } from './session/session.js';
 import type {
   BaseOptions,
   CallOptions,
@@ -43,10 +43,11 @@ export interface AliasTarget {
 export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [GuestError | InterpError] }> {
   readonly #session: Session;
 
-  /** @internal */
+  /** @internal Use `interpOf`, so that a session has only one. */
   constructor(session: Session) {
     super();
     this.#session = session;
+    session.onEvent = (event, value) => this.emit(event, value as never);
   }
 
   get name(): string {
@@ -119,24 +120,26 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   }
 
   /** @internal Loads a pool's module. Its exports stay in the guest. */
-  async keepModule(specifier: string): Promise<void> {
-    await this.#session.errand('keepModule', [guestSpecifier(this.#session, specifier)]);
+  async loadTasks(specifier: string): Promise<void> {
+    await this.#session.runSetup('loadTasks', [guestSpecifier(this.#session, specifier)]);
   }
 
   /** @internal */
-  callKept(exportName: string, args: unknown[], options: CallOptions): Promise<unknown> {
-    return this.#session.run('callKept', [exportName, args], options);
+  callTask(exportName: string, args: unknown[], options: CallOptions): Promise<unknown> {
+    return this.#session.run('callTask', [exportName, args], options);
   }
 
   /** Calls a global by its name, or a function that this guest gave the host, which has no other way to take options. */
   call<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): Promise<T> {
     try {
       const handle = typeof globalName === 'function' ? this.#session.handleOf(globalName) : undefined;
-      const operands = [handle ?? check.word(globalName, 'globalName'), check.array(args, 'args')];
-      return this.#session.run(
-        handle === undefined ? 'call' : 'invoke',
-        operands,
-        options && checkCallOptions(options, ''),
+      const target = handle ?? check.word(globalName, 'globalName');
+      check.array(args, 'args');
+      const call = options && checkCallOptions(options, '');
+      return (
+        typeof target === 'string'
+          ? this.#session.run('call', [target, args], call)
+          : this.#session.run('invoke', [target, args], call)
       ) as Promise<T>;
     } catch (error) {
       return Promise.reject(error);
@@ -170,7 +173,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
       .filter(isFunction)
       .map((name) => [name, (values[name] as HostFunction).bind(holder)] as const);
     for (const name of variables) this.#live.shared.set(name, values);
-    await this.#session.errand('share', [variables, Object.fromEntries(functions)]);
+    await this.#session.runSetup('share', [variables, Object.fromEntries(functions)]);
   }
 
   async alias(
@@ -205,7 +208,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     if (!alias) return undefined;
     const args = [...alias.args];
     if (typeof alias.target === 'function') return { target: alias.target, args };
-    const target = { interp: (alias.target.guest as Session).interp, command: alias.target.command };
+    const target = { interp: interpOf(alias.target.guest as Session), command: alias.target.command };
     return { ...target, target, args };
   }
 
@@ -231,7 +234,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     if (session.base.isReady) throw invalidOption(`"${this.name}" is already initialised; use configure()`);
     if (!session.isSafe)
       throw invalidOption(`"${this.name}" is not a safe interpreter, and init() would not make it one`);
-    await session.errand('installBase', [session.base.initialize(checkBaseOptions(options, ''))]);
+    await session.runSetup('installBase', [session.base.initialize(checkBaseOptions(options, ''))]);
   }
 
   configuration(): Configuration {
@@ -251,7 +254,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     if (grants.listed(real)) return grants.tokens.for(real);
     const token = grants.list(real);
     resolver.forget();
-    await this.#session.errand('setSearchPath', [base.searchUpdate('added')]);
+    await this.#session.runSetup('setSearchPath', [base.searchUpdate('added')]);
     return token;
   }
 
@@ -262,7 +265,8 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
 
   async create(options: InterpOptions = {}): Promise<Interp> {
     const checked = checkInterpOptions(options, '');
-    return (await this.#live.createChild(checked.name, planForHost(checked, this.#session))).interp;
+    const parent = this.#live;
+    return interpOf(await Session.create(parent.supervisor, parent, checked.name, planForHost(checked, parent)));
   }
 
   children(): string[] {
@@ -311,7 +315,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   }
 
   #relative(other: Interp): Session {
-    if (!(other instanceof Interp) || other.#session.home !== this.#session.home) {
+    if (!(other instanceof Interp) || other.#session.supervisor !== this.#session.supervisor) {
       throw invalidOption('the other interpreter must be one of the same supervisor');
     }
     return other.#live;
@@ -352,4 +356,12 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   [Symbol.asyncDispose](): Promise<void> {
     return this.delete();
   }
+}
+
+const interps = new WeakMap<Session, Interp>();
+
+/** @internal */
+export function interpOf(session: Session): Interp {
+  if (!interps.has(session)) interps.set(session, new Interp(session));
+  return interps.get(session)!;
 }

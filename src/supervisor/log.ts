@@ -1,4 +1,4 @@
-import { escapeCharacter, printable } from '../terminal.js';
+import { escapeCharacter, printable } from '../common/terminal.js';
 import type { LogEntry } from './types.js';
 
 const MAX_LENGTH = 2000;

@@ -1,7 +1,7 @@
 import * as check from '../access/check.js';
-import { checkPolicy } from '../access/policy.js';
+import { checkPolicy } from '../access/policy/check-policy.js';
 import { invalidOption } from '../errors.js';
-import { MB } from '../process/memory-cap.js';
+import { MB } from '../confinement/memory-cap.js';
 import type { BaseOptions, CallOptions, InterpOptions, Limits, PoolOptions, SupervisorOptions } from './types.js';
 
 export const DEFAULT_LIMITS: Required<Limits> = {

@@ -3,16 +3,19 @@ import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import * as check from '../access/check.js';
-import { packageNameOf } from '../access/package-name.js';
-import { isTokenPath } from '../access/tokens.js';
-import { now } from '../clock.js';
+import { packageNameOf } from '../common/package-name.js';
+import { isTokenPath } from '../access/paths/tokens.js';
+import { now } from '../common/clock.js';
 import { InterpError } from '../errors.js';
-import { currentContext } from './call-contexts.js';
-import { cancelled, onAbort } from './calls.js';
+import { currentContext } from './connection/call-contexts.js';
+import { cancelled, onAbort } from './connection/calls.js';
 import type { Interp } from './interp.js';
 import { checkTaskOptions } from './options.js';
-import type { Supervisor } from './supervisor.js';
 import type { CallOptions, InterpOptions, Output, PoolOptions } from './types.js';
+
+interface InterpMaker {
+  create(options: InterpOptions): Promise<Interp>;
+}
 
 interface Task extends CallOptions {
   exportName: string;
@@ -50,7 +53,7 @@ function withGrant(module: string, options: InterpOptions): InterpOptions {
 
 /** Interpreters that have loaded one module, each running one task at a time. */
 export class Pool {
-  readonly #supervisor: Supervisor;
+  readonly #supervisor: InterpMaker;
   readonly #module: string;
   readonly #interpOptions: InterpOptions;
   readonly #size: number;
@@ -69,7 +72,7 @@ export class Pool {
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(supervisor: Supervisor, options: PoolOptions, onClosed: () => void) {
+  constructor(supervisor: InterpMaker, options: PoolOptions, onClosed: () => void) {
     const {
       module,
       size = availableParallelism(),
@@ -181,7 +184,7 @@ export class Pool {
     let interp: Interp | undefined;
     try {
       interp = await this.#supervisor.create(this.#interpOptions);
-      await interp.keepModule(this.#module);
+      await interp.loadTasks(this.#module);
       const member: Member = { interp, calls: 0 };
       interp.on('output', (output) => member.task?.onOutput?.(output));
       this.#members.add(member);
@@ -213,7 +216,7 @@ export class Pool {
     member.task = task;
     let isSpent = ++member.calls >= this.#maxCalls;
     try {
-      task.resolve(await member.interp.callKept(exportName, args, { timeMs, signal }));
+      task.resolve(await member.interp.callTask(exportName, args, { timeMs, signal }));
     } catch (error) {
       // After an interruption the module's state is whatever the task left.
       isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|CANCELLED)$/.test(error.code);

@@ -1,21 +1,21 @@
 import { resolve } from 'node:path';
 import * as check from '../access/check.js';
 import { InterpError, invalidOption } from '../errors.js';
-import { distrustFolder } from '../process/find-program.js';
+import { distrustFolder } from '../system/find-program.js';
 import { launch, type LaunchOptions } from '../process/launch.js';
 import { Spares } from '../process/spares.js';
-import { Family } from './family.js';
-import type { Interp } from './interp.js';
+import { Family } from './session/family.js';
+import { interpOf, type Interp } from './interp.js';
 import { writeLog } from './log.js';
 import { checkInterpOptions, checkPoolOptions, checkSupervisorOptions, DEFAULT_LIMITS } from './options.js';
-import { planForHost } from './plan.js';
+import { planForHost } from './session/plan.js';
 import { Pool } from './pool.js';
-import { Session, type Home } from './session.js';
+import { Session, type SupervisorState } from './session/session.js';
 import type { InterpOptions, LogEntry, PoolOptions, SupervisorOptions } from './types.js';
 
 /** Starts interpreters, and answers for all that they ask. */
 export class Supervisor {
-  readonly #home: Home & { syncMode: boolean };
+  readonly #state: SupervisorState & { syncMode: boolean };
   readonly #spares: Spares;
   readonly #pools = new Set<Pool>();
   #log: ((entry: LogEntry) => void) | undefined;
@@ -33,7 +33,7 @@ export class Supervisor {
     const usual: LaunchOptions = { execPath, confinement, memoryMb: DEFAULT_LIMITS.memoryMb };
     this.#log = log;
     this.#spares = new Spares(spares, usual);
-    this.#home = {
+    this.#state = {
       family: new Family(),
       autoPath: autoPath.map((dir) => resolve(dir)),
       statics,
@@ -48,7 +48,7 @@ export class Supervisor {
   }
 
   get syncMode(): boolean {
-    return this.#home.syncMode;
+    return this.#state.syncMode;
   }
 
   get log(): ((entry: LogEntry) => void) | undefined {
@@ -57,13 +57,13 @@ export class Supervisor {
 
   async create(options: InterpOptions = {}): Promise<Interp> {
     const checked = checkInterpOptions(options, '');
-    return (await Session.create(this.#home, undefined, checked.name, planForHost(checked, undefined))).interp;
+    return interpOf(await Session.create(this.#state, undefined, checked.name, planForHost(checked, undefined)));
   }
 
   get(path: string | string[]): Interp {
     const session = this.#find(path);
     if (!session) throw new InterpError('ERR_NOT_FOUND', `could not find interpreter "${[path].flat().join(' ')}"`);
-    return session.interp;
+    return interpOf(session);
   }
 
   exists(path: string | string[]): boolean {
@@ -72,19 +72,19 @@ export class Supervisor {
 
   #find(path: string | string[]): Session | undefined {
     const [first, ...rest] = [path].flat();
-    return rest.reduce((session, name) => session?.child(name), this.#home.family.get(first));
+    return rest.reduce((session, name) => session?.child(name), this.#state.family.get(first));
   }
 
   children(): string[] {
-    return this.#home.family.names;
+    return this.#state.family.names;
   }
 
   setSyncMode(on: boolean): void {
-    const { family, syncMode } = this.#home;
+    const { family, syncMode } = this.#state;
     if (check.boolean(on, 'the sync mode') !== syncMode && family.isInhabited) {
       throw invalidOption('cannot change the sync mode while interpreters exist; set it before creating any');
     }
-    this.#home.syncMode = on;
+    this.#state.syncMode = on;
   }
 
   setLog(log?: (entry: LogEntry) => void): void {
@@ -102,7 +102,7 @@ export class Supervisor {
   async close(): Promise<void> {
     const error = new InterpError('ERR_DELETED', 'the supervisor was closed');
     for (const pool of this.#pools) pool.abandon(error);
-    await Promise.all([this.#home.family.close(error), this.#spares.close()]);
+    await Promise.all([this.#state.family.close(error), this.#spares.close()]);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

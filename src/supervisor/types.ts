@@ -1,4 +1,4 @@
-import type { Policy } from '../access/policy-types.js';
+import type { Policy } from '../access/policy/types.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a host function types its own parameters
 export type HostFunction = (...args: any[]) => unknown;

@@ -3,7 +3,7 @@ import type { Callable, Handles } from './handles.js';
 import { append, define, getPrototypeOf, getter, stringSlice, uncurry } from './intrinsics.js';
 import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
-import { keepSpecimen } from './specimens.js';
+import { keepHiddenClass } from './hidden-classes.js';
 
 export interface DecodeOptions {
   side: Side;
@@ -390,7 +390,7 @@ export class Decoder {
   }
 }
 
-keepSpecimen(new Decoder({ tokens: [], blob: new Uint8Array(0) }, { limits: NO_LIMITS } as DecodeOptions));
+keepHiddenClass(new Decoder({ tokens: [], blob: new Uint8Array(0) }, { limits: NO_LIMITS } as DecodeOptions));
 
 /** The array index that a key spells, or -1. */
 function indexIn(key: string): number {

@@ -17,7 +17,7 @@ import {
   values,
 } from './intrinsics.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
-import { keepSpecimen } from './specimens.js';
+import { keepHiddenClass } from './hidden-classes.js';
 import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
 
 export interface EncodeOptions {
@@ -441,8 +441,8 @@ class Encoder implements Encoded {
   }
 }
 
-keepSpecimen(new Encoder([], { limits: NO_LIMITS } as EncodeOptions));
-keepSpecimen(new SafeMap());
+keepHiddenClass(new Encoder([], { limits: NO_LIMITS } as EncodeOptions));
+keepHiddenClass(new SafeMap());
 
 function shortUtf8Bound(text: string): number {
   for (let index = 0; index < text.length; index++) if (charCodeAt(text, index) > 127) return text.length * 3;

@@ -1,7 +1,13 @@
 import { BlockList } from 'node:net';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { canonicalAddress, canonicalHost, isPublicAddress, mayDial, rangeTest } from '../../src/access/addresses.ts';
+import {
+  canonicalAddress,
+  canonicalHost,
+  isPublicAddress,
+  mayDial,
+  rangeTest,
+} from '../../src/access/policy/addresses.ts';
 
 // Nothing here is dialled.
 

@@ -1,7 +1,7 @@
 import { posix, win32 } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isPlainName, offsetWithin } from '../../src/access/file-names.ts';
+import { isPlainName, offsetWithin } from '../../src/access/paths/file-names.ts';
 
 test('a name that means something else on Windows is refused there, and only there', () => {
   const special = [

@@ -4,11 +4,11 @@ import { dirname, join, sep } from 'node:path';
 import { errorCode } from '../../errors.js';
 import { Effort } from '../effort.js';
 import type { CodePlace, Grants } from '../grants.js';
-import { isInNodeModules, isPackageName, searchFolders, stepsOf } from '../installation.js';
-import { packageNameOf } from '../package-name.js';
-import { packageAdmits, type Package } from '../packages.js';
+import { isInNodeModules, isPackageName, searchFolders, stepsOf } from '../packages/installation.js';
+import { packageNameOf } from '../../common/package-name.js';
+import { packageAdmits, type Package } from '../packages/packages.js';
 import { Refusal } from '../refusal.js';
-import type { TokenPath } from '../tokens.js';
+import type { TokenPath } from '../paths/tokens.js';
 import type { Manifest, ManifestCache } from './manifests.js';
 
 export interface Scope {

@@ -1,7 +1,7 @@
 // The package.json files that resolution reads, cut down to the fields that it needs.
 import type { Effort } from '../effort.js';
-import { isRecord, readJsonObject, shortText } from '../manifest.js';
-import type { Root } from '../walk.js';
+import { isRecord, readJsonObject, shortText } from '../packages/manifest.js';
+import type { Root } from '../paths/walk.js';
 
 export interface Manifest {
   name?: string;

@@ -2,9 +2,9 @@
 // https://nodejs.org/api/modules.html#all-together and https://nodejs.org/api/esm.html#resolution-algorithm
 import { posix } from 'node:path';
 import type { CodePlace, Grants } from '../grants.js';
-import { packageNameOf } from '../package-name.js';
+import { packageNameOf } from '../../common/package-name.js';
 import { denied, Refusal } from '../refusal.js';
-import { isTokenPath } from '../tokens.js';
+import { isTokenPath } from '../paths/tokens.js';
 import type { GrantedFiles } from './granted-files.js';
 import type { Manifest } from './manifests.js';
 import { resolveExports, resolveImports, type MapContext } from './package-maps.js';

@@ -1,7 +1,7 @@
 // The output bundle: a copy for the plugin, and the plugin's changes applied to the real one.
 import { isDeepStrictEqual } from 'node:util';
 import type { PluginContext } from 'rollup';
-import { isRecord } from '../../access/manifest.js';
+import { isRecord } from '../../access/packages/manifest.js';
 import { admitFileName, type Project } from '../project.js';
 
 type Loose = Record<string, unknown>;

@@ -1,7 +1,7 @@
 // The plugin context, with every id and file name vetted on its way to the bundler.
 import type { EmittedFile, ModuleInfo, ResolvedId, TransformPluginContext } from 'rollup';
-import { isRecord } from '../../access/manifest.js';
-import { printable } from '../../terminal.js';
+import { isRecord } from '../../access/packages/manifest.js';
+import { printable } from '../../common/terminal.js';
 import { admitFileName, OutOfBounds, type Project } from '../project.js';
 import { pick, snapshot } from '../settings.js';
 import type { Host } from './shim.js';

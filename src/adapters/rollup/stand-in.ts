@@ -1,5 +1,5 @@
 import type { Plugin, TransformPluginContext } from 'rollup';
-import { printable } from '../../terminal.js';
+import { printable } from '../../common/terminal.js';
 import type { Authored } from '../authored.js';
 import type { Project } from '../project.js';
 import type { Sandbox } from '../sandbox.js';

@@ -1,4 +1,4 @@
-import { part } from '../../guest/api.js';
+import { part } from '../../runtime/api.js';
 import { bytesOf, joinBytes } from '../support/natives.js';
 import { TextDecoder } from './text.js';
 import type * as WebStreams from './web-streams.js';

@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { ask, askAsync } from '../../guest/api.js';
+import { ask, askAsync } from '../../runtime/api.js';
 import { chunksOf } from '../support/chunks.js';
 import { bytesOf } from '../support/natives.js';
 

@@ -1,4 +1,4 @@
-import { copyValue, native, part } from '../../guest/api.js';
+import { copyValue, native, part } from '../../runtime/api.js';
 import { bytesOf, joinBytes } from '../support/natives.js';
 
 const blobBytes = (blob: string | Uint8Array): Uint8Array =>

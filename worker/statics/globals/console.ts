@@ -1,6 +1,6 @@
 // The methods of `console` that few guests use.
 import { format, inspect, type InspectOptions } from 'node:util';
-import { consoleState, printLine } from '../../guest/api.js';
+import { consoleState, printLine } from '../../runtime/api.js';
 import { performance } from './performance.js';
 
 const counts = new Map<string, number>();

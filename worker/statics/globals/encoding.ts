@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { codedError, expectType } from '../../guest/api.js';
+import { codedError, expectType } from '../../runtime/api.js';
 import { bytesOf } from '../support/natives.js';
 
 const SYSTEM = 'utf-8';

@@ -1,5 +1,5 @@
 import { Event, EventTarget, setErrorHandler, setWarningHandler } from 'event-target-shim';
-import { reportError, timers } from '../../guest/api.js';
+import { reportError, timers } from '../../runtime/api.js';
 
 setErrorHandler(reportError);
 setWarningHandler(() => {});

@@ -1,6 +1,6 @@
 import { URL } from 'node:url';
 import type { ResponseHead } from '../../../src/wire/requests.js';
-import { ask } from '../../guest/api.js';
+import { ask } from '../../runtime/api.js';
 import { Headers } from '../support/fetch/headers.js';
 import { Request, Response, takeContent, type Content, type RequestInit } from '../support/fetch/messages.js';
 import { bytesOf } from '../support/natives.js';

@@ -1,5 +1,5 @@
 // Tcl's rules for path names. They work on the text alone: `.` and `..` are names like any other.
-import { expectType } from '../../guest/api.js';
+import { expectType } from '../../runtime/api.js';
 
 function split(name: string): string[] {
   const parts = expectType(name, 'string', 'name').split('/').filter(Boolean);

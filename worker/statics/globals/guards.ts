@@ -1,6 +1,6 @@
 // Puts the operator mask in front of V8's own clock, randomness and WebAssembly.
-import type { Ability } from '../../../src/wire/operations.js';
-import { requireAbility } from '../../guest/api.js';
+import type { Ability } from '../../../src/wire/mask.js';
+import { requireAbility } from '../../runtime/api.js';
 
 const { apply, construct, defineProperty, getOwnPropertyDescriptor } = Reflect;
 type Callable = (...args: unknown[]) => unknown;

@@ -1,5 +1,5 @@
 import { inspect } from 'node-inspect-extracted';
-import { promiseResult, promiseState } from '../../guest/api.js';
+import { promiseResult, promiseState } from '../../runtime/api.js';
 import { types } from '../support/types.js';
 
 export { format, formatWithOptions, inspect } from 'node-inspect-extracted';

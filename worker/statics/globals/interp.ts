@@ -1,5 +1,5 @@
 // A guest's `interp`. As in Tcl, every command waits for its answer.
-import { askBlocking as ask } from '../../guest/api.js';
+import { askBlocking as ask } from '../../runtime/api.js';
 
 /** A name, or names from child to descendant. `[]` and `''` are the guest itself. */
 type Path = string | string[];

@@ -8,7 +8,7 @@ import {
   loadStatic,
   openPackage,
   requireAbility,
-} from '../../guest/api.js';
+} from '../../runtime/api.js';
 
 /** By prefix, so that each entry point runs once in an interpreter. */
 const libraries = new Map<string, { bytes: Uint8Array; exports: object }[]>();

@@ -1,4 +1,4 @@
-import { now as clock, requireAbility, startedAt } from '../../guest/api.js';
+import { now as clock, requireAbility, startedAt } from '../../runtime/api.js';
 
 export interface Entry {
   name: string;

@@ -1,4 +1,4 @@
-import { ask, brandOf, expectType } from '../../guest/api.js';
+import { ask, brandOf, expectType } from '../../runtime/api.js';
 
 /** Narrows the policy until `work` has returned and its promise, if it gives one, has settled. */
 export function restrict(narrower: object, work: () => unknown): unknown {

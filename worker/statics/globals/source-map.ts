@@ -1,6 +1,6 @@
 import { AnyMap, LEAST_UPPER_BOUND, originalPositionFor } from '@jridgewell/trace-mapping';
-import { ask, native } from '../../guest/api.js';
-import type { Mapper } from '../../guest/source-maps.js';
+import { ask, native } from '../../runtime/api.js';
+import type { Mapper } from '../../runtime/source-maps.js';
 import { bytesOf, pure } from '../support/natives.js';
 
 const beside = (file: string, name: string): string => pure('path/posix', 'join', file, '..', name);

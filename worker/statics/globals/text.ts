@@ -1,4 +1,4 @@
-import { native, part } from '../../guest/api.js';
+import { native, part } from '../../runtime/api.js';
 import { bytesOf, nativeJson } from '../support/natives.js';
 
 export class TextEncoder {

@@ -1,5 +1,5 @@
 import { exportNames } from 'safe-interp:node-facts';
-import { codedError } from '../../guest/api.js';
+import { codedError } from '../../runtime/api.js';
 
 /** Plain facts that packages read as they load. */
 const FACTS: Record<string, object | undefined> = {

@@ -1,4 +1,4 @@
-import { native, part, requireAbility } from '../../guest/api.js';
+import { native, part, requireAbility } from '../../runtime/api.js';
 import { bytesOf } from '../support/natives.js';
 import { subtle } from '../support/subtle.js';
 

@@ -1,5 +1,5 @@
 // Most packages only ever assert what is true, and need no library for that.
-import { part } from '../../guest/api.js';
+import { part } from '../../runtime/api.js';
 import { lazily } from '../support/lazily.js';
 
 type Library = Record<string, (...args: unknown[]) => unknown>;

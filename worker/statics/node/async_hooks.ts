@@ -1,4 +1,4 @@
-import { followPromises, task } from '../../guest/api.js';
+import { followPromises, task } from '../../runtime/api.js';
 
 type Callable = (...args: unknown[]) => unknown;
 type Context = ReadonlyMap<object, unknown> | undefined;

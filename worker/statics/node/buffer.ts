@@ -1,5 +1,5 @@
 import library from 'buffer/';
-import { defineLazy, native, part } from '../../guest/api.js';
+import { defineLazy, native, part } from '../../runtime/api.js';
 
 const Buffer = library.Buffer as unknown as BufferConstructor;
 const prototype = Buffer.prototype as Record<string, unknown>;

@@ -3,7 +3,7 @@ import EventEmitter from 'node:events';
 import { resolve } from 'node:path';
 import type * as Streams from 'node:stream';
 import type { ProgramExit, ProgramInfo, ProgramRun } from '../../../src/wire/requests.js';
-import { ask, askAsync, codedError, expectType, nextTick, nodePart, timers } from '../../guest/api.js';
+import { ask, askAsync, codedError, expectType, nextTick, nodePart, timers } from '../../runtime/api.js';
 import { abortError } from '../support/abort-error.js';
 import { bytesOf } from '../support/natives.js';
 import { RemoteStream } from '../support/remote-stream.js';

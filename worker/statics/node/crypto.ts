@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { codedError, expectType, native, nodePart } from '../../guest/api.js';
+import { codedError, expectType, native, nodePart } from '../../runtime/api.js';
 import { crypto as webcrypto, fillRandom } from '../globals/web-crypto.js';
 import { withCallback } from '../support/callbacks.js';
 import { bytesOf, pure } from '../support/natives.js';

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { builtinModules } from 'safe-interp:node-facts';
-import { cache, codedError, makeRequire } from '../../guest/api.js';
+import { cache, codedError, makeRequire } from '../../runtime/api.js';
 
 function createRequire(from: string | URL): ReturnType<typeof makeRequire> {
   const path = String(from).startsWith('file:') ? fileURLToPath(String(from)) : from;

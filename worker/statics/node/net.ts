@@ -1,7 +1,7 @@
 import EventEmitter from 'node:events';
 import { Duplex } from 'node:stream';
 import type { Endpoint, SocketInfo } from '../../../src/wire/requests.js';
-import { askAsync, codedError, nextTick, timers, type Timeout } from '../../guest/api.js';
+import { askAsync, codedError, nextTick, timers, type Timeout } from '../../runtime/api.js';
 import { pure } from '../support/natives.js';
 import { RemoteStream } from '../support/remote-stream.js';
 import { systemError } from '../support/system-error.js';

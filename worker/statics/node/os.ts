@@ -1,6 +1,6 @@
 // The same made-up machine on every host.
 import { os as constants } from 'safe-interp:node-facts';
-import { now, requireAbility } from '../../guest/api.js';
+import { now, requireAbility } from '../../runtime/api.js';
 
 const GIGABYTE = 2 ** 30;
 

@@ -1,4 +1,4 @@
-import { expectType, settings } from '../../guest/api.js';
+import { expectType, settings } from '../../runtime/api.js';
 import { pure } from '../support/natives.js';
 
 /** A token names a folder outright, with or without its slash. */

@@ -13,7 +13,7 @@ import {
   part,
   requireAbility,
   settings,
-} from '../../guest/api.js';
+} from '../../runtime/api.js';
 import type { TextDecoder } from '../globals/text.js';
 
 /** The oldest Node that a child may be, so that no package counts on more than it has. */

@@ -1,5 +1,5 @@
 import stream from 'readable-stream/lib/stream.js';
-import { part } from '../../guest/api.js';
+import { part } from '../../runtime/api.js';
 import type * as WebStreams from '../globals/web-streams.js';
 
 const { Readable } = stream;

@@ -1,4 +1,4 @@
-import { timers, type Timeout } from '../../guest/api.js';
+import { timers, type Timeout } from '../../runtime/api.js';
 import { abortError } from '../support/abort-error.js';
 
 interface Options {

@@ -1,5 +1,5 @@
 import { resolve as resolvePath } from 'node:path';
-import { expectType } from '../../guest/api.js';
+import { expectType } from '../../runtime/api.js';
 import { nativeJson, pure } from '../support/natives.js';
 import { linkToUrl, URLSearchParams } from '../support/search-params.js';
 import { URL_PARTS } from '../support/url-parts.js';

@@ -1,4 +1,4 @@
-import { defineLazy, expectType, nextTick, nodePart, part, timers } from '../../guest/api.js';
+import { defineLazy, expectType, nextTick, nodePart, part, timers } from '../../runtime/api.js';
 import type * as Inspect from '../globals/inspect.js';
 import { lazily } from '../support/lazily.js';
 import { pure } from '../support/natives.js';

@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import type * as Streams from 'node:stream';
 import { zlib as constants } from 'safe-interp:node-facts';
-import { native, nodePart } from '../../guest/api.js';
+import { native, nodePart } from '../../runtime/api.js';
 import { withCallback } from '../support/callbacks.js';
 import { lazily } from '../support/lazily.js';
 import { bytesOf, nativeJson } from '../support/natives.js';

@@ -1,4 +1,4 @@
-import { expectType, nextTick } from '../../guest/api.js';
+import { expectType, nextTick } from '../../runtime/api.js';
 
 export type Callback = (error: unknown, ...results: unknown[]) => void;
 

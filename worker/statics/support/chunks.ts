@@ -1,5 +1,5 @@
 import { CHUNK_BYTES } from '../../../src/wire/requests.js';
-import { limits } from '../../guest/api.js';
+import { limits } from '../../runtime/api.js';
 
 /** Pieces that each fit in one request. */
 export function* chunksOf(bytes: Uint8Array): Generator<Uint8Array> {

@@ -1,4 +1,4 @@
-import { codedError, native } from '../../guest/api.js';
+import { codedError, native } from '../../runtime/api.js';
 
 const { parse, stringify } = JSON;
 

@@ -1,5 +1,5 @@
 import type { RequestName } from '../../../src/wire/requests.js';
-import { ask, askAsync, type Asked } from '../../guest/api.js';
+import { ask, askAsync, type Asked } from '../../runtime/api.js';
 import { chunksOf } from './chunks.js';
 
 /** The guest's end of a stream that the supervisor holds. */

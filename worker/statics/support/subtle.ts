@@ -1,5 +1,5 @@
 // Web Crypto's digests and HMAC.
-import { codedError, native } from '../../guest/api.js';
+import { codedError, native } from '../../runtime/api.js';
 import { bytesOf } from './natives.js';
 
 type Named = string | { name: string };

@@ -1,4 +1,4 @@
-import { brandOf } from '../../guest/api.js';
+import { brandOf } from '../../runtime/api.js';
 
 const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
 const has =

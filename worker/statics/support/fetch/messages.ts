@@ -1,6 +1,6 @@
 import { URL, URLSearchParams } from 'node:url';
 import type { ReadableStream } from 'web-streams-polyfill';
-import { part } from '../../../guest/api.js';
+import { part } from '../../../runtime/api.js';
 import { Blob, bytesOfBlob } from '../../globals/blob.js';
 import { AbortSignal } from '../../globals/events.js';
 import { TextDecoder } from '../../globals/text.js';

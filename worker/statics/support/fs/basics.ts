@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { fs as constants } from 'safe-interp:node-facts';
 import type { FileStats, RequestName } from '../../../../src/wire/requests.js';
-import { ask, codedError, nodePart } from '../../../guest/api.js';
+import { ask, codedError, nodePart } from '../../../runtime/api.js';
 import { systemError } from '../system-error.js';
 
 export { constants };

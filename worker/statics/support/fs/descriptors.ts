@@ -1,7 +1,7 @@
 // Reading and writing.
 import { Buffer } from 'node:buffer';
 import type { FileStats, OpenFlags } from '../../../../src/wire/requests.js';
-import { codedError, nodePart } from '../../../guest/api.js';
+import { codedError, nodePart } from '../../../runtime/api.js';
 import { chunksOf } from '../chunks.js';
 import { bytesOf } from '../natives.js';
 import { askAbout, askFd, codeOf, constants, fsError, optionsOf, Stats, type PathLike } from './basics.js';

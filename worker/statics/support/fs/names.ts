@@ -1,7 +1,7 @@
 // Operations on names and folders.
 import { dirname, join, resolve } from 'node:path';
 import type { FileStats } from '../../../../src/wire/requests.js';
-import { ask, codedError } from '../../../guest/api.js';
+import { ask, codedError } from '../../../runtime/api.js';
 import { askAbout, codeOf, Dirent, dressed, fsError, optionsOf, pathText, Stats, type PathLike } from './basics.js';
 import { copyFileSync, modeOf } from './descriptors.js';
 

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import type * as Streams from 'node:stream';
-import { nodePart } from '../../../guest/api.js';
+import { nodePart } from '../../../runtime/api.js';
 import { withCallback } from '../callbacks.js';
 import { optionsOf, type PathLike } from './basics.js';
 import { closeSync, openSync, readSync, writeSync } from './descriptors.js';

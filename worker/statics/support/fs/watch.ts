@@ -1,7 +1,7 @@
 // `watchFile` polls, as Node's does. `watch` would need the supervisor to push events, so it is left out.
 import EventEmitter from 'node:events';
 import { resolve } from 'node:path';
-import { timers } from '../../../guest/api.js';
+import { timers } from '../../../runtime/api.js';
 import { pathText, Stats, type PathLike } from './basics.js';
 import { ABSENT, statSync } from './names.js';
 

@@ -1,0 +1,73 @@
+import { errorMessage } from '../../errors.js';
+import type { Effort } from '../effort.js';
+import { readSmall } from '../paths/open.js';
+import { Refusal } from '../refusal.js';
+import { toUtf8 } from '../../common/text.js';
+import { walk, type Root } from '../paths/walk.js';
+
+/** Parsing takes time and memory by the value, far more than by the byte. */
+const MAX_VALUES = 32_768;
+const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/**
+ * Reads a JSON object that lies in a granted folder under its own name. Gives nothing if there is no such file. The
+ * file is its author's word: any field may hold anything.
+ */
+export function readJsonObject(root: Root, segments: string[], effort?: Effort): Record<string, unknown> | undefined {
+  const name = segments.at(-1);
+  let place;
+  try {
+    const admits = (steps: string[]): boolean => {
+      effort?.spendOnWalk(steps);
+      return steps.at(-1) === name && !hasDotfile(steps);
+    };
+    place = walk(root, segments, { admits });
+  } catch (error) {
+    if (effort?.isSpent) throw error;
+    return undefined;
+  }
+  if (!place.stats?.isFile()) return undefined;
+  try {
+    const bytes = toUtf8(readSmall(place), name === 'package.json');
+    effort?.spend(bytes.length / 64);
+    const values = countValues(bytes);
+    if (values > MAX_VALUES) throw new Error(`it holds more than ${MAX_VALUES} values`);
+    effort?.spend(values);
+    const value = JSON.parse(bytes.toString()) as unknown;
+    if (isRecord(value)) return value;
+    throw new Error('it is not a JSON object');
+  } catch (error) {
+    if (effort?.isSpent) throw error;
+    throw new Refusal('ERR_INVALID_PACKAGE_CONFIG', `invalid ${name}`, `"${place.real}": ${errorMessage(error)}`);
+  }
+}
+
+/** An upper bound: punctuation inside strings counts too. */
+function countValues(json: Buffer): number {
+  let count = 1;
+  for (let index = 0; index < json.length; index++) {
+    const byte = json[index];
+    if (byte === COMMA || byte === BRACKET || byte === BRACE) count++;
+  }
+  return count;
+}
+
+/** A field that is to be kept, if it is a string of a sane length. */
+export function shortText(value: unknown, maxLength = 256): string | undefined {
+  return typeof value === 'string' && value.length <= maxLength ? value : undefined;
+}
+
+/** Whether a path passes through a dotfile. pnpm's store is named like one, but holds what node_modules would. */
+export function hasDotfile(segments: string[]): boolean {
+  return segments.some(
+    (segment, index) => isDotted(segment) && !(segment === '.pnpm' && segments[index - 1] === 'node_modules'),
+  );
+}
+
+export function isDotted(segment: string): boolean {
+  return segment.startsWith('.');
+}

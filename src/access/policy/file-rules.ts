@@ -1,0 +1,159 @@
+// Which files a guest may touch through `node:fs`: its policy's folders, and its packages to read.
+import { dirname, join, sep } from 'node:path';
+import type { Authority, Folder, Layer } from './authority.js';
+import { isDraftName, offsetWithin } from '../paths/file-names.js';
+import type { Grants } from '../grants.js';
+import { hasDotfile, isDotted } from '../packages/manifest.js';
+import { packageAdmits } from '../packages/packages.js';
+import { denied, Refusal } from '../refusal.js';
+import { walk, WalkBudget, type Place, type Root } from '../paths/walk.js';
+
+/** `see` is for `stat`, which either kind of access allows. */
+export type Need = 'read' | 'write' | 'see';
+
+export interface Located extends Place {
+  /** The token path that it was asked for by, with links resolved. */
+  path: string;
+  /** The rule that allows it in each layer. Empty for a package's file. */
+  rules: Folder[];
+  /** Whether a listing of this folder shows the name. */
+  shows(name: string, isLink: boolean): boolean;
+}
+
+/** With a quota, empty files and folders are limited too. */
+const MAX_NEW_ENTRIES = 10_000;
+
+function admits(rule: Folder, segments: string[]): boolean {
+  return (rule.subdirs !== false || segments.length <= 1) && (rule.dotfiles !== false || !hasDotfile(segments));
+}
+
+/** Where the part of `path` below the root starts, or -1. */
+function offsetBelow({ dir, real }: Root, path: string): number {
+  const offset = offsetWithin(dir, path);
+  return offset >= 0 || real === dir ? offset : offsetWithin(real, path);
+}
+
+/** Gives a search for the deepest rule of a layer that allows the act. Thousands of rules may be tried for one path. */
+function ruleFinder(path: string, need: Need): (layer: Layer) => Folder | undefined {
+  const steps = path.split(sep);
+  const dotted = steps.findLastIndex(
+    (step, index) => isDotted(step) && (isDotted(steps[index - 1]) || hasDotfile([steps[index - 1], step])),
+  );
+  const lastDotfile = dotted < 0 ? -1 : steps.slice(0, dotted).join(sep).length + 1;
+  const lastName = path.lastIndexOf(sep) + 1;
+  const fits = (rule: Folder): boolean => {
+    const offset = need === 'see' || rule.access.includes(need) ? offsetBelow(rule.root, path) : -1;
+    if (offset < 0) return false;
+    return (rule.subdirs !== false || lastName <= offset) && (rule.dotfiles !== false || lastDotfile < offset);
+  };
+  return (layer) => layer.fs.filter(fits).sort((a, b) => b.root.real.length - a.root.real.length)[0];
+}
+
+export class FileRules {
+  readonly #grants: Grants;
+  readonly #authority: Authority;
+
+  constructor(grants: Grants, authority: Authority) {
+    this.#grants = grants;
+    this.#authority = authority;
+  }
+
+  locate(path: string, need: Need, followLast = true): Located {
+    const parsed = this.#grants.tokens.parse(path);
+    if (!parsed)
+      throw denied(`${need} "${path}": not a token path; list a folder in policy.fs and give the guest its token`);
+    const logical = join(parsed.dir, ...parsed.segments);
+    const owner = need === 'write' ? undefined : this.#grants.packages.at(parsed.dir);
+    if (owner && packageAdmits(owner, parsed.segments)) {
+      const place = walk(owner.root, parsed.segments, { followLast, admits: (steps) => packageAdmits(owner, steps) });
+      const shows = (name: string): boolean => packageAdmits(owner, [...place.segments, name]);
+      return { ...place, path: `/${[parsed.token, ...place.segments].join('/')}`, rules: [], shows };
+    }
+
+    const budget = new WalkBudget();
+    let place!: Place;
+    for (const rule of this.#rulesFor(logical, need)) {
+      // With no link on the way, every layer's walk would be the same.
+      if (place?.real === logical && !place.stats?.isSymbolicLink()) break;
+      const walked = walk(rule.root, rule.root.segmentsOf(logical)!, {
+        symlinks: rule.symlinks,
+        followLast,
+        admits: (steps) => admits(rule, steps),
+        budget,
+      });
+      if (place && walked.real !== place.real) throw denied(`"${logical}": changed while it was being checked`);
+      place ??= walked;
+    }
+    if (place.segments.some(isDraftName)) throw denied(`"${place.real}": is the draft of a file that is being written`);
+    // A link may have led into a deeper rule's folder.
+    const rules = this.#rulesFor(place.real, need);
+    const hidesDotfiles = rules.some((rule) => rule.dotfiles === false);
+    const hidesLinks = rules.some((rule) => rule.symlinks === 'ignore');
+    const shows = (name: string, isLink: boolean): boolean =>
+      !(isDotted(name) && (hidesDotfiles || isDraftName(name))) && !(isLink && hidesLinks);
+    const { root } = rules[0];
+    const within = root.segmentsOf(place.real)!;
+    const metNoLink = root.segmentsOf(logical)?.join('/') === within.join('/');
+    const canonical = metNoLink ? [parsed.token, ...parsed.segments] : [this.#grants.tokens.for(root.dir), ...within];
+    return { ...place, path: `/${canonical.join('/')}`, rules, shows };
+  }
+
+  /** The rule that allows it in each layer. */
+  #rulesFor(path: string, need: Need): Folder[] {
+    const find = ruleFinder(path, need);
+    return this.#authority.layers.map((layer) => {
+      const rule = find(layer);
+      if (rule) return rule;
+      const access = need === 'write' ? 'write' : 'read';
+      const hint = this.#authority.hint(
+        layer,
+        `{ dir: ${JSON.stringify(dirname(path))}, access: "${access}" } to policy.fs`,
+      );
+      throw denied(`${access} "${path}": no rule allows it; ${hint}`);
+    });
+  }
+
+  /** A file that is already open obeys a policy that was narrowed since. Gives the rules that allow it now. */
+  recheck(file: Located, need: Need): Folder[] {
+    return file.rules.length > 0 ? this.#rulesFor(file.real, need) : [];
+  }
+
+  #around(real: string): Folder[] {
+    return this.#authority.layers.flatMap(({ fs }) => fs.filter((rule) => offsetBelow(rule.root, real) >= 0));
+  }
+
+  /** Call before what was read is sent. */
+  noteRead({ real }: Place): void {
+    if (this.#around(real).some((rule) => rule.taint)) this.#authority.taint.set(true);
+  }
+
+  /** Charges every quota that covers the place, or none. */
+  charge({ real }: Place, bytes: number, entries = 0): void {
+    const quotas = this.#around(real).filter((rule) => rule.maxBytes !== undefined);
+    const full = quotas.find(
+      ({ used, maxBytes }) => used.bytes + bytes > maxBytes! || used.entries + entries > MAX_NEW_ENTRIES,
+    );
+    if (full) {
+      const detail = `write "${real}": over the quota of "${full.dir}" (${full.maxBytes} bytes, ${MAX_NEW_ENTRIES} new names); raise maxBytes`;
+      throw new Refusal('EDQUOT', 'disk quota exceeded', detail);
+    }
+    for (const { used } of quotas) Object.assign(used, { bytes: used.bytes + bytes, entries: used.entries + entries });
+  }
+
+  /** Whether both places are under the very same rules, so that moving from the first to the second gains no right. */
+  areAlike(first: Place, second: Place): boolean {
+    const [one, other] = [this.#around(first.real), this.#around(second.real)];
+    if (one.length !== other.length || one.some((rule, index) => rule !== other[index])) return false;
+    // Under the same rules, `dotfiles` or `subdirs` may still close one name to reading and leave the other open.
+    const [readsFirst, readsSecond] = [first, second].map(({ real }) =>
+      ruleFinder(first.stats?.isDirectory() ? join(real, 'content') : real, 'read'),
+    );
+    return this.#authority.layers.every((layer) => readsFirst(layer) || !readsSecond(layer));
+  }
+
+  /** A granted folder stays where it is, and so does each folder that holds one. */
+  holdsRoot({ real }: Place): boolean {
+    const holds = (root: string): boolean => offsetWithin(real, root) >= 0;
+    return this.#authority.layers.some(({ fs }) => fs.some(({ root }) => holds(root.real) || holds(root.dir)));
+  }
+}

@@ -1,0 +1,94 @@
+// What `run` grants for its target, and the way back from a token to the file.
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, join, posix, relative, resolve, sep } from 'node:path';
+import { ancestors } from '../../common/ancestors.js';
+import { packageNameOf } from '../../common/package-name.js';
+import { toUtf8 } from '../../common/text.js';
+import type { Interp, InterpOptions } from '../../index.js';
+import type { FindSource } from '../output/report.js';
+import { UsageError } from './usage-error.js';
+
+const CODE = /(^|[\\/])[^.\\/][^\\/]*\.[cm]?[jt]s$/;
+const MAX_SUBFOLDERS = 256;
+
+/** Nearest first. An access path takes in no subfolder by itself, and a program's modules often lie in them. */
+function subfoldersOf(root: string): string[] {
+  const folders = [root];
+  for (let index = 0; index < folders.length && folders.length <= MAX_SUBFOLDERS; index++) {
+    try {
+      const entries = readdirSync(folders[index], { withFileTypes: true });
+      for (const entry of entries) {
+        if (entry.isDirectory() && !/^(\.|node_modules$)/.test(entry.name))
+          folders.push(join(folders[index], entry.name));
+      }
+    } catch {
+      // What the user cannot read, the guest need not.
+    }
+  }
+  return folders.slice(1, MAX_SUBFOLDERS + 1);
+}
+
+export function grantTarget(
+  target: string,
+  options: InterpOptions & { accessPath: string[]; packages: string[] },
+): { specifier: string; isModule: boolean; subfolders?: string[] } {
+  const stats = statSync(target, { throwIfNoEntry: false });
+  if (stats?.isDirectory()) {
+    options.packages.unshift(resolve(target));
+    return { specifier: resolve(target), isModule: true };
+  }
+  if (stats) {
+    if (!stats.isFile()) throw new UsageError(`"${target}" is not a regular file`);
+    const file = realpathSync(target);
+    options.accessPath = [dirname(file), ...options.accessPath];
+    options.autoPath &&= [dirname(file), ...options.autoPath];
+    // The loader takes only the usual names. Any other file is run as a script.
+    return { specifier: file, isModule: CODE.test(file), subfolders: subfoldersOf(dirname(file)) };
+  }
+  const name = /^[@\w]/.test(target) && packageNameOf(target);
+  const isPackage =
+    name &&
+    [...ancestors(process.cwd())].some((dir) => statSync(join(dir, 'node_modules', name), { throwIfNoEntry: false }));
+  if (!isPackage)
+    throw new UsageError(`cannot run "${target}": no such file or folder, and no installed package of that name`);
+  options.packages.unshift(name);
+  return { specifier: target, isModule: true };
+}
+
+/** An argument that is an absolute path within a grant, as the guest must name it. */
+export function toGuestArgument(interp: Interp, argument: string): string {
+  for (const dir of isAbsolute(argument) ? ancestors(resolve(argument)) : []) {
+    try {
+      return posix.join('/', interp.findInAccessPath(dir), ...relative(dir, argument).split(sep));
+    } catch {
+      // Not that folder, but perhaps one above it.
+    }
+  }
+  return argument;
+}
+
+/** A stack is the guest's word, so only code within a granted folder is ever shown. */
+export function sourceFinder(interp: Interp, { accessPath = [], packages = [] }: InterpOptions): FindSource {
+  return (file) => {
+    const path = file.replace(/^\//, '');
+    for (const dir of [...accessPath, ...packages]) {
+      try {
+        const token = interp.findInAccessPath(dir);
+        if (!path.startsWith(`${token}/`)) continue;
+        const real = realpathSync(join(dir, path.slice(token.length)));
+        const stats = statSync(real);
+        if (
+          !CODE.test(real) ||
+          /(^|[\\/])\./.test(relative(realpathSync(dir), real)) ||
+          !stats.isFile() ||
+          stats.size > 2 ** 26
+        )
+          return undefined;
+        return { name: relative('', real), text: toUtf8(readFileSync(real)).toString() };
+      } catch {
+        // A package given by name, or a file that is not there.
+      }
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,152 @@
+// Operations on names. Each is a few system calls with no wait between them, so no guest can act in the gap.
+import {
+  constants,
+  lstatSync,
+  mkdirSync,
+  opendirSync,
+  readlinkSync,
+  renameSync,
+  rmdirSync,
+  unlinkSync,
+  type Dirent,
+  type Stats,
+} from 'node:fs';
+import { dirname, isAbsolute, resolve } from 'node:path';
+import type { Located } from '../../access/policy/file-rules.js';
+import { denied, missing, Refusal } from '../../access/refusal.js';
+import type { FileStats } from '../../wire/requests.js';
+import type { Guest } from '../guest.js';
+import { noteRemoved, noteRenamed } from './open-file.js';
+import { atPlace, freeingLater, inFolder } from './pinned.js';
+
+const MAX_ENTRIES = 200_000;
+const ENTRIES_PER_TURN = 2048;
+
+/** Without the owner and the device, which tell of the host. */
+export function forGuest({ mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs }: Stats): FileStats {
+  return { mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs };
+}
+
+function existing(place: Located): Stats {
+  if (!place.stats) throw missing();
+  return place.stats;
+}
+
+export function refuseChange({ real, rules, stats }: Located, code = 'EEXIST'): void {
+  if (!stats || !rules.some((rule) => rule.exclusive)) return;
+  const detail = `"${real}": exists, and its rule is exclusive`;
+  throw code === 'EEXIST' ? new Refusal(code, 'file already exists', detail) : denied(detail);
+}
+
+export function fsStat({ files }: Guest, path: string, follow: boolean): FileStats {
+  const place = files.locate(path, 'see', follow);
+  existing(place);
+  const stats = atPlace(place.real, (pinned) => lstatSync(pinned));
+  // The size of a link is the length of a real path.
+  return { ...forGuest(stats), ...(stats.isSymbolicLink() && { size: 0 }) };
+}
+
+export function fsAccess({ files }: Guest, path: string, mode: number): void {
+  const stats = existing(files.locate(path, 'see'));
+  if (mode & constants.R_OK) files.locate(path, 'read');
+  if (mode & constants.W_OK) files.locate(path, 'write');
+  if (mode & constants.X_OK && !(stats.mode & 0o111)) throw new Refusal('EACCES', 'permission denied');
+}
+
+export function fsRealpath({ files }: Guest, path: string): string {
+  const place = files.locate(path, 'see');
+  existing(place);
+  return place.path;
+}
+
+/** A link's own text is given only if it is relative and stays inside. */
+export function fsReadlink({ files }: Guest, path: string): string {
+  const link = files.locate(path, 'read', false);
+  if (!existing(link).isSymbolicLink()) throw new Refusal('EINVAL', 'invalid argument');
+  const target = files.locate(path, 'see');
+  const text = atPlace(link.real, (pinned) => readlinkSync(pinned));
+  const staysInside = !isAbsolute(text) && !text.includes('..') && resolve(dirname(link.real), text) === target.real;
+  return staysInside ? text : target.path;
+}
+
+/** Names, each followed by the type bits of its mode. */
+type Listing = (string | number)[];
+
+function typeOf(entry: Dirent): number {
+  if (entry.isFile()) return constants.S_IFREG;
+  if (entry.isDirectory()) return constants.S_IFDIR;
+  return entry.isSymbolicLink() ? constants.S_IFLNK : 0;
+}
+
+export function fsReaddir({ files, limits }: Guest, path: string): Listing | Promise<Listing> {
+  const place = files.locate(path, 'read');
+  if (!existing(place).isDirectory()) throw new Refusal('ENOTDIR', 'not a directory');
+  if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {
+    throw denied(`read "${place.real}": its rule leaves subfolders out`);
+  }
+  files.noteRead(place);
+  const dir = inFolder(place.real, (pinned) => opendirSync(pinned, { bufferSize: 256 }));
+  const listing: Listing = [];
+  let [count, bytes] = [0, 0];
+  // A large folder is read over several turns of the event loop.
+  const readOn = (): Listing | Promise<Listing> => {
+    try {
+      for (let entry; (entry = dir.readSync());) {
+        if (++count > MAX_ENTRIES) throw new Refusal('EOVERFLOW', `more than ${MAX_ENTRIES} entries`);
+        if (place.shows(entry.name, entry.isSymbolicLink())) {
+          listing.push(entry.name, typeOf(entry));
+          bytes += Buffer.byteLength(entry.name);
+        }
+        if (bytes > limits.messageBytes) throw new Refusal('EOVERFLOW', 'the names are more than limits.messageBytes');
+        if (count % ENTRIES_PER_TURN === 0) return new Promise(setImmediate).then(readOn);
+      }
+    } catch (error) {
+      dir.closeSync();
+      throw error;
+    }
+    dir.closeSync();
+    return listing;
+  };
+  return readOn();
+}
+
+export function fsMkdir({ files }: Guest, path: string, mode: number): void {
+  const place = files.locate(path, 'write', false);
+  if (place.stats) throw new Refusal('EEXIST', 'file already exists');
+  if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {
+    throw denied(`mkdir "${place.real}": its rule leaves subfolders out`);
+  }
+  files.charge(place, 0, 1);
+  atPlace(place.real, (pinned) => mkdirSync(pinned, mode & 0o777));
+}
+
+function removable({ files }: Guest, path: string): Located {
+  const place = files.locate(path, 'write', false);
+  existing(place);
+  refuseChange(place, 'EACCES');
+  if (files.holdsRoot(place))
+    throw denied(`"${place.real}": is or holds a granted folder, which cannot be moved or removed`);
+  return place;
+}
+
+export function fsRemove(guest: Guest, path: string, isFolder: boolean): void {
+  const { real } = removable(guest, path);
+  atPlace(real, (pinned) => (isFolder ? rmdirSync(pinned) : freeingLater(pinned, () => unlinkSync(pinned))));
+  noteRemoved(real);
+}
+
+export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
+  const { files } = guest;
+  const from = removable(guest, fromPath);
+  const to = files.locate(toPath, 'write', false);
+  refuseChange(to);
+  if (files.holdsRoot(to)) throw denied(`"${to.real}": is or holds a granted folder, which cannot be replaced`);
+  if (!files.areAlike(from, to)) {
+    // It is a read under one rule and a write under another. What a folder holds cannot be checked in one step.
+    if (!from.stats!.isFile()) throw new Refusal('EXDEV', 'cross-device link not permitted');
+    files.noteRead(files.locate(fromPath, 'read', false));
+    files.charge(to, from.stats!.size, 1);
+  }
+  atPlace(from.real, (source) => atPlace(to.real, (target) => freeingLater(target, () => renameSync(source, target))));
+  noteRenamed(from.real, to.real);
+}

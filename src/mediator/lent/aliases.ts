@@ -1,0 +1,50 @@
+import { types } from 'node:util';
+import { Refusal } from '../../access/refusal.js';
+import { AtOnce, Blocking, HostThrew, type Guest } from '../guest.js';
+import { callTarget } from './alias-table.js';
+
+/** What the host's code returns or throws is the guest's to see. */
+function fromHost(work: () => unknown): AtOnce {
+  try {
+    const value = work();
+    const isThenable = !types.isPromise(value) && typeof (value as PromiseLike<unknown> | null)?.then === 'function';
+    return new AtOnce(isThenable ? Promise.resolve(value) : value);
+  } catch (error) {
+    throw new HostThrew(error);
+  }
+}
+
+export function alias(guest: Guest, name: string, args: unknown[]): AtOnce | Blocking {
+  const found = guest.aliases.exposed.get(name);
+  if (!found) throw new Refusal('ERR_NOT_FOUND', `invalid command name ${JSON.stringify(name)}`, `no alias "${name}"`);
+  if (!found.blocking) return fromHost(() => callTarget(found, args));
+  return new Blocking(async () => {
+    try {
+      return await callTarget(found, args);
+    } catch (error) {
+      throw new HostThrew(error);
+    }
+  });
+}
+
+export function invoke(guest: Guest, handle: number, args: unknown[]): AtOnce {
+  const call = guest.lentFunction(handle);
+  return fromHost(() => Reflect.apply(call.fn, call.holder, args));
+}
+
+function holderOf(guest: Guest, name: string): Record<string, unknown> {
+  const holder = guest.shared.get(name);
+  if (!holder)
+    throw new Refusal('ERR_NOT_FOUND', `${JSON.stringify(name)} is not shared`, `no shared variable "${name}"`);
+  return holder;
+}
+
+export function readShared(guest: Guest, name: string): AtOnce {
+  const holder = holderOf(guest, name);
+  return fromHost(() => holder[name]);
+}
+
+export function writeShared(guest: Guest, name: string, [value]: unknown[]): AtOnce {
+  const holder = holderOf(guest, name);
+  return fromHost(() => void (holder[name] = value));
+}

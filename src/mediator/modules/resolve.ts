@@ -1,0 +1,117 @@
+import { join } from 'node:path';
+import { Refusal } from '../../access/refusal.js';
+import type { Mode, Request, Resolution } from '../../access/resolver/resolver.js';
+import { inSlices } from '../../access/slices.js';
+import { now } from '../../common/clock.js';
+import type { ResolvedModule } from '../../wire/messages.js';
+import type { Guest } from '../guest.js';
+import { readCode, readText } from './source.js';
+
+/** A larger file is left for `readModule`, and one answer holds about this much. */
+const INLINE_BYTES = 512 * 1024;
+const TIME_SLICE_MS = 4;
+/** Bounds on the record of what was sent. To forget a module costs no more than sending it again. */
+const MAX_SENT_MODULES = 8192;
+const MAX_SENT_PATH_LENGTH = 256;
+
+/** Answers the first specifier, and as many of the rest as come easily. The guest asks again for the others. */
+export function resolve(
+  guest: Guest,
+  specifiers: string[],
+  referrer: string,
+  mode: Mode,
+  autoPath: string[],
+): ResolvedModule[] | Promise<ResolvedModule[]> {
+  return inSlices(resolveSome(guest, specifiers, { referrer, mode, autoPath }));
+}
+
+function* resolveSome(guest: Guest, specifiers: string[], request: Request): Generator<void, ResolvedModule[]> {
+  const answers: ResolvedModule[] = [];
+  const start = now();
+  let bytes = 0;
+  for (const specifier of specifiers) {
+    const answer = withSource(guest, yield* guest.resolver.resolveInSteps(specifier, request));
+    answers.push(answer);
+    bytes += answer.source?.length ?? 0;
+    if (bytes > INLINE_BYTES || now() - start > TIME_SLICE_MS) break;
+  }
+  return answers;
+}
+
+/** Saves a round trip for each module. */
+function withSource(guest: Guest, found: Resolution): ResolvedModule {
+  const { path, format } = found;
+  if (!('place' in found)) return { path, format };
+  const answer = found.suffix ? { path, format, suffix: found.suffix } : { path, format };
+  const { sentModules } = guest;
+  if (sentModules.has(path) || path.length > MAX_SENT_PATH_LENGTH || found.place.stats!.size > INLINE_BYTES / 2)
+    return answer;
+  if (sentModules.size >= MAX_SENT_MODULES) sentModules.clear();
+  sentModules.add(path);
+  try {
+    const source = readText(guest, found.place);
+    if (!(source instanceof Promise)) return { ...answer, source };
+    source.catch(() => {});
+  } catch {
+    // `require.resolve` needs no text. If it is needed, `readModule` gives the error.
+  }
+  return answer;
+}
+
+export function readModule(guest: Guest, path: string): unknown {
+  return readText(guest, guest.grants.locateModule(path));
+}
+
+export function sourceMap(guest: Guest, path: string): unknown {
+  try {
+    return readCode(guest, guest.grants.locateModule(path, 'sourceMap'));
+  } catch {
+    // Packages often ship without the maps that they name.
+    return undefined;
+  }
+}
+
+interface Candidate {
+  dir: string;
+  version: string;
+}
+
+/** The packages of this name and a fitting version: in `autoPath`, in its listed subfolders, or granted. */
+function* findCandidates(
+  { grants, resolver }: Guest,
+  name: string,
+  autoPath: string[],
+  fits: (version: string) => boolean,
+): Generator<void, Candidate[]> {
+  const candidates: Candidate[] = [];
+  const tokenOf = (dir: string): string => `/${grants.tokens.for(dir)}`;
+  const consider = (dir: string, found?: { name?: string; version?: string }): void => {
+    if (found?.name === name && found.version && fits(found.version))
+      candidates.push({ dir: tokenOf(dir), version: found.version });
+  };
+  const searched = new Set(grants.listedAmong(autoPath));
+  for (const dir of grants.accessPath) {
+    if (searched.has(dir) || searched.has(join(dir, '..'))) yield consider(dir, resolver.manifestAt(tokenOf(dir)));
+  }
+  for (const { root, published } of grants.packages.all) yield consider(root.dir, published);
+  return candidates;
+}
+
+/** The entry of the highest version in range. The first choice for a name stands. */
+export async function findPackage(guest: Guest, name: string, range: string, autoPath: string[]): Promise<string> {
+  const { rcompare, satisfies, validRange } = await import('./versions.js');
+  const fail = (code: string, message: string): Refusal => new Refusal(code, message, message);
+  if (validRange(range) === null) throw fail('ERR_INVALID_ARG_VALUE', `"${range}" is not a version range`);
+  const chosen = guest.required.get(name);
+  if (chosen && satisfies(chosen.version, range)) return chosen.path;
+  if (chosen)
+    throw fail('ERR_VERSION_CONFLICT', `version conflict for package "${name}": have ${chosen.version}, need ${range}`);
+
+  const found = await inSlices(findCandidates(guest, name, autoPath, (version) => satisfies(version, range)));
+  const best = found.length > 0 && found.reduce((a, b) => (rcompare(a.version, b.version) > 0 ? b : a));
+  if (!best) throw fail('MODULE_NOT_FOUND', `can't find package ${name}${range === '*' ? '' : ` ${range}`}`);
+  const entry = guest.resolver.findEntry(best.dir);
+  if (!entry) throw fail('ERR_NO_ENTRY', `package ${name} ${best.version} provides nothing: it has no main file`);
+  guest.required.set(name, { version: best.version, path: `/${entry.path}` });
+  return `/${entry.path}`;
+}

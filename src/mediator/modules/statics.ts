@@ -1,0 +1,38 @@
+import { isBuiltin } from 'node:module';
+import { assets } from 'safe-interp:assets';
+import { denied, missing } from '../../access/refusal.js';
+import type { StaticPackage } from '../../wire/requests.js';
+import type { Guest } from '../guest.js';
+
+/** Node's modules that are a property of another. */
+const PROPERTIES: Record<string, [part: string, property?: string] | undefined> = {
+  'assert/strict': ['assert', 'strict'],
+  'fs/promises': ['fs', 'promises'],
+  'path/posix': ['path', 'posix'],
+  'path/win32': ['path', 'win32'],
+  'stream/promises': ['stream', 'promises'],
+  'stream/web': ['stream-web'],
+  'stream/consumers': ['stream-consumers'],
+  'timers/promises': ['timers', 'promises'],
+  'util/types': ['util', 'types'],
+  constants: ['fs', 'constants'],
+  sys: ['util'],
+};
+
+export function part(_guest: Guest, name: string): string {
+  const read = /^(node|globals|tools)\//.test(name) && assets[name];
+  if (!read) throw missing();
+  return read();
+}
+
+export function staticPackage(guest: Guest, asked: string): StaticPackage {
+  if (!guest.base.statics)
+    throw denied(`static package "${asked}": statics are off; set the statics option`, 'static package');
+  const id = asked.replace(/^node:/, '');
+  // Either spelling replaces a built-in, but `test` and the like are built-ins only with `node:`.
+  const supplied = (isBuiltin(id) ? [`node:${id}`, id] : [asked]).find((key) => Object.hasOwn(guest.hostStatics, key));
+  if (supplied !== undefined) return { source: guest.hostStatics[supplied] };
+  if (!isBuiltin(asked)) throw missing(`no static package "${asked}"; add it to the supervisor's statics option`);
+  const [name, property] = PROPERTIES[id] ?? [id];
+  return assets[`node/${name}`] ? { part: name, property } : { unsupported: true };
+}

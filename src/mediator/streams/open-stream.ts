@@ -1,0 +1,83 @@
+// The streams behind sockets, HTTP bodies and programs.
+import type { Readable, Writable } from 'node:stream';
+import { Refusal } from '../../access/refusal.js';
+import { CHUNK_BYTES } from '../../wire/requests.js';
+import type { Guest } from '../guest.js';
+import type { Resource, ResourceKind } from '../resources.js';
+import { readSome, writeAll } from './io.js';
+
+export class OpenStream implements Resource {
+  readonly kind: ResourceKind;
+  readable: Readable | undefined;
+  writable: Writable | undefined;
+  /** Throws unless the policy, as it is now, allows this stream. Gives whether reading it taints. */
+  check: () => boolean = () => false;
+  isClosed = false;
+  readonly busy = { read: false, write: false };
+
+  constructor(kind: ResourceKind, readable?: Readable, writable?: Writable) {
+    this.kind = kind;
+    this.use(readable, writable);
+  }
+
+  use(readable: Readable | undefined, writable: Writable | undefined): void {
+    this.readable = readable ?? this.readable;
+    this.writable = writable ?? this.writable;
+    // The guest meets an error at its next read or write.
+    for (const stream of [readable, writable]) stream?.on('error', () => {});
+    if (this.isClosed) this.close();
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.readable?.destroy();
+    this.writable?.destroy();
+  }
+}
+
+export function chunkBytes({ limits }: Guest): number {
+  return Math.min(CHUNK_BYTES, Math.floor(limits.messageBytes / 2));
+}
+
+/** One read and one write at a time: that is the backpressure. */
+async function exclusively<T>(stream: OpenStream, act: 'read' | 'write', work: () => Promise<T>): Promise<T> {
+  if (stream.busy[act] || !stream[act === 'read' ? 'readable' : 'writable'])
+    throw new Refusal('EBADF', `cannot ${act} now`);
+  stream.busy[act] = true;
+  try {
+    return await work();
+  } finally {
+    stream.busy[act] = false;
+  }
+}
+
+export function streamRead(guest: Guest, id: number): Promise<Buffer | null> {
+  const stream = guest.resources.get(id, OpenStream);
+  const taints = stream.check();
+  return exclusively(stream, 'read', async () => {
+    const bytes = await readSome(stream.readable!, chunkBytes(guest));
+    // The policy may have been narrowed while the read waited.
+    if (bytes && (stream.check() || taints)) guest.authority.taint.set(true);
+    return bytes;
+  });
+}
+
+export function streamWrite(guest: Guest, id: number, bytes: Uint8Array): Promise<void> {
+  const stream = guest.resources.get(id, OpenStream);
+  stream.check();
+  return exclusively(stream, 'write', () => writeAll(stream.writable!, bytes));
+}
+
+/** Answers once all that was written has gone out, so that closing next loses nothing. */
+export function streamEnd(guest: Guest, id: number): Promise<void> {
+  const stream = guest.resources.get(id, OpenStream);
+  return exclusively(stream, 'write', async () => {
+    const writable = stream.writable!;
+    if (writable.destroyed || writable.writableEnded) return;
+    await new Promise((resolve) => writable.once('close', resolve).end(resolve));
+  });
+}
+
+export function streamClose(guest: Guest, id: number): void {
+  guest.resources.close(id);
+}

@@ -1,0 +1,100 @@
+import { now } from '../../common/clock.js';
+import { Malformed } from '../../wire/format.js';
+import { PAYLOAD, type Message } from '../../wire/messages.js';
+import { startTimer } from '../../common/timer.js';
+
+export interface ActivityHost {
+  /** Frames sent to the child so far. */
+  sent(): number;
+  /** Whether a call's own deadline, or an interruption's, covers what the child does now. */
+  isCovered(): boolean;
+  wake(): void;
+  overran(): void;
+}
+
+/** Whether the child is working, when it wants to be woken, and the deadline of its work in the background. */
+export class Activity {
+  /** Whether the guest has timers or requests that it waits for. */
+  hasPendingWork = false;
+  readonly #host: ActivityHost;
+  readonly #timeMs: number;
+  #handled = 0;
+  #hasTimers = false;
+  #isBlocked = false;
+  #stretch: NodeJS.Timeout | undefined;
+  #alarm: { at: number; timer: NodeJS.Timeout } | undefined;
+  /** The number of the last wake frame. Until the child has handled it, another would add nothing. */
+  #lastWake = 0;
+
+  constructor(host: ActivityHost, timeMs: number) {
+    this.#host = host;
+    this.#timeMs = timeMs;
+  }
+
+  get isBusy(): boolean {
+    return this.#handled < this.#host.sent();
+  }
+
+  /** Whether nothing that an earlier call began can still run. */
+  get hasNothingLeft(): boolean {
+    return !this.hasPendingWork && !this.#hasTimers && !this.#isBlocked;
+  }
+
+  turnEnded({ id: handled, tokens }: Message): void {
+    const wakeIn = tokens[PAYLOAD];
+    if (typeof wakeIn !== 'number' || !(wakeIn >= -1 && wakeIn <= 2 ** 31) || handled > this.#host.sent()) {
+      throw new Malformed('an impossible account of its turn');
+    }
+    this.hasPendingWork = tokens[PAYLOAD + 1] === true;
+    this.#hasTimers = wakeIn >= 0;
+    this.#isBlocked = handled < 0;
+    if (handled > this.#handled) {
+      this.#handled = handled;
+      this.#endStretch();
+    }
+    // A blocked child gives no count.
+    if (this.#isBlocked) this.#lastWake = 0;
+    this.#setAlarm(wakeIn);
+  }
+
+  wake(): void {
+    if (this.#lastWake > this.#handled) return;
+    this.#host.wake();
+    this.#lastWake = this.#host.sent();
+  }
+
+  /** Call whenever frames were sent or calls were settled. */
+  review(): void {
+    if (!this.isBusy || this.#host.isCovered()) return this.#endStretch();
+    this.#stretch ??= startTimer(this.#timeMs, () => {
+      this.#stretch = undefined;
+      this.#host.overran();
+    }).unref();
+  }
+
+  #endStretch(): void {
+    if (!this.#stretch) return;
+    clearTimeout(this.#stretch);
+    this.#stretch = undefined;
+  }
+
+  #setAlarm(ms: number): void {
+    if (ms < 0 && !this.#alarm) return;
+    const at = now() + ms;
+    if (ms > 0 && this.#alarm && Math.abs(at - this.#alarm.at) < 1) return;
+    clearTimeout(this.#alarm?.timer);
+    this.#alarm = undefined;
+    if (ms === 0) this.wake();
+    if (ms <= 0) return;
+    const ring = (): void => {
+      this.#alarm = undefined;
+      this.wake();
+    };
+    this.#alarm = { at, timer: setTimeout(ring, Math.min(ms, 2 ** 31 - 1)).unref() };
+  }
+
+  close(): void {
+    this.#endStretch();
+    this.#setAlarm(-1);
+  }
+}

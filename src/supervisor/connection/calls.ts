@@ -1,0 +1,184 @@
+import { now } from '../../common/clock.js';
+import { InterpError } from '../../errors.js';
+import { Malformed } from '../../wire/format.js';
+import type { Settler } from '../../wire/handles.js';
+import type { CallContexts } from './call-contexts.js';
+import { startTimer } from '../../common/timer.js';
+import type { CallOptions } from '../types.js';
+
+interface Pending extends Settler {
+  timeMs: number;
+  deadline: number;
+  unlisten: (() => void) | undefined;
+}
+
+/** How calls are stopped. */
+export interface Stopper {
+  readonly interruptible: boolean;
+  end(error: InterpError): void;
+  /** Tells the child which calls to abandon. Gives whether it is busy, and so expects a signal too. */
+  announce(ids: number[]): boolean;
+  signal(): void;
+}
+
+/** How long a child may take to answer an interruption. */
+const YIELD_MS = 1000;
+
+export function cancelled(signal?: AbortSignal): InterpError {
+  return new InterpError(
+    'ERR_CANCELLED',
+    signal ? 'the call was aborted' : 'the call was cancelled',
+    signal && { cause: signal.reason },
+  );
+}
+
+/** The calls that one child has yet to answer, and their deadlines. A deadline's timer keeps the host alive. */
+export class Calls {
+  readonly #stopper: Stopper;
+  readonly #contexts: CallContexts;
+  readonly #pending = new Map<number, Pending>();
+  /** Given up on, though the child may not know yet. */
+  readonly #abandoned = new Set<number>();
+  /** The calls, pending or abandoned, whose result is a module's exports. */
+  readonly #imports = new Set<number>();
+  /** Each is announced at once, to keep its place among the calls. Signals merge, so each waits for the one before. */
+  readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
+  #yieldTimer: NodeJS.Timeout | undefined;
+  /** One timer for all deadlines, left running between calls: a timer for each call would cost a twentieth of it. */
+  #timer: NodeJS.Timeout | undefined;
+  #timerAt = 0;
+  #lastId = 0;
+
+  constructor(stopper: Stopper, contexts: CallContexts) {
+    this.#contexts = contexts;
+    this.#stopper = stopper;
+  }
+
+  get size(): number {
+    return this.#pending.size;
+  }
+
+  get isInterrupting(): boolean {
+    return this.#interruptions.length > 0;
+  }
+
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  timeLeft(): number | undefined {
+    let latest = -Infinity;
+    for (const { deadline } of this.#pending.values()) latest = Math.max(latest, deadline);
+    return this.#pending.size > 0 ? Math.max(0, latest - now()) : undefined;
+  }
+
+  track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal'], isImport: boolean): void {
+    this.#contexts.begin(id);
+    if (isImport) this.#imports.add(id);
+    const deadline = now() + timeMs;
+    const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
+    this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, unlisten });
+    this.#wakeBy(deadline);
+  }
+
+  expectsExports(id: number): boolean {
+    return this.#imports.delete(id);
+  }
+
+  #wakeBy(deadline: number): void {
+    if (this.#timer && this.#timerAt <= deadline) return void this.#timer.ref();
+    clearTimeout(this.#timer);
+    this.#timerAt = deadline;
+    this.#timer = startTimer(Math.max(1, Math.ceil(deadline - now())), () => this.#expire());
+  }
+
+  #expire(): void {
+    this.#timer = undefined;
+    const time = now();
+    let next = Infinity;
+    for (const [id, { deadline, timeMs }] of this.#pending) {
+      if (deadline > time) next = Math.min(next, deadline);
+      else
+        this.stop(
+          [id],
+          new InterpError('ERR_LIMIT_TIME', `the call took more than ${timeMs} ms; raise timeMs if it needs longer`),
+        );
+    }
+    if (this.#pending.size > 0) this.#wakeBy(next);
+  }
+
+  /** Gives nothing for a call that was abandoned. */
+  take(id: number): Settler | undefined {
+    const pending = this.#remove(id);
+    if (!pending && !this.#abandoned.delete(id)) throw new Malformed('a result for no call');
+    return pending;
+  }
+
+  #remove(id: number): Pending | undefined {
+    const pending = this.#pending.get(id);
+    if (!pending) return undefined;
+    this.#pending.delete(id);
+    this.#contexts.finish(id);
+    if (this.#pending.size === 0) this.#timer?.unref();
+    pending.unlisten?.();
+    return pending;
+  }
+
+  stopAll(error: InterpError): void {
+    this.stop([...this.#pending.keys()], error);
+  }
+
+  stop(ids: number[], error: InterpError): void {
+    if (!this.#stopper.interruptible) return this.#stopper.end(error);
+    for (const id of ids) {
+      this.#remove(id)?.reject(error);
+      this.#abandoned.add(id);
+    }
+    if (this.#interruptions.push({ ids, error, needsSignal: this.#stopper.announce(ids) }) === 1) this.#interruptNext();
+  }
+
+  #interruptNext(): void {
+    const { error, needsSignal } = this.#interruptions[0];
+    const killed = `${error.message}; the guest did not yield, so it was killed`;
+    this.#yieldTimer = setTimeout(() => this.#stopper.end(new InterpError(error.code, killed)), YIELD_MS);
+    if (needsSignal) this.#stopper.signal();
+  }
+
+  /** The child has stopped. `cut` are the calls that it was in the middle of. */
+  interrupted(cut: unknown[]): void {
+    const answered = this.#interruptions.shift();
+    if (!answered) throw new Malformed('an answer to no interruption');
+    clearTimeout(this.#yieldTimer);
+    for (const id of answered.ids) {
+      this.#abandoned.delete(id);
+      this.#imports.delete(id);
+    }
+    const error = new InterpError('ERR_CANCELLED', 'the call was running when the interpreter was interrupted');
+    for (const id of cut) this.#remove(id as number)?.reject(error);
+    if (this.#interruptions.length > 0) this.#interruptNext();
+  }
+
+  close(error: InterpError): void {
+    clearTimeout(this.#timer);
+    clearTimeout(this.#yieldTimer);
+    for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
+    this.#contexts.clear();
+  }
+}
+
+const abortListeners = new WeakMap<AbortSignal, { fire: () => void; all: Set<() => void> }>();
+
+/** One listener on a signal however many calls share it, or Node would warn of a leak. Gives the way to stop. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  let entry = abortListeners.get(signal);
+  if (!entry) {
+    const all = new Set<() => void>();
+    abortListeners.set(signal, (entry = { all, fire: () => all.forEach((each) => each()) }));
+  }
+  const { all, fire } = entry;
+  if (all.size === 0) signal.addEventListener('abort', fire);
+  all.add(listener);
+  return () => {
+    if (all.delete(listener) && all.size === 0) signal.removeEventListener('abort', fire);
+  };
+}

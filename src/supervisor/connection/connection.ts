@@ -1,0 +1,253 @@
+import { errorMessage, InterpError } from '../../errors.js';
+import type { Guest } from '../../mediator/guest.js';
+import { Mediator } from '../../mediator/mediator.js';
+import { isOnBehalfOfGuest } from '../../mediator/nesting.js';
+import type { Child } from '../../process/child.js';
+import { MB } from '../../confinement/memory-cap.js';
+import type { CommandName, Operands } from '../../wire/commands.js';
+import { encode } from '../../wire/encode.js';
+import { Unsendable } from '../../wire/format.js';
+import { Handles } from '../../wire/handles.js';
+import {
+  Kind,
+  MAX_DEPTH,
+  MAX_ITEMS,
+  RETURNED,
+  THREW,
+  type Encoded,
+  type Token,
+  type WireLimits,
+} from '../../wire/messages.js';
+import { nodeSide as side } from '../../wire/node-side.js';
+import { Activity } from './activity.js';
+import { CallContexts } from './call-contexts.js';
+import { Calls, cancelled } from './calls.js';
+import { Incoming, type IncomingEvents } from './incoming.js';
+import type { CallOptions, Limits } from '../types.js';
+
+export interface ConnectionEvents extends IncomingEvents {
+  /** The child is about to work. */
+  working(): void;
+  interrupted(): void;
+}
+
+export interface RunOptions extends CallOptions {
+  /** For the supervisor's own messages, which `messageBytes` is not meant for. */
+  large?: boolean;
+}
+
+const LARGE: WireLimits = { messageBytes: 1024 * MB, items: MAX_ITEMS, depth: MAX_DEPTH };
+/** Above this much unread, no further request is served. */
+const CONGESTED_BYTES = MB;
+/** For the frames that a child builds without measuring them, such as its account of a value that is too large. */
+const FRAME_SLACK = 1024;
+
+/** The conversation with one child: calls out, requests in, and the handles of both. */
+export class Connection {
+  readonly handles: Handles;
+  /** Set while the delete hook of a guest that waits in `exit` runs. */
+  alwaysNested = false;
+  readonly #child: Child;
+  readonly #limits: Required<Limits>;
+  readonly #wireLimits: WireLimits;
+  readonly #events: ConnectionEvents;
+  readonly #mediator: Mediator;
+  readonly #calls: Calls;
+  readonly #activity: Activity;
+  readonly #incoming: Incoming;
+  #unreadReplyBytes = 0;
+  #isHeld = true;
+  #ending: InterpError | undefined;
+
+  constructor(child: Child, guest: Guest, limits: Required<Limits>, events: ConnectionEvents) {
+    const { pipe } = child;
+    this.#child = child;
+    this.#limits = limits;
+    this.#events = events;
+    this.#wireLimits = { messageBytes: limits.messageBytes, items: MAX_ITEMS, depth: MAX_DEPTH };
+    const lied = (reason: string): void =>
+      events.fatal(new InterpError('ERR_PROTOCOL', `the child was ended because it sent ${reason}`));
+    this.#mediator = new Mediator(guest, {
+      reply: (id, threw, value, large) => this.#sendOutcome(Kind.reply, id, threw, value, large),
+      isCongested: () => pipe.backlog > CONGESTED_BYTES,
+      hasRoom: () => pipe.resume(),
+      lied,
+    });
+    const contexts = new CallContexts();
+    this.#calls = new Calls(
+      {
+        interruptible: limits.onTimeout === 'interrupt',
+        end: events.fatal,
+        announce: (ids) => this.#announceInterrupt(ids),
+        signal: () => child.interrupt(),
+      },
+      contexts,
+    );
+    this.#activity = new Activity(
+      {
+        sent: () => pipe.sent,
+        isCovered: () => this.#calls.size > 0 || this.#calls.isInterrupting,
+        wake: () => this.signal(Kind.wake, 0),
+        overran: () => this.#overran(),
+      },
+      limits.timeMs,
+    );
+    this.handles = new Handles(
+      {
+        invoke: (id, args) => unobserved(this.run('invoke', [id, args])),
+        settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw, value, false),
+        collected: () => queueMicrotask(() => this.signal(Kind.release, 0, this.handles.takeReleased(Infinity))),
+        borrowedPromise: (promise, id) => {
+          void unobserved(promise);
+          this.#incoming.notePromise(id);
+        },
+      },
+      limits.handles,
+    );
+    this.#incoming = new Incoming(
+      {
+        calls: this.#calls,
+        contexts,
+        activity: this.#activity,
+        handles: this.handles,
+        mediator: this.#mediator,
+        events,
+      },
+      this.#wireLimits,
+      limits.outputBytes,
+    );
+    pipe.reader.maxBytes = limits.messageBytes + FRAME_SLACK;
+    pipe.listener = {
+      message: (message) => this.#incoming.receive(message),
+      isFull: () => this.#mediator.isFull,
+      afterBatch: () => {
+        this.#mediator.pump();
+        this.#review();
+      },
+      drained: () => {
+        this.#unreadReplyBytes = 0;
+        this.#mediator.pump();
+      },
+      malformed: lied,
+    };
+  }
+
+  get isBusy(): boolean {
+    return this.#activity.isBusy;
+  }
+
+  timeLeft(): number {
+    return this.#calls.timeLeft() ?? this.#limits.timeMs;
+  }
+
+  /** Makes a child that seems idle prove it, under the deadline for background work. */
+  ping(): void {
+    this.#activity.wake();
+  }
+
+  run<Name extends CommandName>(
+    name: Name,
+    operands: Operands<Name>,
+    { timeMs = this.#limits.timeMs, signal, large }: RunOptions = {},
+  ): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      if (this.#ending) throw this.#ending;
+      if (signal?.aborted) throw cancelled(signal);
+      const id = this.#calls.nextId();
+      const nested = this.#mediator.nesting > 0 && (this.alwaysNested || isOnBehalfOfGuest());
+      const frame = this.#encode(nested ? Kind.nestedCall : Kind.call, id, name, operands, large === true, 'arguments');
+      this.#calls.track(id, { resolve, reject }, timeMs, signal, name === 'import');
+      this.#incoming.outputBytes = 0;
+      this.#send(frame);
+    });
+  }
+
+  cancel(): void {
+    if (this.#calls.size > 0 || this.#activity.isBusy) this.#calls.stopAll(cancelled());
+  }
+
+  signal(kind: number, id: number, payload: Token[] = []): void {
+    this.#send({ tokens: [kind, id, '', ...payload], blobs: [] });
+  }
+
+  #encode(kind: number, id: number, name: string, value: unknown, large: boolean, root: string): Encoded {
+    const limits = large ? LARGE : this.#wireLimits;
+    try {
+      return encode(kind, id, name, value, {
+        side,
+        limits,
+        handles: this.handles,
+        root,
+        wrapped: root === 'arguments',
+      });
+    } catch (error) {
+      throw error instanceof Unsendable ? new InterpError(error.code, error.message) : error;
+    }
+  }
+
+  #send(frame: Encoded): number {
+    if (this.#ending) return 0;
+    const size = this.#child.pipe.send(frame);
+    this.#events.working();
+    this.#activity.review();
+    return size;
+  }
+
+  #sendOutcome(kind: number, id: number, threw: boolean, value: unknown, large: boolean): void {
+    if (this.#ending) return;
+    let frame: Encoded;
+    try {
+      frame = this.#encode(kind, id, threw ? THREW : RETURNED, value, large, threw ? 'error' : 'result');
+    } catch (error) {
+      const plain = error instanceof InterpError ? error : new Error(errorMessage(error).slice(0, 500));
+      frame = this.#encode(kind, id, THREW, plain, true, 'error');
+    }
+    const { backlog } = this.#child.pipe;
+    const most = Math.max(2 * this.#limits.messageBytes, 128 * MB);
+    if (Math.min(this.#unreadReplyBytes, backlog) > most) {
+      return this.#events.fatal(
+        new InterpError('ERR_LIMIT_MESSAGE', `the guest left more than ${most} bytes of replies unread`),
+      );
+    }
+    this.#unreadReplyBytes = Math.min(this.#unreadReplyBytes, backlog) + this.#send(frame);
+  }
+
+  #review(): void {
+    this.#activity.review();
+    // The host may be awaiting a guest's promise, for which no deadline's timer keeps it alive.
+    const held = this.handles.awaitedPromises > 0 && (this.#activity.isBusy || this.#activity.hasPendingWork);
+    if (held !== this.#isHeld && !this.#ending) this.#child.setHeld((this.#isHeld = held));
+  }
+
+  #overran(): void {
+    const error = new InterpError(
+      'ERR_LIMIT_TIME',
+      `background work took more than ${this.#limits.timeMs} ms at a stretch; raise limits.timeMs if it needs longer`,
+    );
+    this.#calls.stop([], error);
+    if (!this.#ending) this.#events.backgroundError(error);
+  }
+
+  #announceInterrupt(ids: number[]): boolean {
+    const signalled = this.#activity.isBusy;
+    this.#mediator.unblock();
+    this.signal(Kind.interrupt, Number(signalled), ids);
+    this.#events.interrupted();
+    return signalled;
+  }
+
+  close(error: InterpError): void {
+    this.#ending = error;
+    this.#child.pipe.close();
+    this.#mediator.close();
+    this.#activity.close();
+    this.#calls.close(error);
+    this.handles.close(error);
+  }
+}
+
+/** A guest must not be able to end the host by rejecting a promise that the host never asked for or looks at. */
+function unobserved<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}

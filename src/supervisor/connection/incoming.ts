@@ -1,0 +1,165 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { types } from 'node:util';
+import { InterpError, type GuestError } from '../../errors.js';
+import type { Mediator } from '../../mediator/mediator.js';
+import type { Step } from '../../process/pipe.js';
+import { Decoder } from '../../wire/decode.js';
+import { Malformed } from '../../wire/format.js';
+import type { Handles, Settler } from '../../wire/handles.js';
+import { FAULT_CODES, Kind, PAYLOAD, RETURNED, THREW, type Message, type WireLimits } from '../../wire/messages.js';
+import { nodeSide as side } from '../../wire/node-side.js';
+import type { Activity } from './activity.js';
+import type { CallContexts } from './call-contexts.js';
+import type { Calls } from './calls.js';
+import { toGuestError } from './guest-error.js';
+import { PromisedBytes, type Origin } from './promised-bytes.js';
+import type { Output } from '../types.js';
+
+export interface IncomingEvents {
+  output(output: Output): void;
+  backgroundError(error: GuestError | InterpError): void;
+  /** The child has stopped, and all that the interrupted code asked for is served. */
+  unwound(): void;
+  /** The interpreter must end. */
+  fatal(error: InterpError): void;
+}
+
+/** The state of the connection that a child's messages act on. */
+export interface Recipients {
+  calls: Calls;
+  contexts: CallContexts;
+  activity: Activity;
+  handles: Handles;
+  mediator: Mediator;
+  events: IncomingEvents;
+}
+
+/** About what one token can come to in the host's memory, as an empty object or a share of a Map. */
+const BYTES_PER_TOKEN = 64;
+
+const memoryCost = ({ size, tokens }: Message): number => size + tokens.length * BYTES_PER_TOKEN;
+
+/** Checks and decodes each message of one child, and hands it to the part of the supervisor that waits for it. */
+export class Incoming {
+  /** Output since the last call began. */
+  outputBytes = 0;
+  readonly #to: Recipients;
+  readonly #limits: WireLimits;
+  readonly #mostOutputBytes: number;
+  readonly #promised: PromisedBytes;
+  /** Of the promises in the message that is being decoded. */
+  #origin: Origin | undefined;
+  /** The call that the guest's running code descends from, by the child's word. */
+  #owner = 0;
+
+  constructor(to: Recipients, limits: WireLimits, mostOutputBytes: number) {
+    this.#to = to;
+    this.#limits = limits;
+    this.#mostOutputBytes = mostOutputBytes;
+    this.#promised = new PromisedBytes(limits.messageBytes);
+  }
+
+  /** Throws if the message is a lie. Gives the next step if it is too large to be taken in one. */
+  receive(message: Message): Step | undefined {
+    const { calls, contexts, activity, handles, mediator, events } = this.#to;
+    this.#origin = undefined;
+    switch (message.kind) {
+      case Kind.request:
+        return this.#decode(message, this.#request);
+      case Kind.result:
+        return this.#decode(message, this.#result, calls.expectsExports(message.id));
+      case Kind.settle:
+        if (!(this.#origin = this.#promised.take(message.id))) throw new Malformed('the outcome of no promise');
+        return this.#decode(message, this.#settle);
+      case Kind.output:
+        return this.#decode(message, this.#output);
+      case Kind.backgroundError:
+        return this.#decode(message, this.#backgroundError);
+      case Kind.owner:
+        return void (this.#owner = message.id);
+      case Kind.turnEnd:
+        activity.turnEnded(message);
+        return void (activity.hasNothingLeft && contexts.forgetFinished());
+      case Kind.release:
+        return void message.tokens.slice(PAYLOAD).forEach((id) => handles.release(id));
+      case Kind.interrupted:
+        mediator.afterQueued(events.unwound);
+        return void calls.interrupted(message.tokens.slice(PAYLOAD));
+      case Kind.trapped: {
+        const problem = `the guest used an eval that it kept from before: ${message.name.slice(0, 200)}`;
+        return void events.fatal(new InterpError('ERR_TRAPPED', problem));
+      }
+      default:
+        throw new Malformed(`a message of kind ${message.kind}`);
+    }
+  }
+
+  notePromise(id: number): void {
+    this.#promised.add(id, (this.#origin ??= { bytes: 0, isRequest: false }));
+  }
+
+  get #context(): AsyncResource {
+    return this.#to.contexts.of(this.#owner);
+  }
+
+  #decode(message: Message, use: (message: Message, value: unknown) => void, isExports = false): Step | undefined {
+    const { handles, activity } = this.#to;
+    const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports });
+    if (decoder.advance()) return void use.call(this, message, decoder.value);
+    // The child's answer waits behind this message, which puts the decoding under the deadline for background work.
+    if (!activity.isBusy) activity.wake();
+    return () => decoder.advance() && (use.call(this, message, decoder.value), true);
+  }
+
+  #request(message: Message, args: unknown): void {
+    const { id, name } = message;
+    const origin = this.#origin;
+    if (origin) origin.isRequest = true;
+    const answered = origin && ((): void => this.#promised.answered(origin));
+    this.#to.mediator.accept({ id, name, args, cost: memoryCost(message), context: this.#context, answered });
+  }
+
+  #result(message: Message, value: unknown): void {
+    // Checked first: if that fails, the call must still be pending, to be rejected with the rest.
+    const settle = outcomeOf(message, value);
+    settle(this.#to.calls.take(message.id));
+  }
+
+  #settle(message: Message, value: unknown): void {
+    const settle = outcomeOf(message, value);
+    const settler = this.#to.handles.takeSettler(message.id);
+    if (this.#promised.charge(this.#origin!, memoryCost(message))) return settle(settler);
+    const problem = `the promises in one value settled to more than ${this.#promised.limit} bytes`;
+    settler?.reject(
+      new InterpError('ERR_LIMIT_MESSAGE', `${problem}; use an async iterator, or raise limits.messageBytes`),
+    );
+  }
+
+  #backgroundError(message: Message, value: unknown): void {
+    const reject = (error: unknown): void => this.#to.events.backgroundError(error as GuestError);
+    this.#context.runInAsyncScope(outcomeOf(message, value), undefined, { resolve() {}, reject });
+  }
+
+  #output({ name: stream }: Message, text: unknown): void {
+    const { events } = this.#to;
+    if (typeof text !== 'string' || (stream !== 'stdout' && stream !== 'stderr'))
+      throw new Malformed('output that is not text');
+    if ((this.outputBytes += Buffer.byteLength(text)) <= this.#mostOutputBytes)
+      return this.#context.runInAsyncScope(events.output, undefined, { stream, text });
+    const problem = `the guest printed more than ${this.#mostOutputBytes} bytes`;
+    events.fatal(new InterpError('ERR_LIMIT_OUTPUT', `${problem}; raise limits.outputBytes if it must`));
+  }
+}
+
+function outcomeOf({ name }: Message, value: unknown): (settler: Settler | undefined) => void {
+  if (name === THREW) return (settler) => settler?.reject(toGuestError(value));
+  if (name === RETURNED) {
+    // An honest guest awaits a thenable. Resolving with one would let the child decide when the call ends.
+    if (types.isPromise(value) || typeof (value as PromiseLike<unknown> | null)?.then === 'function')
+      throw new Malformed('a thenable as a result');
+    return (settler) => settler?.resolve(value);
+  }
+  const code = FAULT_CODES.find((known) => known === name);
+  if (!code || typeof value !== 'string') throw new Malformed('an unknown outcome');
+  return (settler) => settler?.reject(new InterpError(code, value.slice(0, 1000)));
+}

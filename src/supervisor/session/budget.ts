@@ -1,0 +1,73 @@
+import { InterpError } from '../../errors.js';
+import { MB } from '../../confinement/memory-cap.js';
+import type { Limits, Usage } from '../types.js';
+
+/** Resident memory also grows by the pages of Node's own binary that the guest comes to use. */
+const BINARY_PAGES_BYTES = 24 * MB;
+/** Stands in for an idle size that could not be read. A later sample may already hold a guest's data. */
+const USUAL_IDLE_BYTES = 48 * MB;
+
+export function outOfMemory(memoryMb: number): InterpError {
+  return new InterpError(
+    'ERR_LIMIT_MEMORY',
+    `the interpreter needed more than ${memoryMb} MB; raise limits.memoryMb if it must`,
+  );
+}
+
+/** An interpreter's use of memory and CPU, which counts against its own limits and those of each ancestor. */
+export class Budget {
+  usage: Usage = { memoryBytes: 0, cpuMs: 0 };
+  readonly #limits: Required<Limits>;
+  readonly #parent: Budget | undefined;
+  readonly #exceeded: (error: InterpError) => void;
+  readonly #idleBytes: number;
+  #ownBytes = 0;
+  /** Of the whole subtree. CPU time stays when a descendant ends. */
+  readonly #total = { memoryBytes: 0, cpuMs: 0 };
+
+  constructor(
+    limits: Required<Limits>,
+    parent: Budget | undefined,
+    idleBytes: number | undefined,
+    exceeded: (error: InterpError) => void,
+  ) {
+    this.#limits = limits;
+    this.#parent = parent;
+    this.#idleBytes = idleBytes ?? USUAL_IDLE_BYTES;
+    this.#exceeded = exceeded;
+  }
+
+  /** Whether an ancestor would miss the CPU time of this interpreter's last moments. */
+  get owesCpuTime(): boolean {
+    return !!this.#parent && (this.#parent.#limits.cpuMs !== Infinity || this.#parent.owesCpuTime);
+  }
+
+  record(usage: Usage): void {
+    const ownBytes = Math.max(0, usage.memoryBytes - this.#idleBytes - BINARY_PAGES_BYTES);
+    const [moreBytes, moreCpuMs] = [ownBytes - this.#ownBytes, usage.cpuMs - this.usage.cpuMs];
+    this.usage = usage;
+    this.#ownBytes = ownBytes;
+    this.#add(moreBytes, moreCpuMs);
+  }
+
+  release(): void {
+    this.#add(-this.#ownBytes, 0);
+    this.#ownBytes = 0;
+  }
+
+  #add(bytes: number, cpuMs: number): void {
+    const { memoryMb, cpuMs: mostCpuMs } = this.#limits;
+    this.#total.memoryBytes += bytes;
+    this.#total.cpuMs += cpuMs;
+    if (this.#parent) this.#parent.#add(bytes, cpuMs);
+    if (bytes > 0 && this.#total.memoryBytes > memoryMb * MB) this.#exceeded(outOfMemory(memoryMb));
+    else if (this.#total.cpuMs > mostCpuMs) {
+      this.#exceeded(
+        new InterpError(
+          'ERR_LIMIT_CPU',
+          `the interpreter used more than ${mostCpuMs} ms of CPU time; raise limits.cpuMs if it must`,
+        ),
+      );
+    }
+  }
+}

@@ -1,0 +1,158 @@
+// Turns options into the rights of a new interpreter, before any process is started.
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Authority, toLayer } from '../../access/policy/authority.js';
+import * as check from '../../access/check.js';
+import type { Grants } from '../../access/grants.js';
+import { DEFAULT_MASK, MASK_CHANGES } from '../../access/mask.js';
+import { Packages } from '../../access/packages/packages.js';
+import { denied } from '../../access/refusal.js';
+import { segmentsWithin } from '../../access/paths/tokens.js';
+import { InterpError, invalidOption } from '../../errors.js';
+import { guestLayer } from '../../mediator/interps/restrict.js';
+import { checkLimits, DEFAULT_LIMITS } from '../options.js';
+import type { Guest } from '../../mediator/guest.js';
+import type { BaseOptions, HostFunction, InterpOptions, Limits } from '../types.js';
+
+export interface Plan {
+  isSafe: boolean;
+  bare: boolean;
+  cwd: string;
+  /** Whether the guest gets a working folder that stands for `cwd`. */
+  entersCwd: boolean;
+  env: Record<string, string>;
+  limits: Required<Limits>;
+  mask: string[];
+  base: BaseOptions;
+  aliases: Record<string, HostFunction>;
+  packages: Packages;
+  authority: Authority;
+  isMadeByGuest: boolean;
+}
+
+/** An interpreter whose guest asks for a child, or an ancestor of it. */
+interface Creator extends Guest {
+  readonly parent: Creator | undefined;
+  readonly limits: Required<Limits>;
+  readonly family: { headcount: number };
+}
+
+function maskOf({ permit = [], deny = [] }: Pick<InterpOptions, 'permit' | 'deny'>): string[] {
+  return MASK_CHANGES.deny(MASK_CHANGES.permit(DEFAULT_MASK, permit), deny);
+}
+
+export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 'isSafe'> | undefined): Plan {
+  const cwd = resolve(parent?.cwd ?? '', options.cwd ?? '');
+  if (options.cwd && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
+    throw invalidOption(`cwd: ${cwd} is not a folder`);
+  const { accessPath = [], autoPath, statics, nested, deleteHook, strictNames, policy = {} } = options;
+  const unix = policy.unix?.map((rule) => ({ ...rule, path: resolve(cwd, rule.path) })) ?? [];
+  return {
+    isSafe: options.safe !== false || !!parent?.isSafe,
+    bare: options.bare ?? false,
+    cwd,
+    entersCwd: options.cwd !== undefined,
+    env: options.env ?? {},
+    limits: { ...DEFAULT_LIMITS, ...options.limits },
+    mask: maskOf(options),
+    base: { accessPath, autoPath, statics, nested, deleteHook, strictNames },
+    aliases: options.aliases ?? {},
+    packages: new Packages(options.packages ?? [], cwd),
+    authority: new Authority(toLayer({ ...policy, unix }, (dir) => resolve(cwd, dir))),
+    isMadeByGuest: false,
+  };
+}
+
+const names = check.listOf(
+  check.satisfying<string>('a short string', (value) => typeof value === 'string' && value.length <= 4096),
+  256,
+);
+const checkGuestOptions = check.objectOf<
+  Omit<InterpOptions, 'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy'> & { policy?: object }
+>({
+  safe: check.boolean,
+  bare: check.boolean,
+  accessPath: names,
+  statics: check.boolean,
+  nested: check.boolean,
+  strictNames: check.boolean,
+  packages: names,
+  env: check.recordOf(check.text),
+  permit: names,
+  deny: names,
+  limits: checkLimits,
+  policy: check.record,
+});
+
+/** A guest can give a child nothing that it lacks. As in Tcl, the child is bare unless it is given something to load. */
+export function planForGuest(given: unknown, creator: Creator): Plan {
+  const options = checkGuestOptions(given, '');
+  const { grants, base } = creator;
+  const refuse = (what: string): Error =>
+    denied(`interp.create: ${what} is not the guest's to give`, `${what} is not yours to give`);
+  const accessPath = (options.accessPath ?? []).map((path) => {
+    const dir = grants.tokens.toReal(path);
+    if (!dir || !grants.listed(dir)) throw refuse(`the folder ${JSON.stringify(path)}`);
+    return dir;
+  });
+  const packages = (options.packages ?? []).map((name) => {
+    const granted = grants.packages.named(name) ?? grants.packages.at(grants.tokens.parse(name)?.dir ?? '');
+    if (!granted) throw refuse(`the package ${JSON.stringify(name)}`);
+    return granted;
+  });
+  const lacking = creator.mask.find((name) => !MASK_CHANGES.permit(creator.mask, options.permit ?? []).includes(name));
+  if (lacking) throw refuse(`the operation '${lacking}'`);
+  if (options.statics && !base.statics) throw refuse('statics');
+  if (options.nested && !base.nested) throw refuse('nested');
+  if (JSON.stringify(options.env ?? {}).length > 65536) throw invalidOption('env may hold at most 64 KiB');
+
+  const limits = { ...creator.limits, ...options.limits };
+  for (const key of Object.keys(limits) as (keyof Limits)[]) {
+    if (key !== 'onTimeout') limits[key] = Math.min(limits[key], creator.limits[key]);
+  }
+  for (let ancestor: Creator | undefined = creator; ancestor; ancestor = ancestor.parent) {
+    if (ancestor.family.headcount >= ancestor.limits.children) {
+      throw new InterpError(
+        'ERR_LIMIT_CHILDREN',
+        `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
+      );
+    }
+  }
+  return {
+    isSafe: true,
+    bare: options.bare ?? accessPath.length + packages.length === 0,
+    cwd: creator.cwd,
+    entersCwd: false,
+    env: options.env ?? {},
+    limits,
+    mask: MASK_CHANGES.deny(maskOf(options), creator.mask),
+    base: {
+      accessPath: accessPath.length > 0 ? accessPath : undefined,
+      statics: options.statics ?? base.statics,
+      nested: options.nested,
+      strictNames: options.strictNames || grants.strictNames,
+    },
+    aliases: {},
+    packages: Packages.subset(packages),
+    authority: new Authority(guestLayer(creator, options.policy ?? {}), creator.authority),
+    isMadeByGuest: true,
+  };
+}
+
+/** Comes before all numbered tokens. */
+export function nameFolders({ authority, packages, isMadeByGuest }: Plan, { tokens }: Grants): void {
+  for (const { dir, name, root } of isMadeByGuest ? [] : authority.base.fs) {
+    if (name === undefined) continue;
+    tokens.name(dir, name);
+    for (const granted of packages.all) tokens.nest(granted.root.dir, dir, root.segmentsOf(granted.root.dir) ?? []);
+  }
+}
+
+/** Hands out the tokens after the access path's: the policy's folders, then the packages. Gives the working folder. */
+export function assignTokens({ authority, packages, cwd, entersCwd }: Plan, grants: Grants): string {
+  const folders = authority.layers.at(-1)!.fs;
+  for (const { dir } of folders) grants.tokens.for(dir);
+  grants.grantPackages(packages);
+  const isNear = folders.some(({ dir }) => segmentsWithin(dir, cwd) ?? segmentsWithin(cwd, dir));
+  return entersCwd && isNear ? `/${grants.tokens.for(cwd)}` : '/';
+}

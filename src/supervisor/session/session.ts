@@ -1,0 +1,330 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Authority } from '../../access/policy/authority.js';
+import { FileRules } from '../../access/policy/file-rules.js';
+import { Grants } from '../../access/grants.js';
+import { DEFAULT_MASK, MASK_CHANGES } from '../../access/mask.js';
+import { Resolver } from '../../access/resolver/resolver.js';
+import { errorMessage, InterpError, invalidOption } from '../../errors.js';
+import { Aliases } from '../../mediator/lent/alias-table.js';
+import { Channels } from '../../mediator/lent/channel-table.js';
+import { closeTransientFiles } from '../../mediator/files/descriptors.js';
+import type { Guest, LogLevel } from '../../mediator/guest.js';
+import { Resources } from '../../mediator/resources.js';
+import type { Child } from '../../process/child.js';
+import { Watch } from '../../process/watchdog.js';
+import type { CommandName, Operands } from '../../wire/commands.js';
+import type { Callable } from '../../wire/handles.js';
+import { Kind, type Setup } from '../../wire/messages.js';
+import { Budget } from './budget.js';
+import { currentContext } from '../connection/call-contexts.js';
+import { Connection, type RunOptions } from '../connection/connection.js';
+import { endingFor, explainExit, runDeleteHook, type Ending } from './ending.js';
+import { Family } from './family.js';
+import { assignTokens, nameFolders, planForGuest, type Plan } from './plan.js';
+import { SafeBase } from './safe-base.js';
+import type { Closed, Limits, LogEntry, Usage } from '../types.js';
+
+/** What all interpreters of one supervisor share. */
+export interface SupervisorState {
+  readonly family: Family<Session>;
+  readonly autoPath: string[];
+  readonly statics: Record<string, string>;
+  readonly syncMode: boolean;
+  log(entry: LogEntry): void;
+  launch(plan: Plan): Promise<Child>;
+}
+
+/** Setup commands get at least this long, so that a short `timeMs` cannot fail `create()`. */
+const SETUP_MS = 3000;
+const HOOK_MS = 30_000;
+/** More CPU time than this between two samples, in a child that says it is idle, is looked into. */
+const IDLE_CPU_MS = 20;
+
+/** One interpreter's state and life. `Interp` is its public face. */
+export class Session implements Guest {
+  readonly name: string;
+  readonly path: string[];
+  readonly parent: Session | undefined;
+  readonly supervisor: SupervisorState;
+  readonly isSafe: boolean;
+  readonly cwd: string;
+  readonly limits: Required<Limits>;
+  readonly authority: Authority;
+  /** The interpreter whose guest asked for it. Whatever that one loses later, this one loses too. */
+  readonly creator: Session | undefined;
+  readonly hostStatics: Record<string, string>;
+  mask: string[];
+
+  readonly grants = new Grants();
+  readonly base: SafeBase;
+  readonly resolver: Resolver;
+  readonly files: FileRules;
+  readonly aliases: Aliases = new Aliases(this);
+  readonly channels = new Channels();
+  readonly resources = new Resources();
+  readonly family: Family<Session> = new Family();
+  readonly shared = new Map<string, Record<string, unknown>>();
+  readonly sentModules = new Set<string>();
+  readonly required = new Map<string, { version: string; path: string }>();
+  onEvent: ((event: 'output' | 'backgroundError', value: unknown) => void) | undefined;
+
+  readonly closed: Promise<Closed>;
+  /** What later calls fail with. Set once it is no longer alive. */
+  ending: InterpError | undefined;
+  process!: Child;
+  #connection!: Connection;
+  #watch!: Watch;
+  #budget!: Budget;
+  #resolveClosed!: (closed: Closed) => void;
+  #intended: Ending | undefined;
+  #released: Promise<unknown> | undefined;
+
+  static create(
+    supervisor: SupervisorState,
+    parent: Session | undefined,
+    name: string | undefined,
+    plan: Plan,
+    creator?: Session,
+  ): Promise<Session> {
+    return (parent ?? supervisor).family.add(name, (chosen) =>
+      new Session(supervisor, parent, chosen, plan, creator).#start(plan),
+    );
+  }
+
+  private constructor(
+    supervisor: SupervisorState,
+    parent: Session | undefined,
+    name: string,
+    plan: Plan,
+    creator: Session | undefined,
+  ) {
+    this.creator = creator;
+    this.supervisor = supervisor;
+    this.parent = parent;
+    this.name = name;
+    this.path = [...(parent?.path ?? []), name];
+    this.hostStatics = supervisor.statics;
+    ({ isSafe: this.isSafe, cwd: this.cwd, limits: this.limits, authority: this.authority, mask: this.mask } = plan);
+    const { grants, cwd } = this;
+    this.base = new SafeBase({
+      name,
+      cwd,
+      grants,
+      syncMode: supervisor.syncMode || plan.isMadeByGuest,
+      parentPath: supervisor.autoPath,
+      log: this.log,
+    });
+    this.resolver = new Resolver(grants, (specifier) => Object.hasOwn(supervisor.statics, specifier));
+    this.files = new FileRules(grants, this.authority);
+    this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
+  }
+
+  async #start(plan: Plan): Promise<Session> {
+    const granting = plan.packages.grantDependencies();
+    if (granting) await granting;
+    nameFolders(plan, this.grants);
+    this.base.apply(plan.base);
+    const cwd = assignTokens(plan, this.grants);
+    this.#attach(await this.supervisor.launch(plan));
+    this.log('notice', 'Created');
+    if (this.process.shortfall)
+      this.log('notice', `Confinement is ${this.process.confinement.os}: ${this.process.shortfall}`);
+    for (const problem of plan.packages.skipped) this.log('error', problem);
+    for (const [name, target] of Object.entries(plan.aliases))
+      this.aliases.exposed.set(name, { target, args: [], blocking: false });
+
+    const { messageBytes, handles, onTimeout } = this.limits;
+    const aliases = Object.keys(plan.aliases);
+    const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable, aliases };
+    const steps = [this.runSetup('setUp', [setup, plan.bare ? undefined : this.base.activate()])];
+    if (onTimeout === 'interrupt') steps.push(this.runSetup('allowInterrupts', []));
+    if (this.mask.join() !== DEFAULT_MASK.join()) steps.push(this.setMask(this.mask));
+    if (this.authority.taint.tainted) this.#sendTaint();
+    try {
+      // A warmed-up child has been through this setup once, so it cannot fail, and the first call need not wait.
+      if (this.process.isWarm && steps.length === 1) steps[0].catch(() => {});
+      else await Promise.all(steps);
+    } catch (error) {
+      // It never came to be, so its hook is not owed a call.
+      this.base.deleteHook = undefined;
+      await this.delete();
+      throw error;
+    }
+    return this;
+  }
+
+  #attach(child: Child): void {
+    this.process = child;
+    // Timers and pipes are shared, so the async context that an ending is noticed in may be anyone's.
+    const context = currentContext();
+    const end = (ending: Ending): void => void context.runInAsyncScope(this.#end, this, ending, false);
+    const fatal = (error: InterpError): void => end(endingFor(error));
+    this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal);
+    this.#watch = new Watch(child.pid, (usage) => this.#sampled(usage));
+    this.#connection = new Connection(child, this, this.limits, {
+      output: (output) => this.#emit('output', output),
+      backgroundError: (error) => {
+        this.log('error', `background error: ${JSON.stringify(error.message.slice(0, 200))}`);
+        this.#emit('backgroundError', error);
+      },
+      working: () => this.#watch.touch(),
+      interrupted: () => this.resources.ofKind('program').forEach(([id]) => this.resources.close(id)),
+      unwound: () => closeTransientFiles(this),
+      fatal,
+    });
+    child.onOutput = (stream, text) => this.#emit('output', { stream, text });
+    this.authority.taint.listeners.add(this.#sendTaint);
+    void child.exited.then((exit) => end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage)));
+  }
+
+  get alive(): boolean {
+    return !this.ending;
+  }
+
+  readonly log = (level: LogLevel, message: string): void =>
+    this.supervisor.log({ level, interp: this.path.join(' '), message });
+
+  readonly #sendTaint = (): void => {
+    const { tainted } = this.authority.taint;
+    this.log('notice', tainted ? 'Tainted' : 'Untainted');
+    this.#connection.signal(Kind.taint, Number(tainted));
+  };
+
+  /** The host has no handle on a guest's own child, so that child's events are its creator's too. */
+  #emit(event: 'output' | 'backgroundError', value: unknown): void {
+    try {
+      this.onEvent?.(event, value);
+    } catch (error) {
+      this.log('error', `a listener for ${event} threw: ${errorMessage(error)}`);
+    }
+    if (this.creator) this.creator.#emit(event, value);
+  }
+
+  #sampled(usage: Usage): void {
+    const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
+    this.#budget.record(usage);
+    if (this.#connection.isBusy) this.#watch.touch();
+    else if (isWorking) this.#connection.ping();
+  }
+
+  async usage(): Promise<Usage> {
+    await this.#watch.sampleNow();
+    if (this.ending) throw this.ending;
+    return { ...this.#budget.usage };
+  }
+
+  run<Name extends CommandName>(name: Name, operands: Operands<Name>, options?: RunOptions): Promise<unknown> {
+    return this.#connection.run(name, operands, options);
+  }
+
+  /** For the supervisor's own commands, which the guest's limits are not meant for. */
+  async runSetup<Name extends CommandName>(name: Name, operands: Operands<Name>): Promise<void> {
+    await this.run(name, operands, { timeMs: Math.max(SETUP_MS, this.limits.timeMs), large: true });
+  }
+
+  /** The descendants that this guest made itself. */
+  get creations(): Session[] {
+    return [...this.family.everyone()].filter(({ creator }) => creator === this);
+  }
+
+  async setMask(denied: string[]): Promise<void> {
+    this.mask = denied;
+    const inherited = this.creations.map((child) =>
+      child.setMask(MASK_CHANGES.deny(child.mask, denied)).catch(() => {}),
+    );
+    await Promise.all([this.runSetup('setMask', [denied]), ...inherited]);
+  }
+
+  cancel(): void {
+    this.#connection.cancel();
+  }
+
+  lentFunction(handle: number): { fn: Callable; holder: object | undefined } {
+    return this.#connection.handles.lentFunction(handle);
+  }
+
+  handleOf(fn: Callable): number | undefined {
+    return this.#connection.handles.borrowedId(fn);
+  }
+
+  timeLeft(): number {
+    return this.#connection.timeLeft();
+  }
+
+  child(name: string): Session | undefined {
+    return this.family.get(name);
+  }
+
+  childNames(): string[] {
+    return this.family.names;
+  }
+
+  createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Session> {
+    // A name shows in the log.
+    if (name !== undefined && !/^[\w.:-]{1,64}$/.test(name))
+      throw invalidOption('a name has 1 to 64 letters, digits or any of _ . : -');
+    return Session.create(this.supervisor, parent as Session, name, planForGuest(options, this), this);
+  }
+
+  exit(exitCode: number): void {
+    const error = new InterpError('ERR_EXITED', `the guest called exit(${exitCode})`);
+    this.#connection.alwaysNested = true;
+    void this.#end({ closed: { reason: 'exit', exitCode }, error }, true);
+  }
+
+  async delete(): Promise<void> {
+    const error = new InterpError('ERR_DELETED', `interpreter "${this.name}" was deleted`);
+    void this.#end({ closed: { reason: 'deleted' }, error }, true);
+    // A hook that waits for its own interpreter's end, or an ancestor's, would wait for itself.
+    if (hooksRunning.getStore()?.some((owner) => owner.#descendsFrom(this))) await this.#release(this.#intended!);
+    else await this.closed;
+  }
+
+  #descendsFrom(other: Session): boolean {
+    return this === other || (!!this.parent && this.parent.#descendsFrom(other));
+  }
+
+  /** In an `orderly` ending the delete hooks run while it still lives, its descendants' first. */
+  async #end(ending: Ending, orderly: boolean): Promise<void> {
+    const isFirst = !this.#intended;
+    this.#intended ??= ending;
+    const hasHooks = [this, ...this.family.everyone()].some(({ base }) => base.deleteHook);
+    if (isFirst) this.log(orderly ? 'notice' : 'error', orderly ? 'About to delete' : ending.error.message);
+    if (!orderly || (isFirst && !hasHooks)) void this.#release(this.#intended);
+    if (!isFirst) return;
+
+    await this.family.close(new InterpError('ERR_DELETED', `interpreter "${this.name}" was deleted`));
+    const { deleteHook } = this.base;
+    if (deleteHook) {
+      const hook = (): unknown => hooksRunning.run([...(hooksRunning.getStore() ?? []), this], deleteHook, this.name);
+      hookCount++;
+      await runDeleteHook(hook, HOOK_MS, this.log);
+      if (--hookCount === 0) hooksRunning.disable();
+    }
+    await this.#release(ending);
+    this.log('notice', 'Deleted');
+    this.#resolveClosed(ending.closed);
+  }
+
+  /** It stops existing at once. The promise is for its process, and for all that was held open for it. */
+  #release({ error }: Ending): Promise<unknown> {
+    if (this.#released) return this.#released;
+    this.ending = error;
+    this.#connection.close(error);
+    (this.parent ?? this.supervisor).family.remove(this);
+    this.authority.taint.listeners.delete(this.#sendTaint);
+    this.channels.closeAll();
+    const stop = async (): Promise<void> => {
+      if (this.#budget.owesCpuTime) await this.#watch.sampleNow();
+      await Promise.all([this.#watch.stop(), this.process.kill()]);
+      this.#budget.release();
+    };
+    this.#released = Promise.all([stop(), this.resources.closeAll()]);
+    for (const other of this.supervisor.family.everyone()) other.aliases.dropThoseInto(this);
+    return this.#released;
+  }
+}
+
+/** The interpreters from whose delete hooks the running code descends. */
+const hooksRunning = new AsyncLocalStorage<Session[]>();
+let hookCount = 0;

@@ -1,0 +1,98 @@
+// The whole contract between the outer realm and the guest's. Arguments and results are primitives, values of the
+// guest's own realm, or prototype-less messages that the runtime only reads.
+import type { Brand } from './format.js';
+import type { Encoded, Message } from './messages.js';
+
+/** `program` may use top-level `await` and `return`. `library` declares its names as deletable globals. */
+export type ScriptKind = 'plain' | 'program' | 'strict program' | 'library';
+
+export type PromiseState = 'pending' | 'fulfilled' | 'rejected' | 'unknown';
+
+export type PromiseHook = (promise: object) => void;
+
+export interface Bridge {
+  send(frame: Encoded): void;
+  flush(): void;
+  /** Sends a request and waits for its reply. If `blocking`, nested calls run meanwhile. */
+  request(frame: Encoded, blocking: boolean): Message;
+  /** Runs the microtasks, unless one is running. */
+  drain(): void;
+  now(): number;
+  /** Has V8 call these when a promise is made, and before and after a reaction that settles it. */
+  hookPromises(made?: PromiseHook, before?: PromiseHook, after?: PromiseHook): void;
+
+  brandOf(value: object): Brand;
+  utf8Length(text: string): number;
+  readText(bytes: Uint8Array, start: number, end: number, wide: boolean): string;
+  promiseState(promise: Promise<unknown>): PromiseState;
+  promiseResult(promise: Promise<unknown>): unknown;
+  /** Calls one of worker/natives. */
+  native(name: string, a?: unknown, b?: unknown, c?: unknown, d?: unknown): unknown;
+
+  /** Gives a number for `runScript`, so that a script's own errors can be told from its text's. */
+  compileScript(source: string, filename: string, kind: ScriptKind): number;
+  runScript(script: number): unknown;
+  compileCommonJs(source: string, filename: string, masked: boolean): (...args: unknown[]) => unknown;
+  /** Throws unless this text may be run by `eval` or a function constructor. */
+  checkDynamicCode(source: string): void;
+  /** JSON of `{ code, map }`. */
+  stripTypes(source: string, filename: string): string;
+  /** JSON of `{ exports, reexports }`. */
+  commonJsExports(source: string): string;
+
+  /** `prologue` is an import declaration, which is left out if the module declares the same name. */
+  compileModule(source: string, filename: string, masked: boolean, prologue?: string): number;
+  /** JSON of the specifiers. */
+  moduleRequests(module: number): string;
+  /** `dependencies` is JSON of their numbers, in the order of the specifiers. */
+  linkModule(module: number, dependencies: string): void;
+  instantiateModule(module: number): void;
+  isEvaluating(module: number): boolean;
+  evaluateModule(module: number): Promise<unknown>;
+  moduleNamespace(module: number): Record<string, unknown>;
+  /** Ends the use of its number. The module lives for as long as any of its code can run. */
+  releaseModule(module: number): void;
+}
+
+/** What a trusted interpreter takes from Node in place of the runtime's own. */
+export interface FullNode {
+  importModule(specifier: string): Promise<Record<string, unknown>>;
+  requireModule(specifier: string): unknown;
+  whenIdle(): Promise<void>;
+  /** Node's timers and I/O carry the id of the call along. */
+  owner: { run(id: number, work: () => void): void; getStore(): number | undefined };
+}
+
+export interface Runtime {
+  /** Handles one message, and runs the microtasks that follow from it. */
+  receive(message: Message): void;
+  receiveNested(message: Message): void;
+  /** Whether a nested call is waiting for a timer or a reply. */
+  hasNestedCalls(): boolean;
+  awaitsPromise(id: number): boolean;
+  /** Whether guest code that V8 ran by itself left anything to do. */
+  needsTurn(): boolean;
+  finishTurn(): void;
+  /** On the clock of `now`; -1 if there is no timer. */
+  nextTimerAt(): number;
+  hasPendingWork(): boolean;
+  /** After an interruption: drops the work in progress, and gives the ids of its calls, each before a comma. */
+  recover(): string;
+  abandon(id: number): void;
+  /** `denied` is a comma-separated list. */
+  restrict(denied: string, tainted: boolean): void;
+  reportError(error: unknown): void;
+  output(stream: string, text: string): void;
+  exit(code: number): void;
+  hooks: RealmHooks;
+}
+
+/** Functions of the guest's realm that V8 calls directly, in place of Node's. */
+export interface RealmHooks {
+  prepareStackTrace(global: unknown, error: unknown, sites: NodeJS.CallSite[]): unknown;
+  importDynamically(...args: unknown[]): Promise<unknown>;
+  initializeImportMeta(id: symbol, meta: object): void;
+  trackRejection(event: number, promise: Promise<unknown>, reason: unknown): void;
+}
+
+export type StartRuntime = (outer: Bridge, fullNode?: FullNode) => Runtime;

@@ -1,0 +1,65 @@
+import { types } from 'node:util';
+import { nodeSide } from '../../src/wire/node-side.js';
+import type { Bridge } from '../../src/wire/bridge.js';
+import { asText, ownFrame, viewOf } from './bytes.js';
+import { now } from './clock.js';
+import { compiling, type Target } from './compiler.js';
+import type { SigintBinding } from './interrupts.js';
+import type { ModuleBridge } from './es-modules.js';
+import { Loop } from './loop.js';
+import { Mask } from './mask.js';
+import { Pipe } from './pipe.js';
+import { Tools } from './tool-loader.js';
+
+export interface Platform {
+  target: Target;
+  /** The guest's Uint8Array. */
+  Bytes: Uint8ArrayConstructor;
+  builtin<Exports>(id: string): Exports;
+  sigint(): SigintBinding;
+}
+
+export interface Worker {
+  pipe: Pipe;
+  loop: Loop;
+  mask: Mask;
+  bridge: Omit<Bridge, keyof ModuleBridge | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
+}
+
+/** What safe and trusted interpreters have in common. */
+export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Worker {
+  const pipe = new Pipe((bytes) => new Bytes(bytes));
+  const tools = new Tools((frame) => loop.request(frame, false), builtin);
+  const mask = new Mask(tools);
+  const loop: Loop = new Loop(pipe, mask, sigint);
+  const states = new WeakMap<object, object>();
+
+  /** Natives never see a guest's object: it only stands for some state of theirs, such as a running hash. */
+  function toNative(value: unknown): unknown {
+    if (Object(value) !== value) return value;
+    if (types.isTypedArray(value)) return viewOf(value as Uint8Array);
+    if (!states.has(value as object)) states.set(value as object, {});
+    return states.get(value as object);
+  }
+
+  function fromNative(result: unknown): unknown {
+    if (Object(result) !== result) return result;
+    if (!types.isUint8Array(result)) return JSON.stringify(result);
+    const copy = new Bytes(result.length);
+    viewOf(copy).set(result);
+    return copy;
+  }
+
+  const bridge: Worker['bridge'] = {
+    ...compiling(target, mask, tools),
+    send: (frame) => loop.send(ownFrame(frame)),
+    flush: () => pipe.flush(),
+    request: (frame, blocking) => loop.request(ownFrame(frame), blocking === true),
+    now,
+    brandOf: nodeSide.brandOf,
+    utf8Length: (text) => nodeSide.utf8Length(asText(text)),
+    readText: (bytes, start, end, wide) => nodeSide.readText(bytes, +start, +end, wide === true),
+    native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
+  };
+  return { pipe, loop, mask, bridge };
+}

@@ -1,0 +1,37 @@
+// The guest may have changed its prototypes, so its values are read through this realm's getters alone.
+import { Buffer } from 'node:buffer';
+import { getPrototypeOf, getter } from '../../src/wire/intrinsics.js';
+import type { Blob, Encoded, Token } from '../../src/wire/messages.js';
+
+const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
+const bufferOf = getter<ArrayBuffer>(TypedArray, 'buffer');
+const offsetOf = getter<number>(TypedArray, 'byteOffset');
+export const byteLength = getter<number>(TypedArray, 'byteLength');
+const bufferPrototype = Buffer.prototype as object;
+
+/** A Buffer of this realm over the same memory. Never handed back to the guest. */
+export function viewOf(bytes: Uint8Array): Buffer {
+  const view = new Uint8Array(bufferOf(bytes), offsetOf(bytes), byteLength(bytes));
+  return Object.setPrototypeOf(view, bufferPrototype) as Buffer;
+}
+
+/** A copy of a frame from the guest's realm that holds nothing of the guest's but primitives and bytes. */
+export function ownFrame(frame: Encoded): Encoded {
+  const { tokens, blobs } = frame;
+  const ownTokens = new Array<Token>(tokens.length);
+  for (let index = 0; index < ownTokens.length; index++) {
+    const token = tokens[index];
+    ownTokens[index] = typeof token === 'object' || typeof token === 'function' ? null : token;
+  }
+  const ownBlobs: Blob[] = [];
+  for (let index = 0; index < blobs.length; index++) {
+    const blob = blobs[index];
+    ownBlobs.push(typeof blob === 'string' ? blob : viewOf(blob));
+  }
+  return { tokens: ownTokens, blobs: ownBlobs };
+}
+
+export function asText(value: unknown): string {
+  if (typeof value !== 'string') throw new TypeError('expected a string');
+  return value;
+}

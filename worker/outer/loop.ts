@@ -1,0 +1,162 @@
+import { writeSync } from 'node:fs';
+import { errorMessage } from '../../src/errors.js';
+import type { CommandName, OuterCommands } from '../../src/wire/commands.js';
+import { decode } from '../../src/wire/decode.js';
+import { encode } from '../../src/wire/encode.js';
+import { resetUnpacker } from '../../src/wire/frames.js';
+import { nodeSide } from '../../src/wire/node-side.js';
+import { Kind, NO_LIMITS, PAYLOAD, RETURNED, type Encoded, type Message, type Token } from '../../src/wire/messages.js';
+import type { Runtime } from '../../src/wire/bridge.js';
+import { now } from './clock.js';
+import { Interrupts, type SigintBinding } from './interrupts.js';
+import type { Mask } from './mask.js';
+import { leave, sleep, type Pipe } from './pipe.js';
+
+/** Decides which message the guest handles next, at the top level and while it waits for a reply. */
+export class Loop {
+  runtime!: Runtime;
+  codeCaches: (() => Buffer[]) | undefined;
+  readonly #pipe: Pipe;
+  readonly #mask: Mask;
+  readonly #sigint: () => SigintBinding;
+  #interrupts: Interrupts | undefined;
+  #inTurn = false;
+
+  constructor(pipe: Pipe, mask: Mask, sigint: () => SigintBinding) {
+    this.#pipe = pipe;
+    this.#mask = mask;
+    this.#sigint = sigint;
+  }
+
+  start(runtime: Runtime): void {
+    this.runtime = runtime;
+    this.#signal(Kind.ready, 0);
+    this.#pipe.flush();
+  }
+
+  /** Frames of a turn go out together at its end. */
+  send(frame: Encoded): void {
+    this.#pipe.send(frame);
+    if (!this.#inTurn) this.#pipe.flush();
+  }
+
+  /** Handles the next message, blocking until there is one. */
+  step(): void {
+    const { queue } = this.#pipe;
+    try {
+      if (queue.length === 0) this.#pipe.receive();
+    } catch (error) {
+      // Such as no memory for the frame. No later message can be reached past it.
+      writeSync(2, `${errorMessage(error)}\n`);
+      leave();
+    }
+    if (queue[0].kind === Kind.interrupt) this.#acceptInterrupt([]);
+    else this.#turn(this.#handleNext);
+    this.#endTurn();
+  }
+
+  /** Follows up on guest code that V8 ran between turns, such as a finalizer. */
+  catchUp(): void {
+    if (!this.runtime.needsTurn()) return;
+    this.#turn(() => this.runtime.finishTurn());
+    this.#endTurn();
+  }
+
+  readonly #handleNext = (): void => this.#handle(this.#pipe.queue.shift()!, false);
+
+  #handle(message: Message, nested: boolean): void {
+    if (message.kind === Kind.taint) return this.#mask.setTainted(message.id === 1, this.runtime);
+    if (message.kind <= Kind.nestedCall && Object.hasOwn(this.#commands, message.name)) return this.#run(message);
+    if (nested) this.runtime.receiveNested(message);
+    else this.runtime.receive(message);
+  }
+
+  readonly #commands: OuterCommands = {
+    setMask: (denied) => this.#mask.setDenied(denied, this.runtime),
+    allowInterrupts: () => void (this.#interrupts ??= new Interrupts(this.#sigint())),
+    makeCodeCaches: () => this.codeCaches?.() ?? [],
+  };
+
+  #run(message: Message): void {
+    const options = { side: nodeSide, limits: NO_LIMITS, root: 'result' };
+    const handler = this.#commands[message.name as keyof OuterCommands];
+    const result: unknown = Reflect.apply(handler, undefined, decode(message, options) as unknown[]);
+    this.#pipe.send(encode(Kind.result, message.id, RETURNED, result, options));
+  }
+
+  #turn(work: () => void): void {
+    this.#inTurn = true;
+    try {
+      if (!this.#interrupts) work();
+      else if (!this.#interrupts.run(work)) {
+        resetUnpacker();
+        this.#acceptInterrupt(this.runtime.recover().split(',').map(Number).filter(Boolean));
+      }
+    } catch (error) {
+      // The turn must still be ended, or the supervisor would take the child for busy.
+      this.runtime.reportError(error);
+    }
+    this.#inTurn = false;
+  }
+
+  #acceptInterrupt(cutCalls: number[]): void {
+    const { queue } = this.#pipe;
+    let index: number;
+    while ((index = queue.findIndex(({ kind }) => kind === Kind.interrupt)) < 0) this.#pipe.receive();
+    const [{ id: signalled, tokens }] = queue.splice(index, 1);
+    if (signalled) this.#interrupts?.consumeSignal();
+    const abandoned = new Set<Token>(Array.prototype.slice.call(tokens, PAYLOAD) as Token[]);
+    for (const message of queue) {
+      // Still decoded, for the handles in it.
+      if (message.kind <= Kind.nestedCall && abandoned.has(message.id))
+        Object.assign(message, { id: 0, name: 'drop' satisfies CommandName });
+    }
+    for (const id of [...abandoned, ...cutCalls]) this.runtime.abandon(id as number);
+    this.#signal(Kind.interrupted, 0, ...cutCalls);
+  }
+
+  #endTurn(handled = this.#pipe.received - this.#pipe.queue.length): void {
+    const timerAt = this.runtime.nextTimerAt();
+    const wakeIn = timerAt < 0 ? -1 : Math.max(0, Math.ceil(timerAt - now()));
+    this.#signal(Kind.turnEnd, handled, wakeIn, this.runtime.hasPendingWork());
+    this.#pipe.flush();
+  }
+
+  #signal(kind: number, id: number, ...payload: Token[]): void {
+    this.#pipe.send({ tokens: [kind, id, '', ...payload], blobs: [] });
+  }
+
+  request(frame: Encoded, blocking: boolean): Message {
+    const id = frame.tokens[1];
+    const { queue } = this.#pipe;
+    this.#pipe.send(frame);
+    this.#pipe.flush();
+    for (let index = queue.length; ; index++) {
+      if (index >= queue.length) this.#pipe.receive();
+      const message = queue[index];
+      if (message.kind === Kind.reply && message.id === id) return queue.splice(index, 1)[0];
+      // The signal is on its way, and takes effect only in running code.
+      while (message.kind === Kind.interrupt && message.id === 1) sleep(1);
+      if (message.kind === Kind.taint || (message.kind === Kind.release && index === 0)) {
+        this.#handle(queue.splice(index--, 1)[0], true);
+      } else if (blocking && this.#servesNestedCall(message)) {
+        this.#handle(queue.splice(index, 1)[0], true);
+        if (this.runtime.hasNestedCalls()) this.#endTurn(-1);
+        else this.#pipe.flush();
+        // Waits inside that call have changed the queue.
+        index = -1;
+      }
+    }
+  }
+
+  #servesNestedCall({ kind, id }: Message): boolean {
+    if (kind === Kind.nestedCall) return true;
+    if (!this.runtime.hasNestedCalls()) return false;
+    // Odd ids are those of requests that nobody blocks on.
+    return (
+      kind === Kind.wake ||
+      (kind === Kind.reply && id % 2 === 1) ||
+      (kind === Kind.settle && this.runtime.awaitsPromise(id))
+    );
+  }
+}

@@ -1,0 +1,45 @@
+import { compileFunction } from 'node:vm';
+import { decode } from '../../src/wire/decode.js';
+import { encode } from '../../src/wire/encode.js';
+import { Kind, RETURNED, type Encoded, type Message } from '../../src/wire/messages.js';
+import { nodeSide } from '../../src/wire/node-side.js';
+
+interface ToolModules {
+  parser: typeof import('./tools/parser.js');
+  natives: typeof import('./tools/natives.js');
+  'cjs-lexer': typeof import('./tools/cjs-lexer.js');
+  typescript: typeof import('./tools/typescript.js');
+}
+
+const limits = { messageBytes: Infinity, items: Infinity, depth: 1 };
+
+/** Parsers and natives, fetched at first use. They run in the outer realm, so their text never passes through the guest's. */
+export class Tools {
+  readonly #loaded: Partial<ToolModules> = {};
+  readonly #request: (frame: Encoded) => Message;
+  readonly #builtin: (id: string) => unknown;
+  /** The runtime's own ids are positive. */
+  #lastId = 0;
+
+  constructor(request: (frame: Encoded) => Message, builtin: (id: string) => unknown) {
+    this.#request = request;
+    this.#builtin = builtin;
+  }
+
+  load<Name extends keyof ToolModules>(name: Name): ToolModules[Name] {
+    return (this.#loaded[name] ??= this.#fetch(name) as ToolModules[Name]);
+  }
+
+  #fetch(name: string): unknown {
+    const options = { side: nodeSide, limits, root: name };
+    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'part', [`tools/${name}`], options));
+    if (reply.name !== RETURNED)
+      throw new Error(`could not load the ${name} (${(decode(reply, options) as Error).message})`);
+    const module = { exports: {} };
+    const body = compileFunction(decode(reply, options) as string, ['module', 'exports', 'require'], {
+      filename: `safe-interp:${name}`,
+    });
+    body(module, module.exports, (id: string) => this.#builtin(id.replace(/^node:/, '')));
+    return module.exports;
+  }
+}

@@ -1,0 +1,111 @@
+// Runs the supervisor's calls and sends their results.
+import { Unsendable } from '../../src/wire/format.js';
+import { append, apply, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
+import { Kind, type Message } from '../../src/wire/messages.js';
+import { awaitsSupervisor, sendFault, sendOutcome, valueOf } from './requests.js';
+import { commands, Exports } from './commands.js';
+import { fullNode, outer } from './outer.js';
+import { followOverlappingCalls } from './owners.js';
+import { canRunMicrotasks, task } from './tasks.js';
+import { hasTimers } from './timers.js';
+
+/** Calls whose promise is pending, and whether each is nested. */
+const waiting = new SafeMap<number, boolean>();
+/** Calls whose function has not returned. More than one only while nesting. */
+let running: number[] = [];
+let nestedCount = 0;
+let lastWaiting = 0;
+
+const DEADLOCK =
+  'this call returned a promise while the guest waits in a blocking call that it made after an `await`, where no ' +
+  'promise can settle; make the function synchronous, or define the alias without `blocking`';
+
+function answer(id: number, threw: boolean, value: unknown): void {
+  if (id === 0) return;
+  if (Exports.is(value)) sendOutcome(Kind.result, id, threw, value.copy, value);
+  else sendOutcome(Kind.result, id, threw, value);
+}
+
+function forget(id: number): boolean {
+  if (waiting.get(id)) nestedCount--;
+  return waiting.delete(id);
+}
+
+async function answerLater(id: number, thenable: unknown): Promise<void> {
+  let threw = false;
+  let value: unknown;
+  try {
+    value = await thenable;
+  } catch (error) {
+    threw = true;
+    value = error;
+  }
+  if (forget(id)) answer(id, threw, value);
+}
+
+function isThenable(value: unknown): boolean {
+  const isObject = (typeof value === 'object' && value !== null) || typeof value === 'function';
+  return (
+    isObject &&
+    (getPrototypeOf(value) === Promise.prototype || typeof (value as PromiseLike<unknown>).then === 'function')
+  );
+}
+
+export function runCall(message: Message, nested: boolean): void {
+  const { id, name } = message;
+  if (!fullNode && hasEarlierWork()) followOverlappingCalls(waiting.size > 0 ? lastWaiting : 0, id);
+  task.owner = id;
+  task.context = undefined;
+  append(running, id);
+  let value: unknown;
+  let outcome: 'returned' | 'threw' | 'promised';
+  try {
+    const args = valueOf(message) as unknown[];
+    value = apply(commands[name as keyof typeof commands], undefined, args);
+    outcome = isThenable(value) ? 'promised' : 'returned';
+  } catch (error) {
+    value = error;
+    outcome = 'threw';
+  }
+  if (outcome === 'promised') {
+    waiting.set((lastWaiting = id), nested);
+    if (nested) nestedCount++;
+    void answerLater(id, value);
+    if (nested && !canRunMicrotasks() && forget(id)) answerWithoutMicrotasks(id, value as Promise<unknown>);
+  } else answer(id, outcome === 'threw', value);
+  running.length--;
+}
+
+function answerWithoutMicrotasks(id: number, promise: Promise<unknown>): void {
+  const state = outer.brandOf(promise) === 'promise' ? outer.promiseState(promise) : 'unknown';
+  if (state === 'fulfilled' || state === 'rejected') answer(id, state === 'rejected', outer.promiseResult(promise));
+  else sendFault(Kind.result, id, new Unsendable('ERR_DEADLOCK', DEADLOCK));
+}
+
+/** For a trusted guest, whose timers and I/O are Node's. */
+export function failNestedCalls(): void {
+  const problem = "this call waits for Node's event loop, which stands still while the guest is in a blocking call";
+  const fault = new Unsendable('ERR_DEADLOCK', `${problem}; define the alias without \`blocking\``);
+  waiting.forEach((nested, id) => nested && forget(id) && sendFault(Kind.result, id, fault));
+}
+
+/** Whether code of an earlier call may still run. */
+export function hasEarlierWork(): boolean {
+  return waiting.size > 0 || hasTimers() || awaitsSupervisor();
+}
+
+export function hasNestedCalls(): boolean {
+  return nestedCount > 0;
+}
+
+export function abandonCall(id: number): void {
+  forget(id);
+}
+
+/** After an interruption: the calls that were cut short. */
+export function takeInterruptedCalls(): number[] {
+  const cut = running;
+  running = [];
+  if (waiting.has(task.owner)) append(cut, task.owner);
+  return cut;
+}

@@ -1,0 +1,159 @@
+// What CommonJS and ES modules share: the supervisor's resolutions, and each file's text, compiled once.
+import { append, getPrototypeOf, getter, SafeMap } from '../../../src/wire/intrinsics.js';
+import type { ModuleFormat, ResolvedModule } from '../../../src/wire/messages.js';
+import { codedError } from '../errors.js';
+import { ask } from '../requests.js';
+import { fullNode, outer } from '../outer.js';
+import { rememberSource } from '../source-maps.js';
+import { runCommonJs } from './commonjs.js';
+import { evaluateEsModule } from './es-module.js';
+import { REQUIRE_PROLOGUE } from './global-require.js';
+
+export type Mode = 'import' | 'require' | 'main';
+
+export interface ModuleFile {
+  path: string;
+  /** The query and fragment that it was imported with. */
+  suffix?: string;
+  format: ModuleFormat;
+  source: string | undefined;
+  /** Whether the operator mask applies: not to the host's own static packages. */
+  masked: boolean;
+  body?: (...args: unknown[]) => unknown;
+  /** V8's module: the file itself, or a facade over its CommonJS exports. */
+  module?: number;
+  dependencies?: ModuleFile[];
+  evaluation?: Promise<unknown>;
+}
+
+const files = new SafeMap<string, ModuleFile>();
+/** The files that have a suffix, by the name that V8 knows them by. */
+const suffixed = new SafeMap<string, ModuleFile>();
+const resolutions = new SafeMap<string, ModuleFile>();
+const lengthOf = getter<number>(getPrototypeOf(Uint8Array.prototype)!, 'length');
+const { parse } = JSON;
+
+export function textOf(bytes: Uint8Array): string {
+  return outer.readText(bytes, 0, lengthOf(bytes), false);
+}
+
+export function dirname(path: string): string {
+  return path.slice(0, Math.max(path.lastIndexOf('/'), 0)) || '/';
+}
+
+export function forgetResolutions(): void {
+  resolutions.clear();
+}
+
+/** One request for all that is not yet known. With no referrer, it is the guest's top level that asks. */
+export function resolveAll(specifiers: string[], referrer: string | undefined, mode: Mode): ModuleFile[] {
+  const from = referrer && /^\/?\$p[(_][^/]+\//.test(referrer) ? referrer : '';
+  // TypeScript may leave extensions out, and the top level may change its own autoPath.
+  const scope = `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
+  const found: ModuleFile[] = [];
+  while (found.length < specifiers.length) {
+    const known = from ? resolutions.get(scope + specifiers[found.length]) : undefined;
+    if (known) {
+      append(found, known);
+      continue;
+    }
+    const autoPath = (globalThis as { autoPath?: unknown }).autoPath ?? [];
+    // The supervisor answers as many as fit in one message.
+    const answers = ask<ResolvedModule[]>(
+      'resolve',
+      specifiers.slice(found.length, found.length + 64),
+      from,
+      mode,
+      autoPath,
+    );
+    for (let index = 0; index < answers.length; index++) {
+      const file = register(answers[index]);
+      if (from) resolutions.set(scope + specifiers[found.length], file);
+      append(found, file);
+    }
+  }
+  return found;
+}
+
+export function resolve(specifier: string, referrer: string | undefined, mode: Mode): ModuleFile {
+  return resolveAll([specifier], referrer, mode)[0];
+}
+
+export function splitModuleName(name: string): { path: string; suffix?: string } {
+  return suffixed.get(name) ?? { path: name, suffix: undefined };
+}
+
+function register({ path, suffix, format, source }: ResolvedModule): ModuleFile {
+  const known = suffix ? suffixed : files;
+  const name = path + (suffix ?? '');
+  let file = known.get(name);
+  if (!file) known.set(name, (file = { path, suffix, format, source: undefined, masked: true }));
+  if (source) file.source ??= textOf(source);
+  return file;
+}
+
+export function sourceOf(file: ModuleFile): string {
+  return (file.source ??= textOf(ask<Uint8Array>('readModule', file.path)));
+}
+
+export function toJavaScript(source: string, path: string, name = path): string {
+  const { code, map } = /\.[cm]?ts$/.test(path)
+    ? (parse(outer.stripTypes(source, path)) as { code: string; map?: string })
+    : { code: source, map: undefined };
+  rememberSource(name, code, map);
+  return code;
+}
+
+export function isModuleSyntaxError(error: unknown): boolean {
+  const pattern = /import statement|import\.meta|token 'export'|'import' and 'export'|await is only valid/;
+  return error instanceof SyntaxError && pattern.test(error.message);
+}
+
+/** Settles the format too: as in Node, a file that does not say is CommonJS unless only a module could have its syntax. */
+export function compile(file: ModuleFile): void {
+  const { path, format, masked } = file;
+  if (format === 'json' || format === 'static' || (format === 'module' ? file.module !== undefined : file.body)) return;
+  const code = (file.source = toJavaScript(
+    sourceOf(file),
+    path,
+    format === 'module' ? path + (file.suffix ?? '') : path,
+  ));
+  if (format === 'module') return void (file.module = compileEsModule(code, file));
+  try {
+    file.body = outer.compileCommonJs(code, path, masked);
+    file.format = 'commonjs';
+  } catch (error) {
+    if (format === 'commonjs' || !(error instanceof SyntaxError) || 'code' in error) throw error;
+    try {
+      file.module = compileEsModule(code, file);
+    } catch (moduleError) {
+      throw isModuleSyntaxError(error) ? moduleError : error;
+    }
+    file.format = 'module';
+  }
+}
+
+function compileEsModule(code: string, { path, suffix = '', masked }: ModuleFile): number {
+  if (fullNode)
+    throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
+  // The global `require` is for the host's own texts, and for .cts files, which TypeScript would make CommonJS.
+  const isFile = /^\/?\$p[(_]|\.m[jt]s$/.test(path) && !path.endsWith('.cts');
+  return outer.compileModule(
+    code,
+    path + suffix,
+    masked,
+    isFile && code.includes('require') ? REQUIRE_PROLOGUE : undefined,
+  );
+}
+
+/** Runs a text as a module of its own, outside the cache. Gives its exports, or a promise of them if it awaits. */
+export function evaluateSource(source: string, path: string, format: ModuleFormat, masked = true): unknown {
+  const file: ModuleFile = { path, suffix: undefined, format, source, masked };
+  compile(file);
+  if (file.format !== 'module') return runCommonJs(file, undefined, false).exports;
+  try {
+    return evaluateEsModule(file);
+  } finally {
+    outer.releaseModule(file.module!);
+  }
+}
