@@ -49,7 +49,7 @@ export interface Guest extends Commander {
   createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Guest>;
 }
 
-/** An answer that is given as it is, even if it is a promise. */
+/** A handler's answer that is sent at once. If it is a promise, the guest gets a promise and does not wait. */
 export class AtOnce {
   readonly value: unknown;
 
@@ -60,7 +60,7 @@ export class AtOnce {
 
 keepHiddenClass(new AtOnce(undefined));
 
-/** The host's own function threw: unlike the supervisor's accidents, that is for the guest to see. */
+/** Wraps what a host function threw. The guest gets that whole; of the supervisor's own errors it gets only the code. */
 export class HostThrew {
   readonly error: unknown;
 
@@ -69,7 +69,7 @@ export class HostThrew {
   }
 }
 
-/** An answer that takes time, during which the guest serves the calls made for it. */
+/** A handler's answer that the guest waits for. Meanwhile it still runs the calls that `work` makes into it. */
 export class Blocking {
   readonly work: () => unknown;
 

@@ -16,7 +16,7 @@ export interface Replies {
   isCongested(): boolean;
   /** The queue can take requests again. */
   hasRoom(): void;
-  lied(reason: string): void;
+  brokeProtocol(reason: string): void;
 }
 
 export interface Arrival {
@@ -103,7 +103,7 @@ export class Mediator {
     // With a full queue the child may be stuck in a write, and would never get to read. Unread replies have a limit.
     if (!this.isFull) return false;
     // An honest child waits for source text before it asks again.
-    if (entry.large) this.#replies.lied('requests without reading the replies');
+    if (entry.large) this.#replies.brokeProtocol('requests without reading the replies');
     return !entry.large;
   }
 
@@ -206,11 +206,11 @@ export class Mediator {
   }
 
   #fail(request: Request, error: unknown): void {
-    if (error instanceof Malformed) return this.#replies.lied(error.message);
+    if (error instanceof Malformed) return this.#replies.brokeProtocol(error.message);
     this.#reply(request, true, this.#forGuest(error));
   }
 
-  /** An accident's message may hold a real path or address, so the guest gets only its code. */
+  /** An unexpected error's message may hold a real path or address, so the guest gets only its code. */
   #forGuest(error: unknown): unknown {
     if (error instanceof HostThrew) return error.error;
     if (error instanceof InterpError || error instanceof GuestError) return error;
@@ -222,7 +222,7 @@ export class Mediator {
   }
 }
 
-/** What ordinary work with files meets all the time. */
+/** Errors that are too common in work with files to be worth a line in the log. */
 const EVERYDAY = /^(ENOENT|EEXIST|ENOTDIR|EISDIR|ENOTEMPTY)$/;
 
 const ignore = (): void => {};

@@ -14,7 +14,7 @@ export function beginBlocking(): () => void {
   };
 }
 
-/** Any guest's request may be a link in a chain that leads back to a blocked one. */
+/** Marks the calls that `work` makes as nested. Any guest's request may lead back to one that is blocked. */
 export function onBehalfOfGuest<T>(work: () => T): T {
   return blocked > 0 ? context.run(true, work) : work();
 }

@@ -54,7 +54,7 @@ export class Child {
   confinement!: { os: Mechanism['os']; seccomp: boolean; hardMemoryCap: boolean };
   /** Why it has less than the strongest confinement, and the remedy. */
   shortfall: string | undefined;
-  /** Set if it did so before it had an interpreter to answer to. */
+  /** What it sent, if it broke the protocol before an interpreter was attached to it. */
   brokeProtocol: string | undefined;
   isWarm = false;
   idleBytes: number | undefined;
@@ -134,7 +134,7 @@ export class Child {
     if (this.isRunning) this.#closeStatFile = holdStatFile(this.pid);
   }
 
-  /** Until the child has an interpreter: waits for the message of which `take` makes something, or ends the child. */
+  /** For a child with no interpreter yet. Waits until `take` returns a value for a message; kills the child on failure. */
   async awaitMessage<T>(take: (message: Message) => T | undefined): Promise<T> {
     let timer: NodeJS.Timeout | undefined;
     let taken: T | undefined;
@@ -181,7 +181,7 @@ export class Child {
     this.pipe.close();
     this.setHeld(true);
     if (this.#tree) await this.#tree.kill();
-    // Node alone, so that its wrapper reaps it and then ends.
+    // Kills Node and not its wrapper, so that the wrapper reaps it and leaves no zombie.
     else if (this.isRunning) signal(this.pid, 'SIGKILL');
     await this.exited;
   }

@@ -18,7 +18,7 @@ export interface LaunchOptions {
   trusted?: { cwd: string; env: Record<string, string> };
 }
 
-/** By binary, learnt from its first child. */
+/** The data size of an idle child, by Node binary. The memory cap is set above it. */
 const idleData = new Map<string, number>();
 
 async function start(node: NodeBinary, mechanism: Mechanism, options: LaunchOptions): Promise<Child> {

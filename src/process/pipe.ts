@@ -8,7 +8,7 @@ import type { Encoded, Message } from '../wire/messages.js';
 export type Step = () => boolean;
 
 export interface PipeListener {
-  /** Throws if the message is a lie. Gives a step if there is more to do before the next message. */
+  /** Throws if the message breaks the protocol. Gives a step if there is more to do before the next message. */
   message(message: Message): Step | void;
   /** While this is true no message is delivered, and the child's writes block. `resume` asks again. */
   isFull?(): boolean;
@@ -47,7 +47,7 @@ export class Pipe {
     this.#socket = socket;
     socket.on('data', (chunk: Buffer) => this.#read(chunk));
     socket.on('drain', () => this.listener.drained());
-    // The child's end shows as its exit.
+    // An error here means that the child has gone, which its exit reports.
     socket.on('error', () => {});
   }
 

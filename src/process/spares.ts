@@ -2,7 +2,7 @@ import type { Child } from './child.js';
 import { launch, type LaunchOptions } from './launch.js';
 import { warmUp } from './warm-up.js';
 
-/** Starting a process takes the host's thread for a moment, which the interpreter just handed out should have first. */
+/** Starting a process blocks the host for a moment, so a refill waits until the new interpreter's first call is done. */
 const REFILL_DELAY_MS = 20;
 
 /** Children that are started and confined ahead. None has seen guest code, and each is handed out once. */
@@ -46,7 +46,7 @@ export class Spares {
       else this.#ready.push(child);
       this.#refillIn(0);
     };
-    // A failure is left for `create` to meet and report.
+    // A failure is ignored here: with no spare, `create` starts a child itself and reports the error.
     this.#starting = launch(options)
       .then(warmUp)
       .then(keep, () => {})

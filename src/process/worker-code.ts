@@ -10,7 +10,7 @@ export interface Worker {
   bytes: Buffer;
 }
 
-/** A host that starts this many children alike will start more, and one extra process is then soon repaid. */
+/** Making a code cache costs an extra process, which pays off only for a host that starts many children. */
 const STARTS_BEFORE_CACHING = 3;
 const MAX_CACHES = 16;
 
@@ -35,10 +35,10 @@ export function plainWorker(name: 'safe' | 'trusted'): Worker {
   return (plain[name] ??= assemble(name));
 }
 
-/** `startSpent` starts a child that only makes the cache. `caching` settles once that child is gone. */
+/** `startThrowaway` starts a child that only makes the cache. `caching` settles once that child is gone. */
 export function safeWorker(
   key: string,
-  startSpent: () => Promise<Child>,
+  startThrowaway: () => Promise<Child>,
 ): { worker: Worker; caching?: Promise<unknown> } {
   const entry = cached.get(key) ?? { starts: 0 };
   if (cached.size < MAX_CACHES) cached.set(key, entry);
@@ -48,7 +48,7 @@ export function safeWorker(
   // Without a cache children only start a little later.
   return {
     worker,
-    caching: startSpent()
+    caching: startThrowaway()
       .then(takeCodeCaches)
       .then(keep, () => {}),
   };

@@ -81,7 +81,7 @@ export class Supervisor {
 
   setSyncMode(on: boolean): void {
     const { family, syncMode } = this.#state;
-    if (check.boolean(on, 'the sync mode') !== syncMode && family.isInhabited) {
+    if (check.boolean(on, 'the sync mode') !== syncMode && family.hasMembers) {
       throw invalidOption('cannot change the sync mode while interpreters exist; set it before creating any');
     }
     this.#state.syncMode = on;

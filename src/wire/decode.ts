@@ -67,7 +67,7 @@ interface Frame {
 }
 
 /**
- * Rebuilds the one value of a message, a step at a time, so that the host can do other work in between. It believes
+ * Rebuilds the one value of a message, a step at a time, so that the host can do other work in between. It trusts
  * nothing: every count and index is checked before it is used.
  */
 export class Decoder {

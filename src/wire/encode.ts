@@ -25,7 +25,7 @@ export interface EncodeOptions {
   limits: WireLimits;
   /** Without it, functions and promises are refused, as by structuredClone. */
   handles?: Handles;
-  /** What an error calls the value. */
+  /** The value's name in an error, such as `result`. */
   root: string;
   /** The value is a list of operands, one of which holds the user's values: an error's path starts there. */
   wrapped?: boolean;
@@ -90,7 +90,7 @@ const ENVELOPE_BYTES = 64;
 
 class Encoder implements Encoded {
   readonly tokens: Token[];
-  /** How many of them are written. */
+  /** How many of `tokens` are filled. The list may be longer, to leave room. */
   size = PAYLOAD;
   readonly blobs: Blob[] = [];
   loans: Loan[] | undefined;
@@ -142,7 +142,7 @@ class Encoder implements Encoded {
     this.tokens[this.size++] = token;
   }
 
-  /** Growing a long list step by step touches three times its memory, and fresh pages are what costs. */
+  /** Reserves room for the rest of a long list at once. Growing step by step would touch three times the memory. */
   #makeRoom(sampleStart: number, itemsToCome: number): void {
     const perItem = (this.size - sampleStart) / SAMPLE_ITEMS;
     const wanted = this.size + ceil((perItem < MOST_ROOM_PER_ITEM ? perItem : MOST_ROOM_PER_ITEM) * itemsToCome);
@@ -395,7 +395,7 @@ class Encoder implements Encoded {
       const own = dataKeys(error, false);
       for (let index = 0; index < own.length; index++) add(own[index]);
     }
-    // An odd field must not hide the error that carries it.
+    // A field that cannot be copied becomes undefined, so that the error itself still arrives.
     const lenient = this.#lenient;
     this.#lenient = true;
     this.#properties(error, names, depth);
@@ -420,7 +420,7 @@ class Encoder implements Encoded {
     this.#lend(handles.lendFunction(fn, holder));
     this.#number(handles.identityOf(fn));
     if (!exports || this.#seen?.has(fn) || depth >= this.#options.limits.depth) return this.#number(0);
-    // Marked, not numbered: a function is never sent as a reference.
+    // Only stops a cycle through its properties. It gets no index, as a function is never sent as a reference.
     (this.#seen ??= new SafeMap()).set(fn, -1);
     this.#properties(fn, dataKeys(fn, true), depth);
   }

@@ -35,7 +35,7 @@ export const Tag = {
   error: 17,
   /** Handle, identity, properties. */
   function: 18,
-  /** One of the receiver's own handles, coming home. */
+  /** A function that the receiver lent earlier, sent back to it. */
   ownFunction: 19,
   promise: 20,
   /** A function that takes the name of an iterator's method and its argument. */

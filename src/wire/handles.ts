@@ -91,7 +91,7 @@ export class Handles {
     return loan;
   }
 
-  /** For an iterator that was begun: it must hear that the other side is gone, to free what it holds. */
+  /** Has `finish` called if the other side goes away, so that an iterator which was begun can free what it holds. */
   whenAbandoned(lent: Callable, finish: () => Promise<unknown> | undefined): void {
     this.#finishers.set(lent, finish);
   }
@@ -110,7 +110,7 @@ export class Handles {
     return ++this.#lastId;
   }
 
-  /** The message that holds these loans will be sent. */
+  /** Call when the message that holds these loans is certain to be sent. Its promises then report their outcomes. */
   commit(loans: Loan[]): void {
     for (let index = 0; index < loans.length; index++) {
       const { id, promise } = loans[index];
@@ -122,14 +122,14 @@ export class Handles {
     }
   }
 
-  /** The message that holds these loans will not be sent. */
+  /** Undoes the loans of a message that could not be encoded. */
   takeBack(loans: Loan[]): void {
     for (let index = 0; index < loans.length; index++) {
       const { id, promise } = loans[index];
       if (!promise) this.release(id);
       else {
         this.#lentPromises--;
-        // Nobody else will ever hear of it, and a stray rejection would end the host.
+        // The promise will now have no other handler, and an unhandled rejection would end the host.
         void promiseThen(promise, undefined, () => {});
       }
     }
@@ -152,7 +152,7 @@ export class Handles {
     return this.#borrowed.get(fn)?.latest.id;
   }
 
-  /** One proxy stands for one function. The copy of a holder that it is called on picks the original `this`. */
+  /** Gives the one proxy of a function. Called on the copy of an object, it runs with that object's original as `this`. */
   borrowFunction(id: number, identity: number, holder: object | undefined): Callable {
     const binding: Binding = { id };
     this.#borrowCounts.set(id, (this.#borrowCounts.get(id) ?? 0) + 1);
@@ -216,7 +216,7 @@ export class Handles {
     return ids;
   }
 
-  /** The other side is gone. */
+  /** Call when the other side is gone: rejects its promises, and ends the iterators that it was reading. */
   close(error: unknown): void {
     this.#settlers.forEach((settler) => settler.reject(error));
     this.#settlers.clear();

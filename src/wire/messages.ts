@@ -6,7 +6,7 @@ export type Blob = Uint8Array | string;
 
 export const Kind = {
   // From the supervisor.
-  /** id, operation, arguments. Waits its turn while the guest is blocked. */
+  /** id, a name in commands.ts, operands. Waits its turn while the guest is blocked. */
   call: 1,
   /** A call made from inside a blocking request. Runs at once. */
   nestedCall: 2,
@@ -32,7 +32,7 @@ export const Kind = {
   turnEnd: 15,
   /** The ids of the calls that were running when the signal came. */
   interrupted: 16,
-  /** The child's last word: the guest got round the mask's check of code from strings. The name says why. */
+  /** The guest ran code from a string that the mask forbids, and the child is exiting. The name says why. */
   trapped: 17,
   /** id is the call that the following requests, output and background errors descend from; 0 if there is none. */
   owner: 18,
@@ -77,7 +77,7 @@ export interface WireLimits {
 
 export const MAX_ITEMS = 4_000_000;
 export const MAX_DEPTH = 1000;
-/** The counts are small integers, which V8 stores unboxed, and more than any message can hold. */
+/** Not Infinity for the counts: V8 is faster with small integers, and no message can reach these. */
 export const NO_LIMITS: WireLimits = { messageBytes: Infinity, items: 2 ** 30 - 1, depth: 2 ** 30 - 1 };
 /** The descriptor of the pipe in the child. */
 export const PIPE_FD = 3;
@@ -101,7 +101,7 @@ export interface SearchPath {
   library: string | undefined;
 }
 
-/** The search path; each auto-loaded global's name with its file, the earlier folder first; whether to forget. */
+/** The search path; each auto-loaded global's name with its file, the earlier folder first; whether to unload those. */
 export type SearchUpdate = [path: SearchPath, index: [string, string][], reset: boolean];
 
 export type ModuleFormat = 'commonjs' | 'module' | 'detect' | 'json' | 'static';

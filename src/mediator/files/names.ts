@@ -22,7 +22,7 @@ import { atPlace, freeingLater, inFolder } from './pinned.js';
 const MAX_ENTRIES = 200_000;
 const ENTRIES_PER_TURN = 2048;
 
-/** Without the owner and the device, which tell of the host. */
+/** Leaves out the owner and the device, which would tell the guest about the host. */
 export function forGuest({ mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs }: Stats): FileStats {
   return { mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs };
 }
@@ -42,7 +42,7 @@ export function fsStat({ files }: Guest, path: string, follow: boolean): FileSta
   const place = files.locate(path, 'see', follow);
   existing(place);
   const stats = atPlace(place.real, (pinned) => lstatSync(pinned));
-  // The size of a link is the length of a real path.
+  // A link's size is the length of its target, which may be a real path, so it is hidden.
   return { ...forGuest(stats), ...(stats.isSymbolicLink() && { size: 0 }) };
 }
 
@@ -142,7 +142,7 @@ export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
   refuseChange(to);
   if (files.holdsRoot(to)) throw denied(`"${to.real}": is or holds a granted folder, which cannot be replaced`);
   if (!files.areAlike(from, to)) {
-    // It is a read under one rule and a write under another. What a folder holds cannot be checked in one step.
+    // The move counts as a read under one rule and a write under the other. A folder's contents cannot be so checked.
     if (!from.stats!.isFile()) throw new Refusal('EXDEV', 'cross-device link not permitted');
     files.noteRead(files.locate(fromPath, 'read', false));
     files.charge(to, from.stats!.size, 1);

@@ -62,7 +62,7 @@ export function interpAlias(
   args: unknown[],
 ): Blocking {
   const { aliases } = descendant(guest, path);
-  // The supervisor keeps them for as long as the alias lives.
+  // The supervisor keeps the prefix arguments for as long as the alias lives, so they must be small.
   const isSmall = args.length <= 32 && args.every((value) => isSmallValue(value));
   if (!isSmall)
     throw new Refusal(
@@ -90,7 +90,7 @@ export function interpAliases(guest: Guest, path: string[]): string[] {
   return [...descendant(guest, path).aliases.exposed.keys()];
 }
 
-/** Only of a target that the guest could name itself; and a prefix that the host gave stays the host's secret. */
+/** Answers only for a target among the guest's descendants, and gives the prefix arguments only if the guest set them. */
 export function interpTarget(
   guest: Guest,
   path: string[],

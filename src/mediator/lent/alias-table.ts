@@ -60,7 +60,7 @@ export class Aliases {
     return callTarget(this.#get(this.hidden, name, 'hidden command'), args);
   }
 
-  /** Aliases into an interpreter end with it. */
+  /** Removes the aliases whose target is in an interpreter that has ended. */
   dropThoseInto(gone: AliasOwner): void {
     const leadsThere = ({ target, author }: Alias): boolean =>
       (typeof target === 'function' ? author : target.guest) === gone;

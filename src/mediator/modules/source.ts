@@ -40,7 +40,7 @@ export function source(guest: Guest, path: string): unknown {
   return andThen(readText(guest, place), (text) => ({ path: place.path, source: text }));
 }
 
-/** The guest's own account, so it is marked as such. */
+/** The text comes from the guest, so the log quotes it. */
 export function reportFailure(guest: Guest, path: string, message: string): void {
   guest.log('error', `script error in ${JSON.stringify(path.slice(0, 200))}: ${JSON.stringify(message.slice(0, 200))}`);
 }
@@ -64,7 +64,7 @@ export function load(guest: Guest, path: string, name: string, into: string[]): 
   });
 }
 
-/** Never answered: the guest stays where it is until its process ends. */
+/** Never answered, so that no guest code runs after `exit`. */
 export function exit(guest: Guest, code: number): Blocking {
   return new Blocking(() => {
     guest.exit(code);

@@ -20,7 +20,7 @@ const DEFAULT_ADDRESS = '127.0.0.1';
 /** Connections that wait for the guest to accept them. */
 const BACKLOG = 64;
 
-/** Holds the socket's place from the start, so that the limit counts connections under way. */
+/** Registers the socket before it connects, so that the limit on sockets counts it meanwhile. */
 async function withSocket<T>(guest: Guest, work: (stream: OpenStream, id: number) => Promise<T>): Promise<T> {
   guest.resources.requireRoom('socket');
   const stream = new OpenStream('socket');
@@ -115,7 +115,7 @@ function admitListening({ authority }: Guest, { address, port }: Endpoint, peer?
   );
 }
 
-/** With no address asked for, it is the rule's. */
+/** If the guest names no address, it listens on the rule's. */
 export async function listen(
   guest: Guest,
   port: number,

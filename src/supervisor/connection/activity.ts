@@ -23,7 +23,7 @@ export class Activity {
   #isBlocked = false;
   #stretch: NodeJS.Timeout | undefined;
   #alarm: { at: number; timer: NodeJS.Timeout } | undefined;
-  /** The number of the last wake frame. Until the child has handled it, another would add nothing. */
+  /** The position of the last wake frame among those sent. No other is sent until the child has handled it. */
   #lastWake = 0;
 
   constructor(host: ActivityHost, timeMs: number) {
@@ -52,7 +52,7 @@ export class Activity {
       this.#handled = handled;
       this.#endStretch();
     }
-    // A blocked child gives no count.
+    // A child that waits in a blocking request does not count frames, so it may be woken again.
     if (this.#isBlocked) this.#lastWake = 0;
     this.#setAlarm(wakeIn);
   }

@@ -41,10 +41,10 @@ export class Calls {
   readonly #abandoned = new Set<number>();
   /** The calls, pending or abandoned, whose result is a module's exports. */
   readonly #imports = new Set<number>();
-  /** Each is announced at once, to keep its place among the calls. Signals merge, so each waits for the one before. */
+  /** Each one's frame is sent at once. Its SIGINT waits for the one before to be answered, as two signals can merge. */
   readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
   #yieldTimer: NodeJS.Timeout | undefined;
-  /** One timer for all deadlines, left running between calls: a timer for each call would cost a twentieth of it. */
+  /** One timer for all deadlines, left running between calls: a timer for each call would add 5% to its time. */
   #timer: NodeJS.Timeout | undefined;
   #timerAt = 0;
   #lastId = 0;

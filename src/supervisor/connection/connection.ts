@@ -39,7 +39,7 @@ export interface RunOptions extends CallOptions {
 const LARGE: WireLimits = { messageBytes: 1024 * MB, items: MAX_ITEMS, depth: MAX_DEPTH };
 /** Above this much unread, no further request is served. */
 const CONGESTED_BYTES = MB;
-/** For the frames that a child builds without measuring them, such as its account of a value that is too large. */
+/** Room beyond `messageBytes` for the child's own small frames, such as the error for a value that is too large. */
 const FRAME_SLACK = 1024;
 
 /** The conversation with one child: calls out, requests in, and the handles of both. */
@@ -65,13 +65,13 @@ export class Connection {
     this.#limits = limits;
     this.#events = events;
     this.#wireLimits = { messageBytes: limits.messageBytes, items: MAX_ITEMS, depth: MAX_DEPTH };
-    const lied = (reason: string): void =>
+    const brokeProtocol = (reason: string): void =>
       events.fatal(new InterpError('ERR_PROTOCOL', `the child was ended because it sent ${reason}`));
     this.#mediator = new Mediator(guest, {
       reply: (id, threw, value, large) => this.#sendOutcome(Kind.reply, id, threw, value, large),
       isCongested: () => pipe.backlog > CONGESTED_BYTES,
       hasRoom: () => pipe.resume(),
-      lied,
+      brokeProtocol,
     });
     const contexts = new CallContexts();
     this.#calls = new Calls(
@@ -128,7 +128,7 @@ export class Connection {
         this.#unreadReplyBytes = 0;
         this.#mediator.pump();
       },
-      malformed: lied,
+      malformed: brokeProtocol,
     };
   }
 
@@ -140,7 +140,7 @@ export class Connection {
     return this.#calls.timeLeft() ?? this.#limits.timeMs;
   }
 
-  /** Makes a child that seems idle prove it, under the deadline for background work. */
+  /** Sends a frame that the child must answer. If it is secretly busy, the deadline for background work stops it. */
   ping(): void {
     this.#activity.wake();
   }

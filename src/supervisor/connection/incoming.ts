@@ -59,7 +59,7 @@ export class Incoming {
     this.#promised = new PromisedBytes(limits.messageBytes);
   }
 
-  /** Throws if the message is a lie. Gives the next step if it is too large to be taken in one. */
+  /** Throws if the message breaks the protocol. Gives the next step if it is too large to be taken in one. */
   receive(message: Message): Step | undefined {
     const { calls, contexts, activity, handles, mediator, events } = this.#to;
     this.#origin = undefined;

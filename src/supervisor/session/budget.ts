@@ -37,7 +37,7 @@ export class Budget {
     this.#exceeded = exceeded;
   }
 
-  /** Whether an ancestor would miss the CPU time of this interpreter's last moments. */
+  /** Whether an ancestor has a CPU limit, so that a last sample must be taken before this process ends. */
   get owesCpuTime(): boolean {
     return !!this.#parent && (this.#parent.#limits.cpuMs !== Infinity || this.#parent.owesCpuTime);
   }

@@ -32,7 +32,7 @@ export function explainExit(
 ): Ending {
   if (child.brokeProtocol) return endingFor(new InterpError('ERR_PROTOCOL', `the child sent ${child.brokeProtocol}`));
   if (OUT_OF_MEMORY.test(stderr)) return endingFor(outOfMemory(memoryMb));
-  // Some code, such as ICU's, uses the result of a failed allocation without a word. The last sample may be stale.
+  // Some code, such as ICU's, crashes on a failed allocation with no message. The last sample may be stale.
   const wasFilling = lastUsage.memoryBytes - (child.idleBytes ?? Infinity) > (memoryMb * MB) / 4;
   const isFault = FAULTS.some((name) => signal === name || exitCode === 128 + constants.signals[name]);
   if (isFault && wasFilling && child.confinement.hardMemoryCap) return endingFor(outOfMemory(memoryMb));

@@ -26,11 +26,14 @@ export class Family<Session extends Member<Session>> {
   }
 
   /** All descendants, those that are starting or ending included. */
-  get headcount(): number {
-    return this.sessions.reduce((sum, { family }) => sum + family.headcount, this.#members.size + this.#leaving.size);
+  get descendantCount(): number {
+    return this.sessions.reduce(
+      (sum, { family }) => sum + family.descendantCount,
+      this.#members.size + this.#leaving.size,
+    );
   }
 
-  get isInhabited(): boolean {
+  get hasMembers(): boolean {
     return this.#members.size > 0;
   }
 
@@ -39,10 +42,10 @@ export class Family<Session extends Member<Session>> {
     return member instanceof Promise ? undefined : member;
   }
 
-  *everyone(): Generator<Session> {
+  *descendants(): Generator<Session> {
     for (const session of this.sessions) {
       yield session;
-      yield* session.family.everyone();
+      yield* session.family.descendants();
     }
   }
 

@@ -34,7 +34,7 @@ export interface Plan {
 interface Creator extends Guest {
   readonly parent: Creator | undefined;
   readonly limits: Required<Limits>;
-  readonly family: { headcount: number };
+  readonly family: { descendantCount: number };
 }
 
 function maskOf({ permit = [], deny = [] }: Pick<InterpOptions, 'permit' | 'deny'>): string[] {
@@ -111,7 +111,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
     if (key !== 'onTimeout') limits[key] = Math.min(limits[key], creator.limits[key]);
   }
   for (let ancestor: Creator | undefined = creator; ancestor; ancestor = ancestor.parent) {
-    if (ancestor.family.headcount >= ancestor.limits.children) {
+    if (ancestor.family.descendantCount >= ancestor.limits.children) {
       throw new InterpError(
         'ERR_LIMIT_CHILDREN',
         `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
@@ -139,7 +139,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
   };
 }
 
-/** Comes before all numbered tokens. */
+/** Gives the policy's named folders their tokens. Call it before any folder is given a numbered one. */
 export function nameFolders({ authority, packages, isMadeByGuest }: Plan, { tokens }: Grants): void {
   for (const { dir, name, root } of isMadeByGuest ? [] : authority.base.fs) {
     if (name === undefined) continue;

@@ -17,7 +17,7 @@ interface Configurable {
 export async function reconfigure(session: Configurable, options: BaseOptions, accessPath?: string[]): Promise<void> {
   const { base, grants, resolver } = session;
   base.apply(options);
-  // Apart from `apply`, where an empty list would mean the default path.
+  // Not through `apply`, which takes an empty list to mean the default access path.
   if (accessPath) grants.setAccessPath(accessPath);
   const isNewPath = !!(options.accessPath ?? accessPath);
   resolver.forget();

@@ -67,7 +67,7 @@ export class SafeBase {
     grants.strictNames = options.strictNames ?? grants.strictNames;
   }
 
-  /** Ends a bare interpreter's time. An access path given now leaves no search path over from the default one. */
+  /** Equips a bare interpreter. With sync mode off, a new access path also clears the default search path. */
   initialize(options: BaseOptions): SearchUpdate {
     this.apply(options.accessPath?.length && !this.#context.syncMode ? { autoPath: [], ...options } : options);
     return this.activate();
@@ -107,7 +107,7 @@ export class SafeBase {
     return [{ autoPath, library: first && grants.tokens.for(first) }, this.#readIndexes(dirs), change === 'reset'];
   }
 
-  /** The indexes are their authors' word, so all of them together get one bound. */
+  /** Plugins write these files, so one bound covers the work for all of them. */
   #readIndexes(dirs: string[]): [string, string][] {
     const effort = new Effort();
     return dirs.flatMap((dir) => (effort.isSpent ? [] : this.#readIndex(dir, effort)));

@@ -37,7 +37,7 @@ export interface SupervisorState {
 /** Setup commands get at least this long, so that a short `timeMs` cannot fail `create()`. */
 const SETUP_MS = 3000;
 const HOOK_MS = 30_000;
-/** More CPU time than this between two samples, in a child that says it is idle, is looked into. */
+/** A child that says it is idle but uses more CPU time than this between two samples must answer a ping. */
 const IDLE_CPU_MS = 20;
 
 /** One interpreter's state and life. `Interp` is its public face. */
@@ -145,7 +145,7 @@ export class Session implements Guest {
       if (this.process.isWarm && steps.length === 1) steps[0].catch(() => {});
       else await Promise.all(steps);
     } catch (error) {
-      // It never came to be, so its hook is not owed a call.
+      // `create()` is failing, so the delete hook must not run.
       this.base.deleteHook = undefined;
       await this.delete();
       throw error;
@@ -224,7 +224,7 @@ export class Session implements Guest {
 
   /** The descendants that this guest made itself. */
   get creations(): Session[] {
-    return [...this.family.everyone()].filter(({ creator }) => creator === this);
+    return [...this.family.descendants()].filter(({ creator }) => creator === this);
   }
 
   async setMask(denied: string[]): Promise<void> {
@@ -260,7 +260,7 @@ export class Session implements Guest {
   }
 
   createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Session> {
-    // A name shows in the log.
+    // The name goes into the log, so a guest may use only plain characters.
     if (name !== undefined && !/^[\w.:-]{1,64}$/.test(name))
       throw invalidOption('a name has 1 to 64 letters, digits or any of _ . : -');
     return Session.create(this.supervisor, parent as Session, name, planForGuest(options, this), this);
@@ -284,11 +284,11 @@ export class Session implements Guest {
     return this === other || (!!this.parent && this.parent.#descendsFrom(other));
   }
 
-  /** In an `orderly` ending the delete hooks run while it still lives, its descendants' first. */
+  /** If `orderly`, the delete hooks run first, descendants before parents, and can still call into the guest. */
   async #end(ending: Ending, orderly: boolean): Promise<void> {
     const isFirst = !this.#intended;
     this.#intended ??= ending;
-    const hasHooks = [this, ...this.family.everyone()].some(({ base }) => base.deleteHook);
+    const hasHooks = [this, ...this.family.descendants()].some(({ base }) => base.deleteHook);
     if (isFirst) this.log(orderly ? 'notice' : 'error', orderly ? 'About to delete' : ending.error.message);
     if (!orderly || (isFirst && !hasHooks)) void this.#release(this.#intended);
     if (!isFirst) return;
@@ -306,7 +306,7 @@ export class Session implements Guest {
     this.#resolveClosed(ending.closed);
   }
 
-  /** It stops existing at once. The promise is for its process, and for all that was held open for it. */
+  /** Marks it as ended at once. Resolves when its process is gone and its files, sockets and programs are closed. */
   #release({ error }: Ending): Promise<unknown> {
     if (this.#released) return this.#released;
     this.ending = error;
@@ -320,7 +320,7 @@ export class Session implements Guest {
       this.#budget.release();
     };
     this.#released = Promise.all([stop(), this.resources.closeAll()]);
-    for (const other of this.supervisor.family.everyone()) other.aliases.dropThoseInto(this);
+    for (const other of this.supervisor.family.descendants()) other.aliases.dropThoseInto(this);
     return this.#released;
   }
 }
