@@ -44,14 +44,3 @@ Object.defineProperty(InterpError.prototype, 'name', { value: 'InterpError', wri
 export function invalidOption(message: string): InterpError {
   return new InterpError('ERR_INVALID_OPTION', message);
 }
-
-export function errorCode(error: unknown): string | undefined {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === 'string' ? code : undefined;
-}
-
-export function errorMessage(error: unknown): string {
-  const message = (error as { message?: unknown } | null | undefined)?.message;
-  if (typeof message === 'string') return message;
-  return Object(error) === error ? 'an object that is not an error' : String(error);
-}

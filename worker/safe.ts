@@ -3,7 +3,7 @@ import process from 'node:process';
 import { setImmediate } from 'node:timers';
 import { constants, createContext, Script } from 'node:vm';
 import { guestSource } from 'safe-interp:guest';
-import { errorMessage } from '../src/errors.js';
+import { errorMessage } from '../src/common/error-fields.js';
 import { Kind } from '../src/wire/messages.js';
 import type { Bridge, StartRuntime } from '../src/wire/bridge.js';
 import { now } from './outer/clock.js';

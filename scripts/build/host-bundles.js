@@ -10,7 +10,7 @@ const PUBLIC = {
 };
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
-const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'mediator/modules/versions'];
+const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'internal', 'mediator/modules/versions'];
 
 /**
  * Gives pidusage and tree-kill our stand-in for node:child_process. execa and what it uses get only absolute paths,

@@ -1,7 +1,7 @@
 // Checks of options, each with an error that names the option and the fix.
 import { fileURLToPath } from 'node:url';
 import { invalidOption } from '../errors.js';
-import { isRecord } from './packages/manifest.js';
+import { isRecord } from '../common/is-record.js';
 
 export type Check<T> = (value: unknown, name: string) => T;
 

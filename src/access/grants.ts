@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Effort } from './effort.js';
-import { isDotted } from './packages/manifest.js';
+import { isDotted } from '../common/path-segments.js';
 import { packageAdmits, type Package, type Packages } from './packages/packages.js';
 import { denied } from './refusal.js';
 import { Tokens, type TokenPath } from './paths/tokens.js';
@@ -62,7 +62,7 @@ export class Grants {
 
   /** For `source` and `load`: one file, directly in a listed folder. */
   locateListed(path: string, purpose: 'source' | 'load'): CodePlace {
-    if (/\.\.|::|\0/.test(path.replace(/^\/?\$p\(:\d+:\)/, ''))) throw denied(`invalid characters in path ${path}`);
+    if (/\.\.|::|\0/.test(path)) throw denied(`invalid characters in path ${path}`);
     const parsed = this.tokens.parse(path);
     const root = parsed && parsed.segments.length <= 1 && this.#listed.get(parsed.dir);
     if (!root) throw denied(`"${this.tokens.toReal(path) ?? path}": not in access_path`);

@@ -2,8 +2,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { ancestors } from '../common/ancestors.js';
-import { hasDotfile } from '../access/packages/manifest.js';
-import { segmentsWithin } from '../access/paths/tokens.js';
+import { hasDotfile, segmentsWithin } from '../common/path-segments.js';
 
 /** A plugin asked the bundler for what the plugin itself may not have. */
 export class OutOfBounds extends Error {
@@ -75,8 +74,9 @@ function observed<T>(promise: Promise<T>): Promise<T> {
 
 export class Project {
   readonly root: string;
-  /** What the plugin has in place of the root. */
-  token = '';
+  /** The path that the plugin sees in place of the root. Empty until its interpreter has started. */
+  guestRoot = '';
+  #tokens: string[] = [];
   readonly #rootPattern: RegExp;
   readonly #outside: string[] = [];
   /** Ids that the bundler itself came up with. A plugin may hand those back, wherever they lie. */
@@ -92,6 +92,12 @@ export class Project {
       `(?:(?<=\\\\u0000|\\\\0|file://)|(?<![\\w.~/@-]))(?:${spellings})(?![\\w.~@-])`,
       'g',
     );
+  }
+
+  /** Takes the tokens that the plugin's interpreter gave to the root and, for a plugin given by path, to its folder. */
+  setTokens(rootToken: string, pluginToken = rootToken): void {
+    this.guestRoot = `/${rootToken}`;
+    this.#tokens = [rootToken, pluginToken].map((path) => path.split('/')[0]);
   }
 
   /** For the id of a module that is part of the build. */
@@ -122,7 +128,7 @@ export class Project {
   }
 
   toGuest<T>(value: T): T {
-    const convert = (text: string): string => this.#hideOutside(text.replace(this.#rootPattern, () => this.token));
+    const convert = (text: string): string => this.#hideOutside(text.replace(this.#rootPattern, () => this.guestRoot));
     const wrap =
       (fn: (...args: unknown[]) => unknown) =>
       (...args: unknown[]): unknown => {
@@ -137,11 +143,10 @@ export class Project {
 
   toHost<T>(value: T): T {
     const convert = (text: string): string =>
-      text.includes('/$')
-        ? text
-            .replaceAll(this.token, () => this.root)
-            .replace(OUTSIDE, (found, index: string) => this.#outside[Number(index)] ?? found)
-        : text;
+      (this.guestRoot ? text.replaceAll(this.guestRoot, () => this.root) : text).replace(
+        OUTSIDE,
+        (found, index: string) => this.#outside[Number(index)] ?? found,
+      );
     const wrap =
       (fn: (...args: unknown[]) => unknown) =>
       (...args: unknown[]) =>
@@ -199,17 +204,17 @@ export class Project {
       throw new OutOfBounds(`${what} ${JSON.stringify(guestPath)} must be a folder of its own inside the project`);
     }
   }
-}
 
-/** A name under the output folder. */
-export function admitFileName(name: unknown, what: string): void {
-  const steps = typeof name === 'string' ? name.split(/[\\/]/) : [''];
-  if (
-    steps[0] === '' ||
-    /^[a-z]:/i.test(steps[0]) ||
-    hasDotfile(steps.filter((step) => step !== '.')) ||
-    /\$(p[(_]|outside)/.test(steps[0])
-  ) {
-    throw new OutOfBounds(`${what} ${JSON.stringify(name)} is outside the output folder, or a dotfile`);
+  /** A name under the output folder. One that starts with a token is a path that the plugin took for a name. */
+  admitFileName(name: unknown, what: string): void {
+    const steps = typeof name === 'string' ? name.split(/[\\/]/) : [''];
+    if (
+      steps[0] === '' ||
+      /^[a-z]:/i.test(steps[0]) ||
+      hasDotfile(steps.filter((step) => step !== '.')) ||
+      ['$outside', ...this.#tokens].some((token) => steps[0].includes(token))
+    ) {
+      throw new OutOfBounds(`${what} ${JSON.stringify(name)} is outside the output folder, or a dotfile`);
+    }
   }
 }

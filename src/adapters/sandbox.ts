@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { packageNameOf } from '../common/package-name.js';
-import { errorCode, errorMessage } from '../errors.js';
+import { errorCode, errorMessage } from '../common/error-fields.js';
 import { Supervisor, type Interp, type InterpOptions } from '../index.js';
 import { printable } from '../common/terminal.js';
 import { BINDINGS } from './bindings.js';
@@ -83,18 +83,15 @@ export class Sandbox<Started> {
     if (this.#running?.supervisor === supervisor) this.#running.interp = interp;
     interp.on('output', ({ stream, text }) => process[stream].write(printable(project.toHost(text))));
     interp.on('backgroundError', (error) => process.stderr.write(`${this.failure(error).message}\n`));
-    project.token = `/${interp.findInAccessPath(project.root)}`;
+    const pluginToken = path && interp.findInAccessPath(isFile ? dirname(path) : path);
+    project.setTokens(interp.findInAccessPath(project.root), pluginToken);
 
     const source = `globalThis.importPlugin = (name) => import(name);\n(...args) => (${loadPlugin})(...args).then(${this.#shim})`;
     const start = await interp.eval<(...args: unknown[]) => Promise<Started>>(source, {
       filename: 'safe-interp:adapter',
     });
     if (deny) await interp.deny(...deny);
-    const specifier = !path
-      ? module
-      : isFile
-        ? `${interp.findInAccessPath(dirname(path))}/${basename(path)}`
-        : interp.findInAccessPath(path);
+    const specifier = isFile ? `${pluginToken}/${basename(path)}` : (pluginToken ?? module);
     return start(specifier, exportName, project.toGuest(this.#pluginOptions));
   }
 

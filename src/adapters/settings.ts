@@ -1,8 +1,8 @@
 // A plugin sees a copy of the bundler's settings, and may change only those that are listed here.
 import { isAbsolute } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '../access/packages/manifest.js';
-import { admitFileName, OutOfBounds, type Project } from './project.js';
+import { isRecord } from '../common/is-record.js';
+import { OutOfBounds, type Project } from './project.js';
 
 export type Settings = Record<string, unknown>;
 type Vet = (value: unknown, where: string, project: Project) => void;
@@ -54,7 +54,7 @@ const each =
   };
 const ids = each((value, where, project) => project.admitId(value, where));
 const folder: Vet = (value, where, project) => project.admitOutput(value, where);
-const fileName: Vet = (value, where) => admitFileName(value, where);
+const fileName: Vet = (value, where, project) => project.admitFileName(value, where);
 const all = (names: string, vet: Vet): Rules => Object.fromEntries(names.split(' ').map((name) => [name, vet]));
 
 const ROLLUP_OUTPUT: Rules = {

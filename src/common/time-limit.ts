@@ -1,5 +1,5 @@
 import { createContext, Script } from 'node:vm';
-import { errorCode } from '../errors.js';
+import { errorCode } from './error-fields.js';
 
 let runner: { script: Script; context: { work?: () => unknown } } | undefined;
 

@@ -1,5 +1,5 @@
 // All that a child may ask. A name that is not here ends the child.
-import { isRecord } from '../access/packages/manifest.js';
+import { isRecord } from '../common/is-record.js';
 import { CHUNK_BYTES, type RequestName } from '../wire/requests.js';
 import * as alias from './lent/aliases.js';
 import * as channel from './lent/channels.js';

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { errorMessage, InterpError } from '../errors.js';
+import { errorMessage } from '../common/error-fields.js';
+import { InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
 import { confine, UNCONFINED, type ConfinementMode } from './probe.js';
 import { readSystemSettings } from '../system/library-spawn.js';

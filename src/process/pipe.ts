@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { now } from '../common/clock.js';
-import { errorMessage } from '../errors.js';
+import { errorMessage } from '../common/error-fields.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
 import type { Encoded, Message } from '../wire/messages.js';
 

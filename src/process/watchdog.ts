@@ -1,6 +1,6 @@
 // One timer samples all children: often while they work, seldom while they are idle.
 import { now } from '../common/clock.js';
-import { errorMessage } from '../errors.js';
+import { errorMessage } from '../common/error-fields.js';
 import { readUsage, type Usage } from '../system/usage.js';
 
 // Elsewhere each sample starts a helper program.

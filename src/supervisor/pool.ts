@@ -4,7 +4,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import * as check from '../access/check.js';
 import { packageNameOf } from '../common/package-name.js';
-import { isTokenPath } from '../access/paths/tokens.js';
+import { isTokenPath } from '../wire/token-form.js';
 import { now } from '../common/clock.js';
 import { InterpError } from '../errors.js';
 import { currentContext } from './connection/call-contexts.js';

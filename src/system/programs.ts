@@ -4,7 +4,8 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { execa, type Options } from 'execa';
-import { errorCode, InterpError } from '../errors.js';
+import { errorCode } from '../common/error-fields.js';
+import { InterpError } from '../errors.js';
 import { trustedPath } from './find-program.js';
 import { throwIfReportsShortage, throwIfShortage } from './shortage.js';
 

@@ -1,5 +1,6 @@
 // A host that has run out of descriptors, processes or memory fails the one call, and concludes nothing from it.
-import { errorCode, InterpError } from '../errors.js';
+import { errorCode } from '../common/error-fields.js';
+import { InterpError } from '../errors.js';
 
 const SHORTAGES = [
   { code: 'EMFILE', what: 'file descriptors', fix: 'ulimit -n', text: /Too many open files(?! in)|: Error 24\b/i },

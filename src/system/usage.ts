@@ -2,7 +2,7 @@
 import { closeSync, openSync } from 'node:fs';
 import pidusage from 'pidusage';
 import * as history from 'pidusage/lib/history.js';
-import { errorCode } from '../errors.js';
+import { errorCode } from '../common/error-fields.js';
 import { throwIfShortage } from './shortage.js';
 
 export interface Usage {

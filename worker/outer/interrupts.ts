@@ -1,5 +1,5 @@
 import { Script } from 'node:vm';
-import { errorCode } from '../../src/errors.js';
+import { errorCode } from '../../src/common/error-fields.js';
 import { sleep } from './pipe.js';
 
 export interface SigintBinding {

@@ -1,5 +1,5 @@
 import { writeSync } from 'node:fs';
-import { errorMessage } from '../../src/errors.js';
+import { errorMessage } from '../../src/common/error-fields.js';
 import type { CommandName, OuterCommands } from '../../src/wire/commands.js';
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';

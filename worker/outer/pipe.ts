@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { readSync, writevSync } from 'node:fs';
 import process from 'node:process';
-import { errorCode } from '../../src/errors.js';
+import { errorCode } from '../../src/common/error-fields.js';
 import { frameParts, HEADER_BYTES, readHeader, unpackMessage } from '../../src/wire/frames.js';
 import { PIPE_FD, type Encoded, type Message } from '../../src/wire/messages.js';
 import { byteLength, viewOf } from './bytes.js';

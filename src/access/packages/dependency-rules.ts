@@ -4,8 +4,9 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
 import { isInNodeModules, isInstallFolder, isLocalCopy, realDirectory } from './installation.js';
-import { isDotted, isRecord, readJsonObject } from './manifest.js';
-import { segmentsWithin } from '../paths/tokens.js';
+import { readJsonObject } from './manifest.js';
+import { isRecord } from '../../common/is-record.js';
+import { isDotted, segmentsWithin } from '../../common/path-segments.js';
 import { Root } from '../paths/walk.js';
 
 export interface Dependency {

@@ -1,17 +1,15 @@
-import { errorMessage } from '../../errors.js';
+import { errorMessage } from '../../common/error-fields.js';
 import type { Effort } from '../effort.js';
 import { readSmall } from '../paths/open.js';
 import { Refusal } from '../refusal.js';
+import { isRecord } from '../../common/is-record.js';
+import { hasDotfile } from '../../common/path-segments.js';
 import { toUtf8 } from '../../common/text.js';
 import { walk, type Root } from '../paths/walk.js';
 
 /** Parsing takes time and memory by the value, far more than by the byte. */
 const MAX_VALUES = 32_768;
 const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /**
  * Reads a JSON object that lies in a granted folder under its own name. Gives nothing if there is no such file. The
@@ -59,15 +57,4 @@ function countValues(json: Buffer): number {
 /** A field that is to be kept, if it is a string of a sane length. */
 export function shortText(value: unknown, maxLength = 256): string | undefined {
   return typeof value === 'string' && value.length <= maxLength ? value : undefined;
-}
-
-/** Whether a path passes through a dotfile. pnpm's store is named like one, but holds what node_modules would. */
-export function hasDotfile(segments: string[]): boolean {
-  return segments.some(
-    (segment, index) => isDotted(segment) && !(segment === '.pnpm' && segments[index - 1] === 'node_modules'),
-  );
-}
-
-export function isDotted(segment: string): boolean {
-  return segment.startsWith('.');
 }

@@ -11,7 +11,9 @@ import {
   realDirectory,
   searchFolders,
 } from './installation.js';
-import { hasDotfile, isRecord, readJsonObject, shortText } from './manifest.js';
+import { readJsonObject, shortText } from './manifest.js';
+import { isRecord } from '../../common/is-record.js';
+import { hasDotfile } from '../../common/path-segments.js';
 import { Refusal } from '../refusal.js';
 import { inSlices } from '../slices.js';
 import { Root } from '../paths/walk.js';

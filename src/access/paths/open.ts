@@ -11,7 +11,7 @@ import {
   statSync,
 } from 'node:fs';
 import { promisify } from 'node:util';
-import { errorCode } from '../../errors.js';
+import { errorCode } from '../../common/error-fields.js';
 import { denied, missing, Refusal } from '../refusal.js';
 import type { Place } from './walk.js';
 

@@ -1,5 +1,6 @@
-import { isAbsolute, join, relative, sep } from 'node:path';
+import { join } from 'node:path';
 import { invalidOption } from '../../errors.js';
+import { leadingToken, namedToken, numberedToken } from '../../wire/token-form.js';
 import { isPlainName } from './file-names.js';
 
 export interface TokenPath {
@@ -9,19 +10,7 @@ export interface TokenPath {
   segments: string[];
 }
 
-const TOKEN_PATH = /^\/?(\$p(?:\(:(?:0|[1-9]\d{0,8}):\)|_\w+))(?:\/|$)/;
 const MAX_PATH_LENGTH = 4096;
-
-export function isTokenPath(path: string): boolean {
-  return TOKEN_PATH.test(path);
-}
-
-/** The steps from `dir` down to `path`, or undefined if it is not inside. */
-export function segmentsWithin(dir: string, path: string): string[] | undefined {
-  const steps = relative(dir, path);
-  if (steps === '') return [];
-  return steps === '..' || steps.startsWith(`..${sep}`) || isAbsolute(steps) ? undefined : steps.split(sep);
-}
 
 /** Names for real folders. A token keeps its meaning for good, and by itself grants nothing. */
 export class Tokens {
@@ -32,12 +21,12 @@ export class Tokens {
   #depths: number[] = [];
 
   for(dir: string): string {
-    return this.#byDir.get(dir) ?? this.#add(dir, `$p(:${this.#numbered++}:)`);
+    return this.#byDir.get(dir) ?? this.#add(dir, numberedToken(this.#numbered++));
   }
 
   /** Call before the folder is given a number. */
   name(dir: string, name: string): void {
-    const token = `$p_${name}`;
+    const token = namedToken(name);
     if ((this.#byToken.get(token) ?? dir) !== dir)
       throw invalidOption(`policy.fs: two folders have the name "${name}"; give each its own`);
     this.#add(dir, token);
@@ -62,16 +51,16 @@ export class Tokens {
     return parsed && join(parsed.dir, ...parsed.segments);
   }
 
-  /** Takes `$p(:0:)/a` and `/$p(:0:)/a`. Gives nothing for any other path, or one that steps upward. */
+  /** Takes `TOKEN/a` and `/TOKEN/a`. Returns undefined for any other path, or one that holds `..`. */
   parse(path: string): TokenPath | undefined {
-    const match = path.length <= MAX_PATH_LENGTH ? TOKEN_PATH.exec(path) : null;
-    const dir = match && this.#byToken.get(match[1]);
-    if (!match || !dir) return undefined;
-    const rest = path.slice(match[0].length);
+    const leading = path.length <= MAX_PATH_LENGTH ? leadingToken(path) : undefined;
+    const dir = leading && this.#byToken.get(leading.token);
+    if (!leading || !dir) return undefined;
+    const rest = path.slice(leading.restAt);
     const segments = rest.split('/').filter((segment) => segment !== '' && segment !== '.');
     if (!segments.every((segment) => isPlainName(segment))) return undefined;
-    const whole = [match[1], ...segments].join('/');
-    let end = match[1].length;
+    const whole = [leading.token, ...segments].join('/');
+    let end = leading.token.length;
     const ends = segments.map((segment) => (end += segment.length + 1));
     for (const depth of this.#depths) {
       if (depth > segments.length) continue;
@@ -79,6 +68,6 @@ export class Tokens {
       const nested = this.#byToken.get(token);
       if (nested) return { token, dir: nested, segments: segments.slice(depth) };
     }
-    return { token: match[1], dir, segments };
+    return { token: leading.token, dir, segments };
   }
 }

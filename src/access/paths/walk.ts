@@ -1,9 +1,9 @@
 import { lstatSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import { errorCode } from '../../errors.js';
+import { errorCode } from '../../common/error-fields.js';
 import { ancestors } from '../../common/ancestors.js';
 import { denied, missing, Refusal } from '../refusal.js';
-import { segmentsWithin } from './tokens.js';
+import { segmentsWithin } from '../../common/path-segments.js';
 
 export type SymlinkMode = 'inside' | 'ignore' | 'refuse';
 

@@ -3,7 +3,7 @@ import { dirname, join, sep } from 'node:path';
 import type { Authority, Folder, Layer } from './authority.js';
 import { isDraftName, offsetWithin } from '../paths/file-names.js';
 import type { Grants } from '../grants.js';
-import { hasDotfile, isDotted } from '../packages/manifest.js';
+import { hasDotfile, isDotted } from '../../common/path-segments.js';
 import { packageAdmits } from '../packages/packages.js';
 import { denied, Refusal } from '../refusal.js';
 import { walk, WalkBudget, type Place, type Root } from '../paths/walk.js';

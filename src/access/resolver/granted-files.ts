@@ -1,7 +1,7 @@
 // The file system as one resolution sees it: token paths, only what is granted, and a bound on the work.
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { errorCode } from '../../errors.js';
+import { errorCode } from '../../common/error-fields.js';
 import { Effort } from '../effort.js';
 import type { CodePlace, Grants } from '../grants.js';
 import { isInNodeModules, isPackageName, searchFolders, stepsOf } from '../packages/installation.js';

@@ -1,6 +1,7 @@
 // The package.json files that resolution reads, cut down to the fields that it needs.
 import type { Effort } from '../effort.js';
-import { isRecord, readJsonObject, shortText } from '../packages/manifest.js';
+import { readJsonObject, shortText } from '../packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import type { Root } from '../paths/walk.js';
 
 export interface Manifest {

@@ -1,6 +1,6 @@
 // The `exports` and `imports` fields, as in PACKAGE_EXPORTS_RESOLVE and PACKAGE_IMPORTS_RESOLVE of
 // https://nodejs.org/api/esm.html#resolution-algorithm-specification. The work is linear in the size of the field.
-import { isRecord } from '../packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import { Refusal } from '../refusal.js';
 import { invalidSpecifier, toUrl, urlIn } from './urls.js';
 

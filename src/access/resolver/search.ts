@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import type { CodePlace, Grants } from '../grants.js';
 import { packageNameOf } from '../../common/package-name.js';
 import { denied, Refusal } from '../refusal.js';
-import { isTokenPath } from '../paths/tokens.js';
+import { isTokenPath } from '../../wire/token-form.js';
 import type { GrantedFiles } from './granted-files.js';
 import type { Manifest } from './manifests.js';
 import { resolveExports, resolveImports, type MapContext } from './package-maps.js';

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import type { BuildResult, OnLoadArgs, OnResolveArgs, Plugin, PluginBuild, TransformOptions } from 'esbuild';
-import { isRecord } from '../../access/packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import type { InterpOptions } from '../../index.js';
 import { printable } from '../../common/terminal.js';
 import { Authored, textOnDisk } from '../authored.js';

@@ -1,8 +1,8 @@
 // The output bundle: a copy for the plugin, and the plugin's changes applied to the real one.
 import { isDeepStrictEqual } from 'node:util';
 import type { PluginContext } from 'rollup';
-import { isRecord } from '../../access/packages/manifest.js';
-import { admitFileName, type Project } from '../project.js';
+import { isRecord } from '../../common/is-record.js';
+import type { Project } from '../project.js';
 
 type Loose = Record<string, unknown>;
 
@@ -55,7 +55,7 @@ export function applyBundleChanges(
   for (const [name, file] of Object.entries(files)) {
     if (!isRecord(file)) continue;
     const old = Object.hasOwn(before, name) ? before[name] : undefined;
-    if (old?.fileName !== file.fileName) admitFileName(file.fileName, 'the file name');
+    if (old?.fileName !== file.fileName) project.admitFileName(file.fileName, 'the file name');
     const { fileName, source, code } = project.toHost(file) as { fileName: string; source: string; code: string };
     if (!old)
       context.emitFile(

@@ -1,8 +1,8 @@
 // The plugin context, with every id and file name vetted on its way to the bundler.
 import type { EmittedFile, ModuleInfo, ResolvedId, TransformPluginContext } from 'rollup';
-import { isRecord } from '../../access/packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import { printable } from '../../common/terminal.js';
-import { admitFileName, OutOfBounds, type Project } from '../project.js';
+import { OutOfBounds, type Project } from '../project.js';
 import { pick, snapshot } from '../settings.js';
 import type { Host } from './shim.js';
 
@@ -70,7 +70,7 @@ async function resolve(
 
 function emitFile(context: Context, project: Project, file: Record<string, unknown>): string {
   for (const key of ['fileName', 'name', 'sourcemapFileName'])
-    if (file[key] != null) admitFileName(file[key], `the emitted ${key}`);
+    if (file[key] != null) project.admitFileName(file[key], `the emitted ${key}`);
   for (const key of ['id', 'importer', 'originalFileName'])
     if (file[key] != null) project.admitId(file[key], `the emitted ${key}`);
   if (file.type === 'chunk' && file.importer != null && /(^|[\\/])\.\.?[\\/]/.test(file.id as string)) {

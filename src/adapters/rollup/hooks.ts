@@ -1,6 +1,6 @@
 // Every hook that a sandboxed plugin may have: what it is given, and what is done with its answer.
 import type { ModuleInfo, PluginContext } from 'rollup';
-import { isRecord } from '../../access/packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import { textOnDisk, type Authored } from '../authored.js';
 import type { Project } from '../project.js';
 import { applyChanges, pick, ROLLUP_SETTINGS, snapshot, VITE_SETTINGS, type Settings } from '../settings.js';

@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { basename, dirname, resolve } from 'node:path';
 import { parse, printParseErrorCode, type ParseError } from 'jsonc-parser';
 import { toUtf8 } from '../../common/text.js';
-import { errorCode, errorMessage } from '../../errors.js';
+import { errorCode, errorMessage } from '../../common/error-fields.js';
 import type { Policy } from '../../index.js';
 import { withinTime } from '../../common/time-limit.js';
 import { UsageError } from './usage-error.js';

@@ -1,4 +1,4 @@
-import { errorCode, errorMessage } from '../../errors.js';
+import { errorCode, errorMessage } from '../../common/error-fields.js';
 import { GuestError, type Interp } from '../../index.js';
 import { printable } from '../../common/terminal.js';
 import { Backlog } from './backlog.js';

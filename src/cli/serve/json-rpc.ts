@@ -1,7 +1,7 @@
 // JSON-RPC 2.0 in both directions, a message a line. Ids and results are kept as JSON text.
 import { isUtf8 } from 'node:buffer';
 import type { Readable, Writable } from 'node:stream';
-import { errorMessage } from '../../errors.js';
+import { errorMessage } from '../../common/error-fields.js';
 import type { Backlog } from '../output/backlog.js';
 import { stringify } from '../output/json.js';
 import { findNumberSources, idText, type NumberSources } from './json-rpc-ids.js';

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
-import { errorCode, errorMessage } from '../../errors.js';
+import { errorCode, errorMessage } from '../../common/error-fields.js';
 import { GuestError, InterpError, Supervisor, type CallOptions, type Interp, type InterpOptions } from '../../index.js';
 import { Backlog } from '../output/backlog.js';
 import { supervisorOptions, type Flags } from '../arguments/flags.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { toLayer, type Layer } from '../../access/policy/authority.js';
-import { isRecord } from '../../access/packages/manifest.js';
+import { isRecord } from '../../common/is-record.js';
 import { checkNarrowing } from '../../access/policy/check-policy.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import { Root, walk, WalkBudget } from '../../access/paths/walk.js';

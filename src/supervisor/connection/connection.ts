@@ -1,4 +1,5 @@
-import { errorMessage, InterpError } from '../../errors.js';
+import { errorMessage } from '../../common/error-fields.js';
+import { InterpError } from '../../errors.js';
 import type { Guest } from '../../mediator/guest.js';
 import { Mediator } from '../../mediator/mediator.js';
 import { isOnBehalfOfGuest } from '../../mediator/nesting.js';

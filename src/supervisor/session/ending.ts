@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
-import { errorMessage, InterpError } from '../../errors.js';
+import { errorMessage } from '../../common/error-fields.js';
+import { InterpError } from '../../errors.js';
 import type { LogLevel } from '../../mediator/guest.js';
 import type { Child, Exit } from '../../process/child.js';
 import { MB } from '../../confinement/memory-cap.js';

@@ -5,9 +5,10 @@ import { basename, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MAX_SOURCE_BYTES } from '../../access/paths/open.js';
 import { NotText, toUtf8 } from '../../common/text.js';
-import { isTokenPath } from '../../access/paths/tokens.js';
+import { isTokenPath } from '../../wire/token-form.js';
 import { Root } from '../../access/paths/walk.js';
-import { errorCode, InterpError } from '../../errors.js';
+import { errorCode } from '../../common/error-fields.js';
+import { InterpError } from '../../errors.js';
 import type { Guest } from '../../mediator/guest.js';
 
 type View = Pick<Guest, 'cwd' | 'isSafe' | 'grants' | 'resolver' | 'authority'>;

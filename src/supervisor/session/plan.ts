@@ -7,7 +7,7 @@ import type { Grants } from '../../access/grants.js';
 import { DEFAULT_MASK, MASK_CHANGES } from '../../access/mask.js';
 import { Packages } from '../../access/packages/packages.js';
 import { denied } from '../../access/refusal.js';
-import { segmentsWithin } from '../../access/paths/tokens.js';
+import { segmentsWithin } from '../../common/path-segments.js';
 import { InterpError, invalidOption } from '../../errors.js';
 import { guestLayer } from '../../mediator/interps/restrict.js';
 import { checkLimits, DEFAULT_LIMITS } from '../options.js';

@@ -1,3 +1,3 @@
 export { findDenied } from '../syntax/find-denied.js';
-export type { Goal } from '../syntax/parse.js';
+export { boundNames, parseAs, type Goal } from '../syntax/parse.js';
 export { wrapProgram } from '../syntax/wrap-program.js';

@@ -1,0 +1,19 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+/** The path segments from `dir` down to `path`, or undefined if it is not inside. */
+export function segmentsWithin(dir: string, path: string): string[] | undefined {
+  const steps = relative(dir, path);
+  if (steps === '') return [];
+  return steps === '..' || steps.startsWith(`..${sep}`) || isAbsolute(steps) ? undefined : steps.split(sep);
+}
+
+/** Whether a path passes through a dotfile. pnpm's store is named like one, but holds what node_modules would. */
+export function hasDotfile(segments: string[]): boolean {
+  return segments.some(
+    (segment, index) => isDotted(segment) && !(segment === '.pnpm' && segments[index - 1] === 'node_modules'),
+  );
+}
+
+export function isDotted(segment: string): boolean {
+  return segment.startsWith('.');
+}
