@@ -39,6 +39,16 @@ test.runIf(has('python3'))('the Python client runs', async () => {
   );
 });
 
+test('the libraries that package.json and the README call bundled are in the bundles', () => {
+  const { bundledLibraries, dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const notices = readFileSync(join(ROOT, 'dist/THIRD_PARTY_NOTICES.md'), 'utf8');
+  expect(dependencies).toBeUndefined();
+  for (const name of Object.keys(bundledLibraries).filter((key) => key !== '//')) {
+    expect(notices).toContain(`\n## ${name} `);
+    expect(readme).toContain(`\n| ${name} |`);
+  }
+});
+
 test('every link in the docs leads somewhere', () => {
   const pages = [
     'README.md',

@@ -1,7 +1,7 @@
 import { build, context } from 'esbuild';
-import { yamlPlugin } from 'esbuild-plugin-yaml';
 import { sandboxed } from 'safe-interp/esbuild';
 import { expect, test } from 'vitest';
+import { importPackage } from '../packages/index.js';
 import { eventually, failure, interpreters } from '../support/index.js';
 import { project } from '../support/project.js';
 
@@ -24,6 +24,7 @@ const mine = () => sandboxed('./plugin.mjs#mine', undefined, { limits: { timeMs:
 
 test('a published plugin gives the same output', async () => {
   const cwd = project({ 'main.js': 'import a from "./a.yaml"; alert(a)', 'a.yaml': 'a: [1, é]' });
+  const { yamlPlugin } = await importPackage('esbuild-plugin-yaml');
   const expected = await bundle(cwd, [yamlPlugin({})]);
   expect(expected).toContain('\\xE9');
   expect(await bundle(cwd, [sandboxed('esbuild-plugin-yaml', {})])).toBe(expected);

@@ -4,7 +4,8 @@ import { rollup, watch } from 'rollup';
 import { sandboxed } from 'safe-interp/rollup';
 import { build } from 'vite';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually, failure, folder, interpreters, link, ROOT } from '../support/index.js';
+import { importPackage, PACKAGES } from '../packages/index.js';
+import { eventually, failure, folder, interpreters, link } from '../support/index.js';
 import { project } from '../support/project.js';
 
 const summary = (output) =>
@@ -74,7 +75,7 @@ describe('published plugins give the same output', () => {
     ],
   ])('@rollup/plugin-%s', async (short, options, files) => {
     const [cwd, name] = [project(files), `@rollup/plugin-${short}`];
-    const expected = await bundle(cwd, [(await import(name)).default(options(cwd))]);
+    const expected = await bundle(cwd, [(await importPackage(name)).default(options(cwd))]);
     expect(await bundle(cwd, [], { onLog() {} }).catch(() => 'fails')).not.toEqual(expected);
     expect(await bundle(cwd, [sandboxed(name, options(cwd), { cwd })])).toEqual(expected);
     expect(interpreters()).toEqual([]);
@@ -82,14 +83,14 @@ describe('published plugins give the same output', () => {
 
   test('two that work together, with an import that neither resolves', async () => {
     const cwd = folder({
-      'node_modules/@rollup': link(join(ROOT, 'node_modules/@rollup')),
+      'node_modules/@rollup': link(join(PACKAGES, 'node_modules/@rollup')),
       'main.js': 'import a from "./lib"; import b from "absent"; alert(a, b)',
       'lib/index.js': 'module.exports = require("./a")',
       'lib/a.js': 'exports.a = 1',
     });
     const both = (make) =>
       Promise.all([make('@rollup/plugin-node-resolve', { rootDir: cwd }), make('@rollup/plugin-commonjs', {})]);
-    const plain = await both(async (name, options) => (await import(name)).default(options));
+    const plain = await both(async (name, options) => (await importPackage(name)).default(options));
     const expected = await bundle(cwd, plain, { onLog() {} });
     expect(expected[0].code).toContain("from 'absent'");
     expect(await bundle(cwd, await both((name, options) => sandboxed(name, options, { cwd })), { onLog() {} })).toEqual(
@@ -112,7 +113,7 @@ describe('published plugins give the same output', () => {
     const viteBuild = async (plugins) =>
       summary((await build({ root, plugins, configFile: false, logLevel: 'silent', build: { write: false } })).output);
     const expected = await viteBuild([
-      (await import('@rollup/plugin-yaml')).default(),
+      (await importPackage('@rollup/plugin-yaml')).default(),
       (await import(join(root, 'local.mjs'))).default(),
     ]);
     expect(
@@ -201,7 +202,7 @@ test.each([
   ['resolves to the outside', 'resolveId: () => process.cwd() + "/../secret.js"', OUTSIDE],
   ['resolves to a real path', 'resolveId: () => "/etc/passwd"', OUTSIDE],
   ['resolves to a dotfile', 'resolveId: () => ({ id: process.cwd() + "/.secret.json?x" })', OUTSIDE],
-  ['resolves through a link', 'resolveId: () => process.cwd() + "/node_modules/semver/index.js"', OUTSIDE],
+  ['resolves through a link', 'resolveId: () => process.cwd() + "/node_modules/lodash/index.js"', OUTSIDE],
   ['loads from the outside', 'async buildStart() { await this.load({ id: "/etc/passwd" }) }', OUTSIDE],
   ['emits a chunk from the outside', 'buildStart() { this.emitFile({ type: "chunk", id: "../secret.js" }) }', OUTSIDE],
   ['watches the outside', 'buildStart() { this.addWatchFile("/etc") }', OUTSIDE],

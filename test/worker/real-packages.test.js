@@ -1,6 +1,7 @@
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { ROOT, start } from '../support/index.js';
+import { PACKAGES } from '../packages/index.js';
+import { start } from '../support/index.js';
 
 /** The packages to grant, and code that runs unchanged in an interpreter and in plain Node. */
 const TRIALS = {
@@ -29,18 +30,18 @@ const TRIALS = {
 };
 
 test.each(Object.entries(TRIALS))('%s gives what it gives in plain Node', async (names, code) => {
-  const interp = await start({ packages: names.split(' '), cwd: ROOT });
+  const interp = await start({ packages: names.split(' '), cwd: PACKAGES });
   const program = `(async () => JSON.stringify(await ${code}))()`;
   const [sandboxed, plain] = await Promise.all([
     interp.eval(program),
-    execa(process.execPath, ['-e', `${program}.then(console.log)`], { cwd: ROOT }),
+    execa(process.execPath, ['-e', `${program}.then(console.log)`], { cwd: PACKAGES }),
   ]);
   expect(sandboxed).toBe(plain.stdout);
   expect(sandboxed.length).toBeGreaterThan(3);
 });
 
 test('a package is used from the host as it would be in it', async () => {
-  const interp = await start({ packages: ['marked', 'lodash'], cwd: ROOT, limits: { memoryMb: 128 } });
+  const interp = await start({ packages: ['marked', 'lodash'], cwd: PACKAGES, limits: { memoryMb: 128 } });
   const [{ marked }, { chunk, default: lodash }] = await Promise.all([
     interp.import('marked'),
     interp.import('lodash'),
