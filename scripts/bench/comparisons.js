@@ -7,6 +7,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Supervisor } from '../../dist/index.js';
 import { timed } from './measure.js';
+import { mechanisms } from './mechanisms.js';
 import { ivm, peers } from './peers.js';
 import tasks from './tasks.cjs';
 
@@ -124,6 +125,7 @@ const COPIERS = ['safe-interp', 'fork, advanced', 'isolated-vm'];
 const computed = tasks.compute();
 
 export const comparisons = [
+  mechanisms,
   {
     title: 'create and first eval, cold',
     unit: 'ms',

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { runTool } from '../system/programs.js';
 import { throwIfShortage } from '../system/shortage.js';
 import { prlimit } from '../system/wrappers.js';
+import { Launcher, Limit } from './launcher.js';
 
 export const MB = 1024 * 1024;
 /** For what Node maps after its start without touching it, such as the stack of the thread that awaits SIGINT. */
@@ -31,8 +32,8 @@ export function readIdleMemory(pid: number): IdleMemory | undefined {
   }
 }
 
-const dataOption = (idleData: number, memoryMb: number): string =>
-  `--data=${Math.round(idleData + memoryMb * MB + UNTOUCHED_BYTES)}`;
+const dataBytes = (idleData: number, memoryMb: number): number =>
+  Math.round(idleData + memoryMb * MB + UNTOUCHED_BYTES);
 
 /** Forbids core dumps and, once the idle figure of this binary is known, caps the memory from the start. */
 export function withKernelLimits(
@@ -40,14 +41,16 @@ export function withKernelLimits(
   idleData: number | undefined,
   memoryMb: number,
 ): { command: string[]; capped: boolean } {
-  const cap = idleData !== undefined && memoryMb !== Infinity ? [dataOption(idleData, memoryMb)] : [];
+  const cap = idleData !== undefined && memoryMb !== Infinity ? [`--data=${dataBytes(idleData, memoryMb)}`] : [];
   const wrapped = prlimit.wrap(['--core=0', ...cap], command);
   return { command: wrapped, capped: wrapped !== command && cap.length > 0 };
 }
 
-/** For a binary's first child, before it is given any guest code. */
+/** For a binary's first child, and for every child where there is Perl but no prlimit. Call before any guest code. */
 export async function capRunning(pid: number, idleData: number, memoryMb: number): Promise<boolean> {
+  if (memoryMb === Infinity) return false;
   const { path } = prlimit;
-  if (!path || memoryMb === Infinity) return false;
-  return (await runTool(path, [`--pid=${pid}`, dataOption(idleData, memoryMb)])).status === 0;
+  const bytes = dataBytes(idleData, memoryMb);
+  if (path) return (await runTool(path, [`--pid=${pid}`, `--data=${bytes}`])).status === 0;
+  return (await Launcher.find()?.setLimits(pid, [Limit.core, 0], [Limit.data, bytes])) ?? false;
 }

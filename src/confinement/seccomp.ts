@@ -1,72 +1,68 @@
-// Assembles the classic BPF program that bubblewrap installs. Whatever is not listed is refused.
-import { ALLOWED, FORBIDDEN, INSPECTED, type Numbers } from './syscalls.js';
-
-type Instruction = [code: number, ifTrue: number, ifFalse: number, operand: number];
-
-const ARCHITECTURES: Record<string, { audit: number; column: 0 | 1 } | undefined> = {
-  x64: { audit: 0xc000003e, column: 0 },
-  arm64: { audit: 0xc00000b7, column: 1 },
-};
-
-// Offsets in struct seccomp_data. Both architectures are little-endian, so an argument's low half comes first.
-const NUMBER = 0;
-const ARCHITECTURE = 4;
-const argument = (index: number): number => 16 + 8 * index;
-
-const load = (offset: number): Instruction => [0x20, 0, 0, offset];
-const and = (mask: number): Instruction => [0x54, 0, 0, mask];
-const give = (verdict: number): Instruction => [0x06, 0, 0, verdict];
-const ifEqual = (value: number, then: Instruction[]): Instruction[] => [[0x15, 0, then.length, value], ...then];
-const unlessEqual = (value: number, then: Instruction[]): Instruction[] => [[0x15, then.length, 0, value], ...then];
-
-const ALLOW = give(0x7fff0000);
-const KILL = give(0x80000000);
-const EPERM = give(0x00050001);
-const ENOSYS = give(0x00050026);
+// The system call filter of an interpreter's process. Whatever is not listed is refused. It holds with no namespace
+// around it: no call that it allows can act on another process, make a socket, or open a file for writing.
+import {
+  ALLOW,
+  and,
+  assemble,
+  byArgument,
+  ENOSYS,
+  EPERM,
+  forEach,
+  ifEqual,
+  loadArgument,
+  type Instruction,
+} from './bpf.js';
+import { ALLOWED, FORBIDDEN, INSPECTED } from './syscalls.js';
 
 const CLONE_THREAD = 0x10000;
 const CLONE_NAMESPACES = 0x7e020000;
 const PR_SET_PDEATHSIG = 1;
 const MAP_SHARED_ANONYMOUS = 0x21;
 const MAP_GROWSDOWN = 0x100;
+/** O_WRONLY, O_RDWR, O_CREAT and O_TRUNC. Landlock before Linux 6.2 lets a file that may be read be truncated. */
+const CHANGING_FLAGS = 0o1103;
+/** F_DUPFD, F_GETFD, F_SETFD, F_GETFL, F_SETFL and F_DUPFD_CLOEXEC. Others take locks, or aim signals at a process. */
+const DESCRIPTOR_COMMANDS = [0, 1, 2, 3, 4, 1030];
+/** TCGETS, TIOCGWINSZ, FIONREAD, FIONBIO, FIONCLEX and FIOCLEX. */
+const HARMLESS_IOCTLS = [0x5401, 0x5413, 0x541b, 0x5421, 0x5450, 0x5451];
 
-/** Gives nothing on an architecture whose numbers are not known. */
-export function seccompProgram(architecture: string = process.arch): Buffer | undefined {
-  const target = ARCHITECTURES[architecture];
-  if (!target) return undefined;
-  const on = (numbers: Numbers, then: Instruction[]): Instruction[] => {
-    const number = numbers[target.column];
-    return number === undefined ? [] : ifEqual(number, then);
-  };
-  const program = [
-    load(ARCHITECTURE),
-    // Another architecture's calls have other numbers. Those of x32 match nothing below.
-    ...unlessEqual(target.audit, [KILL]),
-    load(NUMBER),
-    ...Object.values(ALLOWED).flatMap((numbers) => on(numbers, [ALLOW])),
-    ...Object.values(FORBIDDEN).flatMap((numbers) => on(numbers, [EPERM])),
-    // Threads only. clone3 keeps its flags where a filter cannot read them, so it gets ENOSYS.
-    ...on(INSPECTED.clone, [
-      load(argument(0)),
-      and(CLONE_THREAD | CLONE_NAMESPACES),
-      ...ifEqual(CLONE_THREAD, [ALLOW]),
-      EPERM,
-    ]),
-    // The child must not outlive the host.
-    ...on(INSPECTED.prctl, [load(argument(0)), ...ifEqual(PR_SET_PDEATHSIG, [EPERM]), ALLOW]),
-    // RLIMIT_DATA counts neither shared memory nor stacks.
-    ...on(INSPECTED.mmap, [
-      ...[load(argument(3)), and(MAP_SHARED_ANONYMOUS), ...ifEqual(MAP_SHARED_ANONYMOUS, [EPERM])],
-      ...[load(argument(3)), and(MAP_GROWSDOWN), ...ifEqual(0, [ALLOW]), EPERM],
-    ]),
-    ENOSYS,
-  ];
-  const bytes = Buffer.alloc(8 * program.length);
-  program.forEach(([code, ifTrue, ifFalse, operand], index) => {
-    bytes.writeUInt16LE(code, 8 * index);
-    bytes.writeUInt8(ifTrue, 8 * index + 2);
-    bytes.writeUInt8(ifFalse, 8 * index + 3);
-    bytes.writeUInt32LE(operand, 8 * index + 4);
-  });
-  return bytes;
+const onlyWith = (index: number, values: number[]): Instruction[] => byArgument(index, values, ALLOW, EPERM);
+
+function onlyWithBits(index: number, mask: number, bits: number): Instruction[] {
+  return [loadArgument(index), and(mask), ...ifEqual(bits, [ALLOW]), EPERM];
+}
+
+/** `ownPid` is the id that the process sees for itself. Gives nothing on an architecture whose numbers are not known. */
+export function seccompProgram(ownPid: number, architecture: string = process.arch): Buffer | undefined {
+  return assemble(
+    architecture,
+    [
+      ...forEach(ALLOWED, ALLOW),
+      ...forEach(FORBIDDEN, EPERM),
+      // Threads only. clone3 keeps its flags where a filter cannot read them, so it gets ENOSYS.
+      [INSPECTED.clone, onlyWithBits(0, CLONE_THREAD | CLONE_NAMESPACES, CLONE_THREAD)],
+      // The child must not outlive the host.
+      [INSPECTED.prctl, byArgument(0, [PR_SET_PDEATHSIG], EPERM, ALLOW)],
+      // RLIMIT_DATA counts neither shared memory nor stacks.
+      [
+        INSPECTED.mmap,
+        [
+          loadArgument(3),
+          and(MAP_SHARED_ANONYMOUS),
+          ...ifEqual(MAP_SHARED_ANONYMOUS, [EPERM]),
+          ...onlyWithBits(3, MAP_GROWSDOWN, 0),
+        ],
+      ],
+      [INSPECTED.open, onlyWithBits(1, CHANGING_FLAGS, 0)],
+      [INSPECTED.openat, onlyWithBits(2, CHANGING_FLAGS, 0)],
+      [INSPECTED.fcntl, onlyWith(1, DESCRIPTOR_COMMANDS)],
+      [INSPECTED.ioctl, onlyWith(1, HARMLESS_IOCTLS)],
+      [INSPECTED.kill, onlyWith(0, [ownPid])],
+      [INSPECTED.tkill, onlyWith(0, [ownPid])],
+      [INSPECTED.tgkill, onlyWith(0, [ownPid])],
+      [INSPECTED.prlimit64, onlyWith(0, [0, ownPid])],
+    ],
+    // This takes in the calls of x32, whose numbers match nothing above.
+    [ENOSYS],
+  );
 }

@@ -1,7 +1,11 @@
 /** A call's number on x64, then on arm64 if it exists there. */
 export type Numbers = readonly [x64: number, arm64?: number];
 
-/** What Node needs in order to start and compute. `execve` is how bubblewrap starts it, with the filter already on. */
+export function numberOf([x64, arm64]: Numbers, architecture: string = process.arch): number | undefined {
+  return architecture === 'x64' ? x64 : architecture === 'arm64' ? arm64 : undefined;
+}
+
+/** What Node needs in order to start and compute. `execve` is how the wrapper starts it, with the filter already on. */
 export const ALLOWED: Record<string, Numbers> = {
   read: [0, 63],
   write: [1, 64],
@@ -13,8 +17,6 @@ export const ALLOWED: Record<string, Numbers> = {
   close: [3, 57],
   close_range: [436, 436],
   lseek: [8, 62],
-  open: [2],
-  openat: [257, 56],
   stat: [4],
   lstat: [6],
   fstat: [5, 80],
@@ -27,8 +29,6 @@ export const ALLOWED: Record<string, Numbers> = {
   readlinkat: [267, 78],
   getdents64: [217, 61],
   getcwd: [79, 17],
-  fcntl: [72, 25],
-  ioctl: [16, 29],
   dup: [32, 23],
   dup2: [33],
   dup3: [292, 24],
@@ -73,9 +73,6 @@ export const ALLOWED: Record<string, Numbers> = {
   rt_sigtimedwait: [128, 137],
   sigaltstack: [131, 132],
   restart_syscall: [219, 128],
-  kill: [62, 129],
-  tkill: [200, 130],
-  tgkill: [234, 131],
   clock_gettime: [228, 113],
   clock_getres: [229, 114],
   clock_nanosleep: [230, 115],
@@ -85,7 +82,6 @@ export const ALLOWED: Record<string, Numbers> = {
   times: [100, 153],
   getrusage: [98, 165],
   getrlimit: [97, 163],
-  prlimit64: [302, 261],
   sysinfo: [99, 179],
   uname: [63, 160],
   getrandom: [318, 278],
@@ -114,6 +110,8 @@ export const FORBIDDEN: Record<string, Numbers> = {
   accept: [43, 202],
   accept4: [288, 242],
   ptrace: [101, 117],
+  process_vm_readv: [310, 270],
+  process_vm_writev: [311, 271],
   fork: [57],
   vfork: [58],
   unshare: [272, 97],
@@ -127,4 +125,20 @@ export const INSPECTED = {
   clone: [56, 220],
   mmap: [9, 222],
   prctl: [157, 167],
+  open: [2],
+  openat: [257, 56],
+  fcntl: [72, 25],
+  ioctl: [16, 29],
+  kill: [62, 129],
+  tkill: [200, 130],
+  tgkill: [234, 131],
+  prlimit64: [302, 261],
+} as const;
+
+/** What the launcher calls besides, before the filter is on. */
+export const LAUNCHER_CALLS = {
+  capset: [126, 91],
+  createRuleset: [444, 444],
+  addRule: [445, 445],
+  restrictSelf: [446, 446],
 } as const;

@@ -51,7 +51,7 @@ const LINGER_MS = 100;
 export class Child {
   /** Of Node itself, not of its wrapper. */
   pid: number;
-  confinement!: { os: Mechanism['os']; seccomp: boolean; hardMemoryCap: boolean };
+  confinement!: Pick<Mechanism, 'os' | 'seccomp' | 'landlock'> & { hardMemoryCap: boolean };
   /** Why it has less than the strongest confinement, and the remedy. */
   shortfall: string | undefined;
   /** What it sent, if it broke the protocol before an interpreter was attached to it. */
@@ -71,9 +71,15 @@ export class Child {
   static async start(command: Command): Promise<Child> {
     const { argv, mechanism, trusted } = command;
     const options: StartOptions = {
-      env: trusted?.env,
+      env: trusted?.env ?? mechanism.env,
       cwd: trusted?.cwd ?? '/',
-      stdio: ['ignore', trusted ? 'pipe' : 'ignore', 'pipe', 'pipe', ...(mechanism.seccomp ? ['pipe' as const] : [])],
+      stdio: [
+        'ignore',
+        trusted ? 'pipe' : 'ignore',
+        'pipe',
+        'pipe',
+        ...(mechanism.pipedFilter ? ['pipe' as const] : []),
+      ],
       // In a group of its own, a terminal's Ctrl-C does not reach it, nor its signals the host.
       detached: process.platform === 'linux',
     };
@@ -96,7 +102,7 @@ export class Child {
     const pipes = subprocess.stdio as unknown as Socket[];
     this.pipe = new Pipe(pipes[PIPE_FD]);
     this.exited = this.#watchExit(pipes);
-    if (mechanism.seccomp) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.seccomp);
+    if (mechanism.pipedFilter) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.pipedFilter);
     pipes[PIPE_FD].write(worker);
   }
 
@@ -189,7 +195,7 @@ export class Child {
 
 function describeExit({ exitCode, signal: name, stderr }: Exit): string {
   const line =
-    stderr.split('\n').find((text) => /^(\w*Error\b|bwrap:|unshare:|prlimit:|setpriv:)/.test(text)) ??
+    stderr.split('\n').find((text) => /^(\w*Error\b|bwrap:|launcher:|unshare:|prlimit:|setpriv:)/.test(text)) ??
     stderr.trim().split('\n')[0];
   return line ? line.slice(0, 300) : name ? `killed by ${name}` : `exit status ${exitCode}`;
 }

@@ -1,10 +1,13 @@
 // Tries each layer of confinement by itself on this machine, for `safe-interp doctor`.
 import { errorMessage } from '../common/error-fields.js';
 import { bubblewrap } from '../confinement/bubblewrap.js';
-import type { Mechanism } from '../confinement/mechanism.js';
-import { tryLayer, type Trial } from '../confinement/trial.js';
+import { landlock } from '../confinement/landlock.js';
+import { NO_MECHANISM } from '../confinement/mechanism.js';
+import { ACTS, tryLayer, type Act, type Trial } from '../confinement/trial.js';
 import { unshare } from '../confinement/unshare.js';
 import { inspectNode, safeFlags } from '../system/node-binary.js';
+import { findLinuxTool } from '../system/wrappers.js';
+import { INSTALL_PERL } from './probe.js';
 
 export interface Finding {
   layer: string;
@@ -19,7 +22,6 @@ interface Examined<Confinement> {
   usage(): Promise<{ memoryBytes: number }>;
 }
 
-const NO_WRAPPER: Mechanism = { os: 'none', forks: false, wrap: (command) => command };
 const REALM_CHECK = `
   const outer = this.constructor.constructor('return this')() !== globalThis;
   const error = await import('no such module').catch((thrown) => thrown);
@@ -35,10 +37,9 @@ async function attempt(
   return { layer, works, detail: works || !remedy ? detail : `${detail}; ${remedy}` };
 }
 
-function judge(trial: Trial, promised: (keyof Trial)[]): [boolean, string] {
-  const acts = Object.keys(trial) as (keyof Trial)[];
-  const open = acts.filter((act) => trial[act]);
-  const refused = acts.filter((act) => !trial[act]).join(', ') || 'nothing';
+function judge(trial: Trial, promised: readonly Act[] = ACTS): [boolean, string] {
+  const open = ACTS.filter((act) => trial[act]);
+  const refused = ACTS.filter((act) => !trial[act]).join(', ') || 'nothing';
   return [
     promised.every((act) => !trial[act]),
     `refuses ${refused}${open.length > 0 ? `; leaves open ${open.join(', ')}` : ''}`,
@@ -58,20 +59,27 @@ export async function examineLayers<Confinement>(supervisor: {
       "the guest's objects and errors are its own",
     ]),
     await attempt('permission model', '', async () =>
-      judge(await tryLayer(node.path, NO_WRAPPER, safeFlags(node)), ['files', 'processes']),
+      judge(await tryLayer(node.path, NO_MECHANISM, safeFlags(node)), ['reading', 'writing', 'spawning']),
     ),
     await attempt('bubblewrap', `install bubblewrap and ${userNamespaces}`, async () =>
-      judge(await tryLayer(node.path, await bubblewrap(node.path)), ['files', 'network', 'signals']),
+      judge(await tryLayer(node.path, await bubblewrap(node.path)), ['reading', 'writing', 'connecting', 'signalling']),
     ),
-    await attempt('seccomp', 'it needs bubblewrap, on x64 or arm64', async () => {
-      const { seccomp } = await bubblewrap(node.path);
-      const works = !!seccomp && !(await tryLayer(node.path, await bubblewrap(node.path))).processes;
-      return [works, works ? 'refuses new processes, and every call that is not listed' : 'no filter'];
-    }),
     await attempt('unshare', `install util-linux and ${userNamespaces}`, async () =>
-      judge(await tryLayer(node.path, unshare()), ['network', 'signals']),
+      judge(await tryLayer(node.path, unshare()), ['connecting', 'signalling']),
     ),
-    await attempt('hard memory cap', "install util-linux's prlimit", async () => {
+    await attempt(
+      'landlock',
+      findLinuxTool('perl') ? 'it needs Linux 5.13 with Landlock enabled' : INSTALL_PERL,
+      async () => {
+        const mechanism = await landlock(node.path);
+        return mechanism.landlock ? judge(await tryLayer(node.path, mechanism)) : [false, 'the kernel refuses it'];
+      },
+    ),
+    await attempt('seccomp', 'it needs perl or bubblewrap, on x64 or arm64', async () => {
+      const mechanism = await landlock(node.path, 0).catch(() => bubblewrap(node.path));
+      return mechanism.seccomp ? judge(await tryLayer(node.path, mechanism)) : [false, 'no filter'];
+    }),
+    await attempt('hard memory cap', "install util-linux's prlimit, or perl", async () => {
       const works = await interp.eval<boolean>(ALLOCATE);
       return [works, `256 MB under a limit of 64 ${works ? 'is refused' : 'is not refused'} by the kernel`];
     }),

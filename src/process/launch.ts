@@ -4,7 +4,7 @@ import { InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
 import { confine, UNCONFINED, type ConfinementMode } from './probe.js';
 import { readSystemSettings } from '../system/library-spawn.js';
-import type { Mechanism } from '../confinement/mechanism.js';
+import { Unavailable, type Mechanism } from '../confinement/mechanism.js';
 import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from '../confinement/memory-cap.js';
 import { inspectNode, safeFlags, type NodeBinary } from '../system/node-binary.js';
 import { throwIfReportsShortage, throwIfShortage } from '../system/shortage.js';
@@ -25,10 +25,12 @@ const idleData = new Map<string, number>();
 async function start(node: NodeBinary, mechanism: Mechanism, options: LaunchOptions): Promise<Child> {
   if (options.trusted) return startWith(plainWorker('trusted'), node, mechanism, options);
   // V8 takes a cache only under the flags that it was made with.
-  const { worker, caching } = safeWorker(`${node.path} ${options.memoryMb}`, () =>
+  const { worker, caching, uncount } = safeWorker(`${node.path} ${options.memoryMb}`, () =>
     startWith(plainWorker('safe'), node, mechanism, options),
   );
-  return startWith(worker, node, mechanism, options).finally(() => caching);
+  const started = startWith(worker, node, mechanism, options);
+  started.catch(uncount);
+  return started.finally(() => caching);
 }
 
 async function startWith(
@@ -40,6 +42,7 @@ async function startWith(
   const flags = [
     ...(trusted ? ['--disable-warning=ExperimentalWarning', '--disable-warning=DEP0111'] : safeFlags(node)),
     ...heapFlags(memoryMb),
+    ...(mechanism.nodeFlags ?? []),
   ];
   const command = [node.path, ...flags, '-e', worker.bootstrap];
   // A trusted interpreter's programs would inherit its limits.
@@ -66,7 +69,9 @@ async function startWith(
       idleData.set(node.path, idle.data);
     }
     child.idleBytes = idle?.resident ?? (await sampleResident(child.pid));
-    child.confinement = Object.freeze({ os: mechanism.os, seccomp: !!mechanism.seccomp, hardMemoryCap });
+    await mechanism.seal?.(child.pid);
+    const { os, seccomp, landlock } = mechanism;
+    child.confinement = Object.freeze({ os, seccomp, landlock, hardMemoryCap });
     return child;
   } catch (error) {
     await child.kill();
@@ -99,7 +104,7 @@ export async function launch(options: LaunchOptions): Promise<Child> {
     return await confine(node.path, options.confinement, (mechanism) => start(node, mechanism, options));
   } catch (error) {
     throwIfShortage(error);
-    throw error instanceof FailedStart
+    throw error instanceof FailedStart || error instanceof Unavailable
       ? new InterpError('ERR_CRASHED', `the child ended as it started: ${error.message}`)
       : error;
   } finally {

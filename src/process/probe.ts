@@ -2,14 +2,17 @@
 import { InterpError } from '../errors.js';
 import { bubblewrap } from '../confinement/bubblewrap.js';
 import { FailedStart, type Child } from './child.js';
-import { Unavailable, type Mechanism } from '../confinement/mechanism.js';
+import { landlock } from '../confinement/landlock.js';
+import { NO_MECHANISM, Unavailable, type Mechanism } from '../confinement/mechanism.js';
 import { unshare } from '../confinement/unshare.js';
 import { dyingWithHost, findLinuxTool } from '../system/wrappers.js';
 
 export type ConfinementMode = 'auto' | 'required' | 'off';
 type Start = (mechanism: Mechanism) => Promise<Child>;
 
-export const UNCONFINED: Mechanism = { os: 'none', forks: false, wrap: dyingWithHost };
+export const UNCONFINED: Mechanism = { ...NO_MECHANISM, wrap: dyingWithHost };
+
+export const INSTALL_PERL = 'install perl (on Alpine: apk add perl)';
 
 interface Finding {
   mechanism: Mechanism;
@@ -24,32 +27,40 @@ async function probe(nodePath: string, start: Start): Promise<Finding & { child?
   if (process.platform !== 'linux')
     return { mechanism: UNCONFINED, failures: [`there is none for ${process.platform}`] };
   const failures: string[] = [];
-  for (const prepare of [bubblewrap, unshare]) {
+  let launched: Promise<Mechanism> | undefined;
+  const inner = (): Promise<Mechanism> => (launched ??= landlock(nodePath));
+  const strongestFirst = [
+    () => bubblewrap(nodePath),
+    async () => unshare(await inner()),
+    inner,
+    () => landlock(nodePath, 0),
+    () => unshare(),
+  ];
+  for (const prepare of strongestFirst) {
     try {
-      const mechanism = await prepare(nodePath);
+      const mechanism = await prepare();
       return { mechanism, failures, child: await start(mechanism) };
     } catch (error) {
       if (!(error instanceof Unavailable || error instanceof FailedStart)) throw error;
       // Something else killed it, such as a kernel that is short of memory. That says nothing about the mechanism.
       if (error instanceof FailedStart && error.wasKilled) throw error;
-      failures.push(error.message);
+      if (!failures.includes(error.message)) failures.push(error.message);
     }
   }
   return { mechanism: UNCONFINED, failures };
 }
 
-function explain(failures: string[]): string {
-  const remedy =
-    process.platform === 'linux'
-      ? 'Install bubblewrap and allow user namespaces'
-      : 'Run the host on Linux or in a container';
-  return `${failures.join('; ')}. ${remedy}`;
+function remedyFor({ seccomp }: Mechanism): string {
+  if (process.platform !== 'linux') return 'Run the host on Linux or in a container';
+  if (seccomp || findLinuxTool('perl'))
+    return 'For the strongest confinement, install bubblewrap and allow user namespaces';
+  return `To get Landlock and seccomp, ${INSTALL_PERL}`;
 }
 
 export async function confine(nodePath: string, mode: 'auto' | 'required', start: Start): Promise<Child> {
   let child: Child | undefined;
   // A finding holds only while the same tools are found.
-  const key = [nodePath, findLinuxTool('bwrap'), findLinuxTool('unshare')].join('\0');
+  const key = [nodePath, ...['bwrap', 'unshare', 'perl'].map(findLinuxTool)].join('\0');
   if (!findings.has(key)) {
     const finding = probe(nodePath, start).then(({ child: first, ...found }) => {
       child = first;
@@ -59,7 +70,7 @@ export async function confine(nodePath: string, mode: 'auto' | 'required', start
     finding.catch(() => findings.delete(key));
   }
   const { mechanism, failures } = await findings.get(key)!;
-  const shortfall = failures.length > 0 ? explain(failures) : undefined;
+  const shortfall = failures.length > 0 ? `${failures.join('; ')}. ${remedyFor(mechanism)}` : undefined;
   if (mechanism !== UNCONFINED) return Object.assign(child ?? (await start(mechanism)), { shortfall });
 
   const problem = `no OS confinement is available: ${shortfall}`;

@@ -35,19 +35,24 @@ export function plainWorker(name: 'safe' | 'trusted'): Worker {
   return (plain[name] ??= assemble(name));
 }
 
-/** `startThrowaway` starts a child that only makes the cache. `caching` settles once that child is gone. */
+/**
+ * `startThrowaway` starts a child that only makes the cache, and `caching` settles once that child is gone. `uncount`
+ * is for a start that fails, as the probe of a mechanism may.
+ */
 export function safeWorker(
   key: string,
   startThrowaway: () => Promise<Child>,
-): { worker: Worker; caching?: Promise<unknown> } {
+): { worker: Worker; caching?: Promise<unknown>; uncount(): void } {
   const entry = cached.get(key) ?? { starts: 0 };
   if (cached.size < MAX_CACHES) cached.set(key, entry);
   const worker = entry.worker ?? plainWorker('safe');
-  if (++entry.starts !== STARTS_BEFORE_CACHING) return { worker };
+  const uncount = (): void => void entry.starts--;
+  if (++entry.starts !== STARTS_BEFORE_CACHING || entry.worker) return { worker, uncount };
   const keep = (caches: Uint8Array[]): void => void (entry.worker = assemble('safe', caches));
   // Without a cache children only start a little later.
   return {
     worker,
+    uncount,
     caching: startThrowaway()
       .then(takeCodeCaches)
       .then(keep, () => {}),

@@ -115,8 +115,9 @@ export interface Closed {
 }
 
 export interface Confinement {
-  os: 'bubblewrap' | 'unshare' | 'none';
+  os: 'bubblewrap' | 'unshare' | 'landlock' | 'seccomp' | 'none';
   seccomp: boolean;
+  landlock: boolean;
   hardMemoryCap: boolean;
 }
 

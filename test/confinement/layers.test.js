@@ -4,49 +4,55 @@ import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { bubblewrap } from '../../src/confinement/bubblewrap.ts';
 import { inspectNode, safeFlags } from '../../src/system/node-binary.ts';
-import { seccompProgram } from '../../src/confinement/seccomp.ts';
-import { tryLayer } from '../../src/confinement/trial.ts';
+import { landlock } from '../../src/confinement/landlock.ts';
+import { NO_MECHANISM } from '../../src/confinement/mechanism.ts';
+import { ACTS, tryLayer } from '../../src/confinement/trial.ts';
 import { unshare } from '../../src/confinement/unshare.ts';
-import { cli, folder, hasBubblewrap, hasUnshare, host, pathWith, ROOT, start } from '../support/index.js';
+import { cli, folder, hasBubblewrap, hasLandlock, hasUnshare, host, pathWith, ROOT, start } from '../support/index.js';
 
 const node = await inspectNode(process.execPath);
 const [withBubblewrap, withUnshare] = [test.runIf(hasBubblewrap()), test.runIf(hasUnshare())];
-const noLayer = { wrap: (command) => command };
+const withLandlock = test.runIf(hasLandlock());
 
 describe('each layer alone, under code that has all of Node', () => {
+  async function succeeding(mechanism, flags) {
+    const trial = await tryLayer(node.path, await mechanism, flags);
+    return ACTS.filter((act) => trial[act]);
+  }
+
   test('with no layer every act succeeds', async () => {
-    expect(await tryLayer(node.path, noLayer)).toEqual({ files: true, network: true, signals: true, processes: true });
+    expect(await succeeding(NO_MECHANISM)).toEqual(ACTS);
   });
 
   test('the permission model stops files and processes', async () => {
-    expect(await tryLayer(node.path, noLayer, safeFlags(node))).toMatchObject({ files: false, processes: false });
+    const trial = await tryLayer(node.path, NO_MECHANISM, safeFlags(node));
+    expect(trial).toMatchObject({ reading: false, writing: false, spawning: false });
   });
 
-  withBubblewrap('bubblewrap stops all four', async () => {
-    expect(await tryLayer(node.path, await bubblewrap(node.path))).toEqual({
-      files: false,
-      network: false,
-      signals: false,
-      processes: false,
-    });
+  withBubblewrap('bubblewrap stops all', async () => {
+    expect(await succeeding(bubblewrap(node.path))).toEqual([]);
   });
 
-  withBubblewrap('it is the filter that stops processes, and the namespaces the rest', async () => {
-    const { wrap } = await bubblewrap(node.path);
-    const unfiltered = {
-      wrap: (command) =>
-        wrap(command).filter((word, index, all) => word !== '--seccomp' && all[index - 1] !== '--seccomp'),
-    };
-    expect(await tryLayer(node.path, unfiltered)).toEqual({
-      files: false,
-      network: false,
-      signals: false,
-      processes: true,
-    });
+  withBubblewrap('its namespaces alone leave only a loopback and processes of its own', async () => {
+    const mechanism = await bubblewrap(node.path);
+    const wrap = (command) =>
+      mechanism.wrap(command).filter((word, index, all) => word !== '--seccomp' && all[index - 1] !== '--seccomp');
+    expect(await succeeding({ ...mechanism, wrap })).toEqual(['listening', 'spawning']);
   });
 
-  withUnshare('unshare stops the network and signals', async () => {
-    expect(await tryLayer(node.path, unshare())).toMatchObject({ network: false, signals: false });
+  withLandlock.each([1, 3, 4, Infinity])('Landlock up to version %s stops all, with the filter', async (abi) => {
+    expect(await succeeding(landlock(node.path, abi))).toEqual([]);
+  });
+
+  withLandlock('with no Landlock the filter stops all but reading, and the limit on open files that', async () => {
+    const mechanism = await landlock(node.path, 0);
+    expect(await succeeding({ ...mechanism, seal: undefined })).toEqual(['reading']);
+    expect(await succeeding(mechanism)).toEqual([]);
+  });
+
+  test.runIf(hasUnshare() && hasLandlock())('unshare leaves the files open, until Landlock is under it', async () => {
+    expect(await succeeding(unshare())).toEqual(['reading', 'writing', 'listening', 'Unix sockets', 'spawning']);
+    expect(await succeeding(unshare(await landlock(node.path)))).toEqual([]);
   });
 });
 
@@ -54,7 +60,7 @@ withBubblewrap(
   'a child has its own namespaces, no capabilities, a filter, and a read-only root with little in it',
   async () => {
     const { pid, confinement } = await start({}, { confinement: 'required' });
-    expect(confinement).toEqual({ os: 'bubblewrap', seccomp: true, hardMemoryCap: true });
+    expect(confinement).toEqual({ os: 'bubblewrap', seccomp: true, landlock: false, hardMemoryCap: true });
     for (const name of ['user', 'mnt', 'pid', 'net', 'ipc'])
       expect(readlinkSync(`/proc/${pid}/ns/${name}`)).not.toBe(readlinkSync(`/proc/self/ns/${name}`));
     expect(readFileSync(`/proc/${pid}/status`, 'latin1')).toMatch(
@@ -71,57 +77,6 @@ withBubblewrap(
     expect(readdirSync(`/proc/${pid}/root/proc`)).toEqual(['self']);
   },
 );
-
-describe.each([
-  [
-    'x64',
-    0xc000003e,
-    { read: 0, socket: 41, clone: 56, ptrace: 101, unshare: 272, prctl: 157, mmap: 9, bpf: 321, memfd: 319 },
-  ],
-  [
-    'arm64',
-    0xc00000b7,
-    { read: 63, socket: 198, clone: 220, ptrace: 117, unshare: 97, prctl: 167, mmap: 222, bpf: 280, memfd: 279 },
-  ],
-])('the filter for %s', (architecture, audit, calls) => {
-  /** Runs the program as the kernel would. */
-  function verdict(number, args = [], arch = audit) {
-    const program = seccompProgram(architecture);
-    const data = (offset) => (offset === 0 ? number : offset === 4 ? arch : (args[(offset - 16) / 8] ?? 0));
-    for (let at = 0, accumulator = 0; ; at += 8) {
-      const [code, operand] = [program.readUInt16LE(at), program.readUInt32LE(at + 4)];
-      if (code === 0x06)
-        return { 0x7fff0000: 'allow', 0x80000000: 'kill', 0x50001: 'EPERM', 0x50026: 'ENOSYS' }[operand];
-      if (code === 0x15) at += 8 * program[at + (accumulator === operand ? 2 : 3)];
-      else accumulator = code === 0x20 ? data(operand) : (accumulator & operand) >>> 0;
-    }
-  }
-
-  test('allows what Node needs and refuses the rest', () => {
-    const THREAD = 0x3d0f00;
-    expect([
-      verdict(calls.read),
-      verdict(calls.clone, [THREAD]),
-      verdict(calls.prctl, [15]),
-      verdict(calls.mmap, [0, 0, 3, 0x22]),
-    ]).toEqual(Array(4).fill('allow'));
-    const refused = [
-      [calls.socket],
-      [calls.ptrace],
-      [calls.unshare],
-      [425],
-      [calls.clone, [17]],
-      [calls.clone, [THREAD | 0x10000000]],
-      [calls.prctl, [1]],
-      [calls.mmap, [0, 0, 3, 0x21]],
-    ];
-    expect(refused.map((call) => verdict(...call))).toEqual(Array(refused.length).fill('EPERM'));
-    expect([435, calls.bpf, calls.memfd, 0x40000000 + calls.socket].map((number) => verdict(number))).toEqual(
-      Array(4).fill('ENOSYS'),
-    );
-    expect(verdict(calls.read, [], 0x40000003)).toBe('kill');
-  });
-});
 
 describe('where a mechanism is missing or forbidden', () => {
   const report = (confinement) => `
@@ -156,7 +111,7 @@ describe('where a mechanism is missing or forbidden', () => {
       'none,none',
     ]);
     expect(
-      auto.stderr.match(/Warning: safe-interp: .*No permissions.*unshare is not on the PATH.*Install bubblewrap/g),
+      auto.stderr.match(/Warning: safe-interp: .*No permissions.*unshare is not on the PATH.*apk add perl/g),
     ).toHaveLength(1);
     expect(off.stderr).toBe('');
   });
@@ -167,7 +122,7 @@ describe('where a mechanism is missing or forbidden', () => {
     const bare = await cli(['doctor'], { env: { PATH: await pathWith('getconf') } });
     expect([full.exitCode, bare.exitCode]).toEqual([0, 1]);
     expect(bare.stdout).toMatch(
-      /ok +permission model[^]*MISSING bubblewrap +bwrap is not on the PATH; install bubblewrap[^]*MISSING hard memory cap/,
+      /ok +permission model[^]*MISSING bubblewrap +bwrap is not on the PATH; install bubblewrap[^]*MISSING landlock .*apk add perl[^]*MISSING hard memory cap/,
     );
   });
 });

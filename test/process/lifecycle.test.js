@@ -9,6 +9,7 @@ import {
   folder,
   has,
   hasBubblewrap,
+  hasLandlock,
   hasUnshare,
   host,
   interpreters,
@@ -32,7 +33,7 @@ test('a child has the permission model, no grants, and nothing of the environmen
   expect(cmdline).toMatch(/\0--(experimental-)?permission\0/);
   expect(cmdline).not.toMatch(/--allow|host-flag/);
   // bubblewrap sets this one itself.
-  expect(environ.replace('PWD=/\0', '')).toBe('');
+  expect(environ.replace(/^(PWD=\/|TZ=UTC)\0/, '')).toBe('');
 });
 
 test('a killed child rejects only its own calls', async () => {
@@ -92,6 +93,8 @@ test('a closed supervisor makes no more', async () => {
 test.each([
   ...(hasBubblewrap() ? [['bubblewrap', 'auto', ['bwrap', 'prlimit']]] : []),
   ...(hasUnshare() ? [['unshare', 'auto', ['unshare', 'setpriv', 'prlimit']]] : []),
+  ...(hasUnshare() && hasLandlock() ? [['unshare', 'auto', ['unshare', 'setpriv', 'perl']]] : []),
+  ...(hasLandlock() ? [['landlock', 'auto', ['perl']]] : []),
   ['none', 'off', ['setpriv']],
 ])('under %s no child outlives a host that is killed or exits', async (os, confinement, tools) => {
   for (const ending of ['setInterval(() => {}, 1000)', 'process.exit()']) {
@@ -157,7 +160,7 @@ test.runIf(hasBubblewrap())('a spare is confined, used once, and replaced', asyn
   const spares = interpreters();
   const first = await supervisor.create();
   expect(spares).toContain(parentOf(first.pid));
-  expect(first.confinement).toEqual({ os: 'bubblewrap', seccomp: true, hardMemoryCap: true });
+  expect(first.confinement).toEqual({ os: 'bubblewrap', seccomp: true, landlock: false, hardMemoryCap: true });
   await first.eval('var mark = 1');
   await first.delete();
   expect(await (await supervisor.create()).get('mark')).toBeUndefined();

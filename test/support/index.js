@@ -17,6 +17,7 @@ const works = (...command) => !!process.env.CI || !execaSync(command[0], command
 // A test that needs a tool is skipped on a machine without it, but never in CI.
 export const has = (program) => works('which', program);
 export const hasUnshare = () => works('unshare', '--user', '--pid', '--fork', 'true');
+export const hasLandlock = () => works('perl', '-e', 'exit(syscall(444, 0, 0, 1) < 1)');
 export const hasBubblewrap = () => works('bwrap', '--unshare-all', '--ro-bind', '/', '/', 'true');
 
 /** The processes that this one started for interpreters. */
@@ -96,10 +97,11 @@ export function cli(args, options) {
   });
 }
 
-/** Runs a program that has `Supervisor` in scope as a host of its own. */
-export function host(code, { nodeArgs = [], ...options } = {}) {
+/** Runs a program that has `Supervisor` in scope as a host of its own. `place` is a command to run it under. */
+export function host(code, { nodeArgs = [], place = [], ...options } = {}) {
   const source = `import { Supervisor } from 'safe-interp';\n${code}`;
-  return execa(process.execPath, [...nodeArgs, '--input-type=module', '-e', source], {
+  const [file, ...args] = [...place, process.execPath, ...nodeArgs, '--input-type=module', '-e', source];
+  return execa(file, args, {
     cwd: ROOT,
     reject: false,
     timeout: 50_000,

@@ -321,14 +321,16 @@ test('a replaced file is whole, old or new, if the guest is killed in the middle
 });
 
 test("open files have a limit, are not the host's descriptors, and close at the end", async () => {
-  const interp = await granting({ dir: folder({ a: '' }), access: 'read' });
-  const count = () => readdirSync('/proc/self/fd').length;
-  const before = count();
+  const dir = folder({ a: '' });
+  const interp = await granting({ dir, access: 'read' });
+  const { ino } = statSync(join(dir, 'a'));
+  const isOnFile = (fd) => statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false })?.ino === ino;
+  const count = () => readdirSync('/proc/self/fd').filter(isOnFile).length;
   expect(await interp.try('fs.readFileSync(3)')).toBe('EBADF');
   await interp.eval('Promise.all(Array.from({ length: 200 }, () => fs.promises.readFile(dir + "/a")))');
-  expect([await interp.try('for (;;) fs.openSync(dir + "/a")'), count() - before]).toEqual(['EMFILE', 64]);
+  expect([await interp.try('for (;;) fs.openSync(dir + "/a")'), count()]).toEqual(['EMFILE', 64]);
   await interp.delete();
-  expect(count()).toBeLessThan(before);
+  expect(count()).toBe(0);
 });
 
 test('a named folder has that token, and a package in it has one name whichever way it is reached', async () => {

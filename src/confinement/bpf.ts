@@ -1,0 +1,64 @@
+// Assembles the classic BPF programs that seccomp runs on each system call.
+import { numberOf, type Numbers } from './syscalls.js';
+
+export type Instruction = [code: number, ifTrue: number, ifFalse: number, operand: number];
+
+const AUDIT_ARCHITECTURES: Record<string, number | undefined> = { x64: 0xc000003e, arm64: 0xc00000b7 };
+
+// Offsets in struct seccomp_data. Both architectures are little-endian, so an argument's low half comes first.
+const NUMBER = 0;
+const ARCHITECTURE = 4;
+
+const load = (offset: number): Instruction => [0x20, 0, 0, offset];
+const give = (verdict: number): Instruction => [0x06, 0, 0, verdict];
+
+export const loadArgument = (index: number): Instruction => load(16 + 8 * index);
+export const and = (mask: number): Instruction => [0x54, 0, 0, mask];
+export const ifEqual = (value: number, then: Instruction[]): Instruction[] => [[0x15, 0, then.length, value], ...then];
+export const ifAtLeast = (value: number, then: Instruction[]): Instruction[] => [
+  [0x35, 0, then.length, value],
+  ...then,
+];
+const unlessEqual = (value: number, then: Instruction[]): Instruction[] => [[0x15, then.length, 0, value], ...then];
+
+export const ALLOW = give(0x7fff0000);
+export const KILL = give(0x80000000);
+export const EPERM = give(0x00050001);
+export const EACCES = give(0x0005000d);
+export const ENOSYS = give(0x00050026);
+
+/** Gives `then` if the argument has one of these values, and `otherwise` if not. */
+export function byArgument(index: number, values: number[], then: Instruction, otherwise: Instruction): Instruction[] {
+  return [loadArgument(index), ...values.flatMap((value) => ifEqual(value, [then])), otherwise];
+}
+
+/** The instructions for one call. Every path through them must end in a verdict. */
+export type Rule = [call: Numbers, verdict: Instruction[]];
+
+export const forEach = (calls: Record<string, Numbers>, verdict: Instruction): Rule[] =>
+  Object.values(calls).map((numbers) => [numbers, [verdict]]);
+
+/** `rest` decides the calls that have no rule. Gives nothing on an architecture whose numbers are not known. */
+export function assemble(architecture: string, rules: Rule[], rest: Instruction[]): Buffer | undefined {
+  const audit = AUDIT_ARCHITECTURES[architecture];
+  if (audit === undefined) return undefined;
+  const program = [
+    load(ARCHITECTURE),
+    // Another architecture's calls have other numbers.
+    ...unlessEqual(audit, [KILL]),
+    load(NUMBER),
+    ...rules.flatMap(([numbers, verdict]) => {
+      const number = numberOf(numbers, architecture);
+      return number === undefined ? [] : ifEqual(number, verdict);
+    }),
+    ...rest,
+  ];
+  const bytes = Buffer.alloc(8 * program.length);
+  program.forEach(([code, ifTrue, ifFalse, operand], index) => {
+    bytes.writeUInt16LE(code, 8 * index);
+    bytes.writeUInt8(ifTrue, 8 * index + 2);
+    bytes.writeUInt8(ifFalse, 8 * index + 3);
+    bytes.writeUInt32LE(operand, 8 * index + 4);
+  });
+  return bytes;
+}
