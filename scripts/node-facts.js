@@ -1,4 +1,4 @@
-// Writes worker/statics/support/node-facts.json: the exports and constants of the Node that a guest's `process` claims
+// Writes worker/builtins/node-facts.json: the exports and constants of the Node that a guest's `process` claims
 // to be. Run it with that Node. A newer one's exports would get stand-ins, and fool packages that test for them.
 import { writeFileSync } from 'node:fs';
 import { builtinModules, createRequire } from 'node:module';
@@ -25,4 +25,4 @@ const errors = Object.fromEntries(
 const constants = Object.fromEntries(['os', 'zlib', 'fs'].map((name) => [name, require(name).constants]));
 const facts = Object.entries({ exportNames, builtinModules, errors, ...constants, STATUS_CODES, METHODS });
 const lines = facts.map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
-writeFileSync(new URL('../worker/statics/support/node-facts.json', import.meta.url), `{\n${lines.join(',\n')}\n}\n`);
+writeFileSync(new URL('../worker/builtins/node-facts.json', import.meta.url), `{\n${lines.join(',\n')}\n}\n`);

@@ -2,7 +2,7 @@
 import process from 'node:process';
 import { setImmediate } from 'node:timers';
 import { constants, createContext, Script } from 'node:vm';
-import { guestSource } from 'safe-interp:guest';
+import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
 import { Kind } from '../src/wire/messages.js';
 import type { Bridge, StartRuntime } from '../src/wire/bridge.js';
@@ -10,10 +10,13 @@ import { now } from './outer/clock.js';
 import { assembleWorker } from './outer/assemble.js';
 import { esModules } from './outer/es-modules.js';
 import { installHooks, takeInternals } from './outer/internals.js';
-import { leave } from './outer/pipe.js';
+import { exitProcess } from './outer/pipe.js';
 
 const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
-/** The event loop runs finalizers and V8's own tasks. A turn after every message would cost a tenth of a call. */
+/**
+ * Node's event loop must turn for finalizers and V8's own tasks, but a turn after every message would slow calls by a
+ * tenth.
+ */
 const MS_BETWEEN_LOOP_TURNS = 2;
 
 export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buffer | undefined): void {
@@ -36,7 +39,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     promiseState: (promise) => PROMISE_STATES[getPromiseDetails(promise)[0]],
     promiseResult: (promise) => getPromiseDetails(promise)[1],
   };
-  const runtimeScript = new Script(guestSource, { filename: 'safe-interp:runtime', cachedData });
+  const runtimeScript = new Script(realmSource, { filename: 'safe-interp:runtime', cachedData });
   const runtime = (runtimeScript.runInContext(context) as StartRuntime)(fullBridge);
   loop.codeCaches = () => [ownScript.createCachedData(), runtimeScript.createCachedData()];
   installHooks(internals, runtime.hooks);
@@ -51,7 +54,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
       } catch (error) {
         pipe.send({ tokens: [Kind.trapped, 0, errorMessage(error).slice(0, 200)], blobs: [] });
         pipe.flush();
-        leave();
+        exitProcess();
       }
     });
     binding('errors').setSourceMapsEnabled(true);
@@ -63,7 +66,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     const until = now() + MS_BETWEEN_LOOP_TURNS;
     do loop.step();
     while (now() < until);
-    // V8's tasks, such as a collection, can wait for a call that came with the last.
+    // Handle a message that has already arrived before yielding to V8's tasks, such as a garbage collection.
     if (pipe.hasInput) loop.step();
   }
   loop.start(runtime);

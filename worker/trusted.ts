@@ -7,12 +7,12 @@ import { join } from 'node:path';
 import process from 'node:process';
 import { StringDecoder } from 'node:string_decoder';
 import { constants, runInThisContext } from 'node:vm';
-import { guestSource } from 'safe-interp:guest';
+import { realmSource } from 'safe-interp:realm';
 import { PIPE_FD } from '../src/wire/messages.js';
 import type { Bridge, FullNode, Runtime, StartRuntime } from '../src/wire/bridge.js';
 import { assembleWorker } from './outer/assemble.js';
 import type { SigintBinding } from './outer/interrupts.js';
-import { leave } from './outer/pipe.js';
+import { exitProcess } from './outer/pipe.js';
 
 const node = process as unknown as { binding(name: 'contextify'): SigintBinding; _tickCallback(): void };
 
@@ -34,7 +34,7 @@ export function main(): void {
     return true;
   };
   const socket = new Socket({ fd: PIPE_FD, writable: false, onread: { buffer, callback } } as object);
-  socket.on('end', leave).on('error', leave);
+  socket.on('end', exitProcess).on('error', exitProcess);
 
   const fullNode: FullNode = {
     importModule: runInThisContext('(name) => import(name)', {
@@ -51,7 +51,7 @@ export function main(): void {
   };
   const fullBridge = { ...bridge, drain: () => node._tickCallback(), promiseState: () => 'unknown' };
   // Node's own loader stands in for the module functions, so the runtime never calls them.
-  const runtime = (runInThisContext(guestSource, 'safe-interp:runtime') as StartRuntime)(
+  const runtime = (runInThisContext(realmSource, 'safe-interp:runtime') as StartRuntime)(
     fullBridge as unknown as Bridge,
     fullNode,
   );

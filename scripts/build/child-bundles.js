@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { basename, relative, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { bundle, externals, virtual } from './bundle.js';
 
 /** Captured before any guest runs, as a guest may replace or shadow them. */
@@ -12,10 +12,10 @@ const asFunction = (parameters, prologue, code, result) =>
   `(function (${parameters}) {'use strict';${prologue}const module = {};\n${code}\nreturn ${result};})`;
 
 async function workers() {
-  const runtime = await bundle('worker/runtime/main.ts', { platform: 'neutral', minify: true });
+  const runtime = await bundle('worker/realm.ts', { platform: 'neutral', minify: true });
   const captured = `const { ${INTRINSICS} } = globalThis;`;
-  const guestSource = asFunction('outerBridge, outerNode', captured, runtime, 'module.exports.runtime');
-  const plugins = [virtual({ 'safe-interp:guest': `export const guestSource = ${JSON.stringify(guestSource)};` })];
+  const realmSource = asFunction('outerBridge, outerNode', captured, runtime, 'module.exports.runtime');
+  const plugins = [virtual({ 'safe-interp:realm': `export const realmSource = ${JSON.stringify(realmSource)};` })];
   const worker = async (name) =>
     asFunction(
       'require, script, cache',
@@ -26,46 +26,50 @@ async function workers() {
   return { 'worker/safe': await worker('safe'), 'worker/trusted': await worker('trusted') };
 }
 
-/** Statics reach one another and the runtime through the `require` that the runtime gives them. */
-const betweenStatics = externals(({ path, importer, resolveDir }) => {
-  const target = relative('worker', resolve(resolveDir, path)).replaceAll('\\', '/');
-  if (path.startsWith('.') && target === 'runtime/api.js') return 'runtime';
-  if (path.startsWith('.') && /^statics\/globals\/[^/]+$/.test(target))
-    return target.slice('statics/'.length, -'.js'.length);
-  if (path === 'abort-controller') return 'globals/events';
-  // With a slash, a static names the npm package that it is built on; in a library, that still means ours.
-  const name = importer.includes('node_modules') ? path.replace(/\/$/, '') : path;
-  return isBuiltin(name) ? name : undefined;
-});
+/** The entry file of each bundle in `root`/`group`, by its name: `x.ts`, `x/index.ts` and `x/y.lazy.ts` are entries. */
+function entriesOf(root, group) {
+  return readdirSync(`${root}/${group}`, { recursive: true }).flatMap((file) => {
+    const match = /^([\w-]+)(?:\/index|(\/[\w-]+)\.lazy)?\.ts$/.exec(file.replaceAll('\\', '/'));
+    return match ? [[`${group}/${match[1]}${match[2] ?? ''}`, resolve(root, group, file)]] : [];
+  });
+}
 
-async function folder(dir, options) {
-  const names = readdirSync(`worker/${dir}`).map((file) => file.slice(0, -'.ts'.length));
-  const prefix = basename(dir);
-  return Object.fromEntries(
-    await Promise.all(
-      names.map(async (name) => [`${prefix}/${name}`, await bundle(`worker/${dir}/${name}.ts`, options)]),
-    ),
-  );
+/** Leaves a built-in's imports of the runtime and of other built-ins to worker/runtime/builtin-loader.ts. */
+function betweenBuiltins(entries) {
+  const ids = new Map(entries.map(([name, file]) => [file, `bundle:${name}`]));
+  ids.set(resolve('worker/runtime/api.ts'), 'runtime');
+  return externals(({ path, importer, resolveDir }) => {
+    if (path.startsWith('.')) return ids.get(resolve(resolveDir, path.replace(/\.js$/, '.ts')));
+    if (path === 'abort-controller') return 'bundle:web/events';
+    // In our code `events/` means the npm package that a built-in is made from. In a library it means the built-in.
+    const name = importer.includes('node_modules') ? path.replace(/\/$/, '') : path;
+    return isBuiltin(name) ? name : undefined;
+  });
+}
+
+async function bundleEach(entries, options) {
+  const bundles = entries.map(async ([name, file]) => [name, await bundle(file, options)]);
+  return Object.fromEntries(await Promise.all(bundles));
 }
 
 /** The text of everything that runs in a child, by the name that it is asked for. */
 export async function assetBundles() {
-  const facts = JSON.parse(readFileSync('worker/statics/support/node-facts.json', 'utf8'));
+  const facts = JSON.parse(readFileSync('worker/builtins/node-facts.json', 'utf8'));
   const named = Object.entries(facts).map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};`);
-  const statics = {
+  const builtins = ['node', 'web', 'safe-base', 'internal'].flatMap((group) => entriesOf('worker/builtins', group));
+  const builtinOptions = {
     platform: 'browser',
     // Names of classes and functions show in a guest's output.
     minify: true,
     keepNames: true,
     banner: { js: `'use strict';` },
-    inject: ['worker/statics/support/inject.ts'],
-    plugins: [betweenStatics, virtual({ 'safe-interp:node-facts': named.join('\n') })],
+    inject: ['worker/builtins/injected-process.ts'],
+    plugins: [betweenBuiltins(builtins), virtual({ 'safe-interp:node-facts': named.join('\n') })],
   };
   const groups = await Promise.all([
     workers(),
-    folder('outer/tools', { platform: 'node', minify: true }),
-    folder('statics/node', statics),
-    folder('statics/globals', statics),
+    bundleEach(entriesOf('worker/outer', 'tools'), { platform: 'node', minify: true }),
+    bundleEach(builtins, builtinOptions),
   ]);
   return Object.assign({}, ...groups);
 }

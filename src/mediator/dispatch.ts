@@ -59,7 +59,7 @@ const mode = oneOf('import', 'require', 'main');
 
 export const DISPATCH: Record<RequestName, Entry> = {
   // safe-interp's own code, the same for every child.
-  part: { takes: [name], handle: statics.part, large: true },
+  bundle: { takes: [name], handle: statics.bundle, large: true },
 
   // What the host lent.
   alias: { takes: [name, values], handle: alias.alias },

@@ -15,7 +15,7 @@ export interface Bridge {
   flush(): void;
   /** Sends a request and waits for its reply. If `blocking`, nested calls run meanwhile. */
   request(frame: Encoded, blocking: boolean): Message;
-  /** Runs the microtasks, unless one is running. */
+  /** Runs the queued microtasks. Does nothing when called from within one. */
   drain(): void;
   now(): number;
   /** Has V8 call these when a promise is made, and before and after a reaction that settles it. */
@@ -26,10 +26,13 @@ export interface Bridge {
   readText(bytes: Uint8Array, start: number, end: number, wide: boolean): string;
   promiseState(promise: Promise<unknown>): PromiseState;
   promiseResult(promise: Promise<unknown>): unknown;
-  /** Calls one of worker/natives. */
+  /** Has the child's own Node do some work: calls a function of worker/outer/tools/natives.ts. */
   native(name: string, a?: unknown, b?: unknown, c?: unknown, d?: unknown): unknown;
 
-  /** Gives a number for `runScript`, so that a script's own errors can be told from its text's. */
+  /**
+   * Gives a number for `runScript`. Compiling is a separate step, so that a syntax error can be told from one that the
+   * script throws.
+   */
   compileScript(source: string, filename: string, kind: ScriptKind): number;
   runScript(script: number): unknown;
   compileCommonJs(source: string, filename: string, masked: boolean): (...args: unknown[]) => unknown;
@@ -50,7 +53,7 @@ export interface Bridge {
   isEvaluating(module: number): boolean;
   evaluateModule(module: number): Promise<unknown>;
   moduleNamespace(module: number): Record<string, unknown>;
-  /** Ends the use of its number. The module lives for as long as any of its code can run. */
+  /** Frees the module's number. The module itself lives for as long as any of its code can run. */
   releaseModule(module: number): void;
 }
 
@@ -70,7 +73,7 @@ export interface Runtime {
   /** Whether a nested call is waiting for a timer or a reply. */
   hasNestedCalls(): boolean;
   awaitsPromise(id: number): boolean;
-  /** Whether guest code that V8 ran by itself left anything to do. */
+  /** Whether guest code that V8 ran between turns, such as a finalizer, left anything to do. */
   needsTurn(): boolean;
   finishTurn(): void;
   /** On the clock of `now`; -1 if there is no timer. */

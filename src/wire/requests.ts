@@ -1,6 +1,6 @@
 /** All that a child may ask. src/mediator/dispatch.ts says what each takes and does. */
 export type RequestName =
-  | 'part'
+  | 'bundle'
   | 'alias'
   | 'invoke'
   | 'readShared'
@@ -97,4 +97,4 @@ export interface ProgramRun extends ProgramExit {
 }
 
 /** What the supervisor says of a static package that the guest may have. */
-export type StaticPackage = { part: string; property?: string } | { source: string } | { unsupported: true };
+export type StaticPackage = { builtin: string; property?: string } | { source: string } | { unsupported: true };

@@ -67,7 +67,7 @@ const REQUESTS = [
   'streamRead',
   'accept',
   'restrict',
-  'part',
+  'bundle',
   'static',
   'toString',
 ];

@@ -88,7 +88,7 @@ test('keys that collide meet the deadline, with no call pending too', async () =
 
 test('asking without ever reading is cut off', async () => {
   const interp = await supervisingLiars().create();
-  const flood = { writes: [[11, 2, 'part', ...list('tools/typescript')]], times: 1e6, thenDeaf: true };
+  const flood = { writes: [[11, 2, 'bundle', ...list('tools/typescript')]], times: 1e6, thenDeaf: true };
   expect(await codeOf(interp.eval(JSON.stringify(flood)))).toBe('ERR_PROTOCOL');
 });
 

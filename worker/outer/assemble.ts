@@ -34,7 +34,10 @@ export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Wo
   const loop: Loop = new Loop(pipe, mask, sigint);
   const states = new WeakMap<object, object>();
 
-  /** Natives never see a guest's object: it only stands for some state of theirs, such as a running hash. */
+  /**
+   * A guest's object never reaches tools/natives.ts. It serves as the key to an outer object that holds state, such as
+   * a running hash.
+   */
   function toNative(value: unknown): unknown {
     if (Object(value) !== value) return value;
     if (types.isTypedArray(value)) return viewOf(value as Uint8Array);

@@ -9,7 +9,7 @@ export interface Target {
   /** Undefined for a trusted interpreter, whose guest runs in the main realm. */
   context: Context | undefined;
   scriptOptions: { importModuleDynamically?: number };
-  /** Node's text for the place of a compiler's error. */
+  /** Node's "arrow message" for a syntax error: `file:line`, the source line, and carets beneath it. */
   arrowOf(error: unknown): unknown;
 }
 
@@ -50,7 +50,7 @@ export function compiling(target: Target, mask: Mask, tools: Tools): Compiling {
       try {
         wrapped = tools.load('parser').wrapProgram(source, file, strict, kind === 'library');
       } catch (error) {
-        // V8 words it better, unless all that it minded was the `await` or the `return`.
+        // Prefer V8's message to the parser's, unless V8 only objected to a top-level `await` or `return`.
         if (/await|return/.test((failure as Error | undefined)?.message ?? '')) failure = error;
       }
       if (wrapped) {

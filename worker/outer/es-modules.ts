@@ -40,7 +40,7 @@ export function esModules(internals: Internals, target: Target & { context: Cont
 
   function compile(source: string, filename: string, prologue: string | undefined): ModuleWrap {
     try {
-      // It comes first, so that V8 stops at a clash of names without parsing the rest.
+      // The prologue goes first, so that V8 stops at a clash of names without parsing the rest.
       if (prologue)
         return new ModuleWrap(filename, target.context, `${prologue}\n${source.replace(/^#!/, '//')}`, -1, 0);
     } catch {

@@ -17,7 +17,7 @@ export class Interrupts {
 
   constructor(binding: SigintBinding) {
     this.#binding = binding;
-    // Held for good, so that a signal between two turns is remembered and does not end the process.
+    // The watchdog stays on, so that a signal between two turns is remembered and does not end the process.
     binding.startSigintWatchdog();
     const turn = (): void => void (this.#takePendingSignal() || this.#work());
     Object.defineProperty(globalThis, 'safeInterpTurn', { value: turn });
@@ -43,7 +43,7 @@ export class Interrupts {
 
   #takePendingSignal(): boolean {
     if (this.#binding.watchdogHasPendingSigint()) {
-      // Stopping is the only way to clear the mark.
+      // Stopping the watchdog is the only way to clear its pending flag.
       this.#binding.startSigintWatchdog();
       this.#binding.stopSigintWatchdog();
       this.#signalSeen = true;

@@ -10,7 +10,7 @@ import type { Runtime } from '../../src/wire/bridge.js';
 import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
-import { leave, sleep, type Pipe } from './pipe.js';
+import { exitProcess, sleep, type Pipe } from './pipe.js';
 
 /** Decides which message the guest handles next, at the top level and while it waits for a reply. */
 export class Loop {
@@ -48,7 +48,7 @@ export class Loop {
     } catch (error) {
       // Such as no memory for the frame. No later message can be reached past it.
       writeSync(2, `${errorMessage(error)}\n`);
-      leave();
+      exitProcess();
     }
     if (queue[0].kind === Kind.interrupt) this.#acceptInterrupt([]);
     else this.#turn(this.#handleNext);
@@ -107,7 +107,7 @@ export class Loop {
     if (signalled) this.#interrupts?.consumeSignal();
     const abandoned = new Set<Token>(Array.prototype.slice.call(tokens, PAYLOAD) as Token[]);
     for (const message of queue) {
-      // Still decoded, for the handles in it.
+      // An abandoned call is not run, but is still decoded, so that the handles in it get released.
       if (message.kind <= Kind.nestedCall && abandoned.has(message.id))
         Object.assign(message, { id: 0, name: 'drop' satisfies CommandName });
     }

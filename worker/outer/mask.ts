@@ -6,7 +6,7 @@ import type { Goal } from './tools/parser.js';
 
 /** The operator mask and the taint mark, kept out of the guest's reach. */
 export class Mask {
-  /** Called when code from strings comes under watch. */
+  /** Called when the mask or the taint mark requires code from strings to be checked. */
   onRestricted: (() => void) | undefined;
   readonly #tools: Tools;
   #denied: string[] = [];
@@ -35,7 +35,7 @@ export class Mask {
     runtime.restrict(this.#denied.join(','), this.#tainted);
   }
 
-  /** Text that the parser cannot read is refused too: V8 might read it. */
+  /** Throws if the text uses denied syntax. Text that our parser cannot read is refused too, as V8 might accept it. */
   check(source: string, file: string, goal: Goal | 'program'): void {
     if (this.#deniedSyntax.size === 0) return;
     const trap = this.#tools.load('parser').findDenied(source, file, goal, this.#deniedSyntax);

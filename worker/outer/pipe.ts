@@ -107,7 +107,7 @@ export class Pipe {
     while (this.#end - this.#start < bytes) {
       const before = this.#end;
       this.#end += readSync(PIPE_FD, this.#buffer, before, this.#buffer.length - before, null);
-      if (this.#end === before) leave();
+      if (this.#end === before) exitProcess();
     }
   }
 
@@ -120,7 +120,7 @@ export class Pipe {
         this.#start += copied;
       } else {
         frame.filled += readSync(PIPE_FD, target, offset, target.length - offset, null);
-        if (frame.filled - base === offset) leave();
+        if (frame.filled - base === offset) exitProcess();
       }
     }
   }
@@ -129,7 +129,7 @@ export class Pipe {
     const parts = frameParts(frame);
     if (parts.length === 1) this.#unsent[this.#unsent.length] = parts[0];
     else this.#unsent = this.#unsent.concat(parts);
-    // Large blobs are still the guest's memory, which it may change once it runs again.
+    // A large blob is not copied, so it must be written before the guest runs again and can change it.
     if (parts.length > 1 || this.#unsent.length >= 256) this.flush();
   }
 
@@ -166,11 +166,11 @@ function skipBytes(parts: Uint8Array[], bytes: number): Uint8Array[] {
 function waitOrLeave(error: unknown, attempt: number): void {
   const code = errorCode(error);
   if (code === 'EAGAIN') sleep(Math.min(0.02 * attempt, 2));
-  else if (code === 'EPIPE' || code === 'ECONNRESET' || code === 'EOF') leave();
+  else if (code === 'EPIPE' || code === 'ECONNRESET' || code === 'EOF') exitProcess();
   else if (code !== 'EINTR') throw error;
 }
 
-/** The supervisor is gone. */
-export function leave(): never {
+/** Exits at once, running no exit handler: for when the supervisor is gone, or the child cannot go on. */
+export function exitProcess(): never {
   return (process as unknown as { reallyExit(code: number): never }).reallyExit(1);
 }

@@ -13,12 +13,15 @@ interface ToolModules {
 
 const limits = { messageBytes: Infinity, items: Infinity, depth: 1 };
 
-/** Parsers and natives, fetched at first use. They run in the outer realm, so their text never passes through the guest's. */
+/**
+ * Loads the bundles in tools/ at first use. They run in the outer realm, so their text must not pass through the
+ * guest's.
+ */
 export class Tools {
   readonly #loaded: Partial<ToolModules> = {};
   readonly #request: (frame: Encoded) => Message;
   readonly #builtin: (id: string) => unknown;
-  /** The runtime's own ids are positive. */
+  /** Counts down, so as not to clash with the runtime's request ids, which are positive. */
   #lastId = 0;
 
   constructor(request: (frame: Encoded) => Message, builtin: (id: string) => unknown) {
@@ -32,7 +35,7 @@ export class Tools {
 
   #fetch(name: string): unknown {
     const options = { side: nodeSide, limits, root: name };
-    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'part', [`tools/${name}`], options));
+    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'bundle', [`tools/${name}`], options));
     if (reply.name !== RETURNED)
       throw new Error(`could not load the ${name} (${(decode(reply, options) as Error).message})`);
     const module = { exports: {} };

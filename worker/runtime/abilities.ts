@@ -1,9 +1,9 @@
-// The half of the operator mask that applies when an ability is used.
+// Enforces the operator mask at run time, for abilities such as timers and eval. worker/outer/mask.ts checks syntax.
 import { apply, construct, define, defineProperty, getPrototypeOf, uncurry } from '../../src/wire/intrinsics.js';
 import { ABILITIES, SYNTAX, trapMessage, type Ability } from '../../src/wire/mask.js';
+import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
 import { outer } from './outer.js';
-import { part } from './statics.js';
 
 const includes = uncurry(String.prototype.includes);
 const denied = { __proto__: null } as unknown as Record<Ability, boolean>;
@@ -16,7 +16,7 @@ export function requireAbility(ability: Ability): void {
 }
 
 const realEval = globalThis.eval;
-/** Indirect by nature: only V8's own function can see its caller's scope. */
+/** Always an indirect eval: only V8's own `eval` can see its caller's scope. */
 const checkedEval = {
   eval(source: unknown): unknown {
     if (typeof source === 'string') outer.checkDynamicCode(source);
@@ -36,7 +36,9 @@ const CONSTRUCTORS = [
   handler: { __proto__: null } as ProxyHandler<object>,
 }));
 
-/** From the start, so that no guest ever holds a real function constructor. */
+/**
+ * Puts proxies in place of the function constructors before any guest runs, so that a later mask can check their code.
+ */
 export function hideFunctionConstructors(): void {
   for (const { real, keyword, handler } of CONSTRUCTORS) {
     const standIn = new Proxy(real, handler);
@@ -75,7 +77,7 @@ export function restrict(list: string, tainted: boolean): void {
   watchDynamicCode(watch);
   // V8's own functions stay as they are, and as fast, until one of them is first denied.
   if (!guardsInstalled && (denied.clock || denied.random || denied.wasm)) {
-    part<typeof import('../statics/globals/guards.js')>('guards').installGuards();
+    builtins.installMaskGuards();
     guardsInstalled = true;
   }
 }

@@ -82,7 +82,10 @@ function answerWithoutMicrotasks(id: number, promise: Promise<unknown>): void {
   else sendFault(Kind.result, id, new Unsendable('ERR_DEADLOCK', DEADLOCK));
 }
 
-/** For a trusted guest, whose timers and I/O are Node's. */
+/**
+ * Fails the nested calls that a trusted guest cannot finish: its timers and I/O need Node's event loop, which is
+ * blocked.
+ */
 export function failNestedCalls(): void {
   const problem = "this call waits for Node's event loop, which stands still while the guest is in a blocking call";
   const fault = new Unsendable('ERR_DEADLOCK', `${problem}; define the alias without \`blocking\``);

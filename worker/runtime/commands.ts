@@ -4,15 +4,15 @@ import { append, apply, define, hasOwn, keys } from '../../src/wire/intrinsics.j
 import type { StaticPackage } from '../../src/wire/requests.js';
 import type { SearchUpdate, Setup } from '../../src/wire/messages.js';
 import { expectTaint } from './abilities.js';
-import { installBase, loadFromParent, removeBase, setSearchPath } from './base.js';
+import { installBase, loadFromParent, removeBase, setSearchPath } from './safe-base.js';
+import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
-import { defineLazy } from './globals.js';
+import { defineLazyGlobals } from './lazy-globals.js';
 import { awaitsSupervisor, handles, limits } from './requests.js';
 import { importForHost } from './modules/host-import.js';
 import { fullNode } from './outer.js';
 import { runFile, runProgram } from './scripts.js';
 import { settings } from './settings.js';
-import { part } from './statics.js';
 import { aliasStub, callGlobal, defineGlobal, deleteGlobal, shareVariable, variable } from './variables.js';
 
 /** A module's exports on their way to the host. Their functions are called on `self`. */
@@ -47,7 +47,7 @@ export class Exports {
 let tasks: Exports | undefined;
 let idleWaiters: (() => void)[] = [];
 
-/** Tells those who wait for the guest to run out of work. Gives whether there were any. */
+/** Resolves the pending `idle` commands. Returns whether there were any. */
 export function announceIdle(): boolean {
   if (idleWaiters.length === 0) return false;
   const waiters = idleWaiters;
@@ -62,9 +62,7 @@ function setUp(setup: Setup, search: SearchUpdate | undefined): void {
   settings.env = setup.env;
   settings.cwd = setup.cwd;
   if (setup.taintable) expectTaint();
-  for (const name of ['interp', 'channel', 'restrict']) {
-    defineLazy(globalThis, name, () => part<Record<string, unknown>>(name)[name]);
-  }
+  defineLazyGlobals(builtins.interpGlobals);
   if (search) installBase(search);
   defineAliases(setup.aliases);
 }

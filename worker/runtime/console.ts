@@ -1,10 +1,10 @@
 import { encode } from '../../src/wire/encode.js';
-import { apply, charCodeAt, define, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
+import { charCodeAt, define, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
 import { Kind, NO_LIMITS } from '../../src/wire/messages.js';
 import { requireAbility } from './abilities.js';
 import { announceOwner, limits, side } from './requests.js';
 import { outer } from './outer.js';
-import { part } from './statics.js';
+import { builtins } from './builtins.js';
 
 const includes = uncurry(String.prototype.includes);
 const MAX_PIECE = 256 * 1024;
@@ -24,7 +24,7 @@ export function output(stream: string, text: string): void {
   }
 }
 
-/** Plain words and numbers need no `util`. */
+/** Formats strings and other simple primitives itself, so that most logging never loads `util.inspect`. */
 function format(args: unknown[]): string {
   let text = '';
   for (let index = 0; index < args.length; index++) {
@@ -33,7 +33,7 @@ function format(args: unknown[]): string {
       typeof value === 'string'
         ? index > 0 || args.length === 1 || !includes(value, '%')
         : typeof value === 'boolean' || value == null || (typeof value === 'number' && !Object.is(value, -0));
-    if (!isPlain) return apply(part<typeof import('node:util')>('inspect').format, undefined, args) as string;
+    if (!isPlain) return builtins.format(args);
     text += `${index > 0 ? ' ' : ''}${value as string}`;
   }
   return text;
@@ -55,8 +55,7 @@ export function installConsole(): void {
     define(console, name, { [name]: (...args: unknown[]) => printLine(stream, args) }[name]);
   }
   for (const name of OTHER_METHODS.split(' ')) {
-    const method = (...args: unknown[]): void =>
-      part<Record<string, (...args: unknown[]) => void>>('console')[name](...args);
+    const method = (...args: unknown[]): void => builtins.callConsole(name, args);
     define(console, name, method);
   }
 }

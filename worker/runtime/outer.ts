@@ -3,7 +3,7 @@
 import { apply, define, getPrototypeOf, keys, uncurry } from '../../src/wire/intrinsics.js';
 import type { Bridge, FullNode } from '../../src/wire/bridge.js';
 
-/** The parameters of the function that scripts/build.js wraps this bundle in. */
+/** The parameters of the function that scripts/build/child-bundles.js wraps this bundle in. */
 declare const outerBridge: Record<string, (...args: unknown[]) => unknown>;
 declare const outerNode: FullNode | undefined;
 
@@ -27,7 +27,7 @@ export function describePlacesWith(describe: typeof describePlace): void {
   describePlace = describe;
 }
 
-/** The value itself if it is the guest's, else a likeness made of its primitives. */
+/** Returns a guest's value as it is. An outer error is rebuilt in the guest's realm from its primitive fields. */
 export function ownError(thrown: unknown): unknown {
   const isSourceError = fullNode && thrown instanceof SyntaxError && 'column' in thrown;
   if (!isOuter(thrown) && !isSourceError) return thrown;

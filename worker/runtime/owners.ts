@@ -3,15 +3,18 @@
 import { outer } from './outer.js';
 import { task } from './tasks.js';
 
-/** A base class that returns its argument puts a subclass's private fields on that object. */
-class Onto {
+/** Its constructor returns its argument, so a subclass adds its private fields to that existing object. */
+class ExistingObject {
   constructor(target: object) {
     return target;
   }
 }
 
-/** The hooks meet outer promises too, on which a private field shows nothing. */
-class Mark extends Onto {
+/**
+ * Records a promise's call and context. Private fields, as the hooks also see outer promises, and must leave nothing
+ * readable on them.
+ */
+class Mark extends ExistingObject {
   readonly #owner = task.owner;
   readonly #context = task.context;
 
@@ -24,13 +27,13 @@ class Mark extends Onto {
     const isMarked = #owner in promise;
     task.context = isMarked ? promise.#context : undefined;
     if (isMarked) task.owner = promise.#owner;
-    // It is older than the hooks, so no later call can have made it.
+    // An unmarked promise was made before the hooks went on, so it belongs to a call from before then.
     else if (task.owner >= firstFollowed) task.owner = earlierOwner;
   }
 }
 
 let isHooked = false;
-let isHookedForGood = false;
+let isHookedPermanently = false;
 /** The call that began when the hooks went on, and the one that was under way then, or 0. */
 let firstFollowed = 0;
 let earlierOwner = 0;
@@ -44,7 +47,7 @@ function leave(): void {
   task.context = undefined;
 }
 
-/** For when the call `next` begins beside earlier work. */
+/** Turns the hooks on, when the call `next` begins while work of the call `earlier` is pending. */
 export function followOverlappingCalls(earlier: number, next: number): void {
   if (isHooked) return;
   earlierOwner = earlier;
@@ -53,15 +56,15 @@ export function followOverlappingCalls(earlier: number, next: number): void {
   isHooked = true;
 }
 
-/** For when the guest has nothing left to wait for. */
+/** Turns the hooks off, when the guest has nothing left to wait for. */
 export function stopFollowingCalls(): void {
-  if (!isHooked || isHookedForGood) return;
+  if (!isHooked || isHookedPermanently) return;
   isHooked = false;
   outer.hookPromises(undefined, undefined, undefined);
 }
 
-/** For the guest's AsyncLocalStorage. */
+/** Turns the hooks on permanently, for the guest's AsyncLocalStorage. */
 export function followPromises(): void {
-  isHookedForGood = true;
+  isHookedPermanently = true;
   followOverlappingCalls(task.owner, task.owner + 1);
 }

@@ -17,10 +17,10 @@ import {
   type Token,
 } from '../../src/wire/messages.js';
 import type { RequestName } from '../../src/wire/requests.js';
+import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
 import { fullNode, outer } from './outer.js';
 import { stackOf } from './stack.js';
-import { bufferClass, loadedBufferClass } from './statics.js';
 import { task } from './tasks.js';
 
 export const limits = { messageBytes: Infinity, items: MAX_ITEMS, depth: MAX_DEPTH };
@@ -29,8 +29,8 @@ export const side: Side = {
   brandOf: outer.brandOf,
   utf8Length: outer.utf8Length,
   readText: outer.readText,
-  isBuffer: (value) => getPrototypeOf(value) === loadedBufferClass()?.prototype,
-  makeBuffer: (buffer, offset, length) => bufferClass().from(buffer, offset, length),
+  isBuffer: (value) => getPrototypeOf(value) === builtins.loadedBufferClass()?.prototype,
+  makeBuffer: (buffer, offset, length) => builtins.bufferClass().from(buffer, offset, length),
   stackOf: (error) => stackOf(error),
 };
 

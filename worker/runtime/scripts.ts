@@ -1,6 +1,7 @@
 import { uncurry } from '../../src/wire/intrinsics.js';
 import type { ScriptKind } from '../../src/wire/bridge.js';
-import { evaluateSource, isModuleSyntaxError, toJavaScript } from './modules/registry.js';
+import { evaluateSource } from './modules/loader.js';
+import { isModuleSyntaxError, toJavaScript } from './modules/registry.js';
 import { outer } from './outer.js';
 
 const exec = uncurry(RegExp.prototype.exec);

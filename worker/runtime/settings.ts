@@ -1,8 +1,8 @@
-/** What the parts that load later, such as `process`, need to know. */
+/** State that the runtime shares with built-ins that load later, such as `process`. */
 export const settings = {
   env: {} as Record<string, string>,
   argv: ['node'],
-  /** The working folder is the guest's own notion: it only completes relative token paths. */
+  /** Only used to resolve relative paths in the guest. The process's real working folder never changes. */
   cwd: '/',
   /** The path of the module that the host runs as a program. */
   main: undefined as string | undefined,

@@ -1,13 +1,6 @@
 import { SafeMap, uncurry } from '../../src/wire/intrinsics.js';
-import { part } from './statics.js';
-
-export interface Place {
-  file: string;
-  line: number;
-  column: number;
-}
-
-export type Mapper = (place: Place) => Place;
+import { isTokenPath } from '../../src/wire/token-form.js';
+import { builtins, type Mapper, type Place } from './builtins.js';
 
 interface Loaded {
   source: string;
@@ -22,10 +15,10 @@ const files = new SafeMap<string, Loaded>();
 const recentTexts = new Array<string>(256).fill('');
 let nextText = 0;
 
-/** Maps are looked for only when a stack needs one. */
+/** Keeps the text of a file that has a source map. The map is read only when a stack trace needs it. */
 export function rememberSource(file: string, source: string, map?: string): void {
   if (map === undefined && !includes(source, '# sourceMappingURL=')) return void files.delete(file);
-  if (!files.has(file) && !includes(file, '$p')) {
+  if (!files.has(file) && !isTokenPath(file)) {
     files.delete(recentTexts[nextText]);
     recentTexts[nextText] = file;
     nextText = (nextText + 1) % recentTexts.length;
@@ -39,12 +32,11 @@ export function originalPlace(place: Place): Place {
   try {
     if (loaded.mapper === undefined) {
       loaded.mapper = null;
-      const { mapperFor } = part<typeof import('../statics/globals/source-map.js')>('source-map');
-      loaded.mapper = mapperFor(place.file, loaded.source, loaded.map);
+      loaded.mapper = builtins.mapperFor(place.file, loaded.source, loaded.map);
     }
     return loaded.mapper?.(place) ?? place;
   } catch {
-    // A missing or broken map leaves the place as it ran.
+    // With a missing or broken map, report the place in the generated code.
     return place;
   }
 }

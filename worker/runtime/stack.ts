@@ -1,7 +1,8 @@
 // Stack traces, with the guest's frames only. V8's own call sites never reach the guest: they may be of either realm.
 import { append, apply, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
 import { describePlacesWith, isOuter } from './outer.js';
-import { originalPlace, type Place } from './source-maps.js';
+import type { Place } from './builtins.js';
+import { originalPlace } from './source-maps.js';
 
 const errorToString = uncurry(Error.prototype.toString);
 const indexOf = uncurry(String.prototype.indexOf);

@@ -12,7 +12,7 @@ interface Entry extends Scheduled {
   id: number;
   run(): void;
   delay: number;
-  /** `at` orders timers; this keeps one from firing early. */
+  /** When it may fire. `at` only orders timers, and counts from the start of the task that set them. */
   notBefore: number;
   repeats: boolean;
   refed: boolean;
@@ -152,7 +152,7 @@ export function runDueTimers(): void {
   const now = outer.now();
   const newest = lastOrder;
   for (let entry; (entry = heap.first) && entry.notBefore <= now && entry.order <= newest;) {
-    // What earlier timers settled must not be lost if this one never ends.
+    // Send the results of earlier timers now, in case this one never returns.
     outer.flush();
     running = entry;
     taskTime = undefined;

@@ -1,4 +1,5 @@
-// Globals by name. A script's `let`, `const` and `class` are not properties of the global object, so code reaches them.
+// Reads and writes globals by name. A script's `let`, `const` and `class` are not properties of the global object, so a
+// small compiled accessor reaches them.
 import { apply, define, defineProperty, SafeMap, stringSlice, uncurry } from '../../src/wire/intrinsics.js';
 import { codedError } from './errors.js';
 import { ask, askBlocking } from './requests.js';
@@ -63,7 +64,10 @@ export function deleteGlobal(name: string): void {
   if (!Reflect.deleteProperty(globals, name) || variable(name).get() !== undefined) variable(name).set(undefined);
 }
 
-/** Only the supervisor knows the target and its prefix arguments. */
+/**
+ * The guest's function for an alias. It sends just the name: only the supervisor knows the target and its prefix
+ * arguments.
+ */
 export function aliasStub(name: string): unknown {
   return { [name]: (...args: unknown[]): unknown => askBlocking('alias', name, args) }[name];
 }

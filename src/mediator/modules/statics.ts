@@ -5,22 +5,21 @@ import type { StaticPackage } from '../../wire/requests.js';
 import type { Guest } from '../guest.js';
 
 /** Node's modules that are a property of another. */
-const PROPERTIES: Record<string, [part: string, property?: string] | undefined> = {
+const PROPERTIES: Record<string, [module: string, property?: string] | undefined> = {
   'assert/strict': ['assert', 'strict'],
   'fs/promises': ['fs', 'promises'],
   'path/posix': ['path', 'posix'],
   'path/win32': ['path', 'win32'],
   'stream/promises': ['stream', 'promises'],
-  'stream/web': ['stream-web'],
-  'stream/consumers': ['stream-consumers'],
   'timers/promises': ['timers', 'promises'],
   'util/types': ['util', 'types'],
   constants: ['fs', 'constants'],
   sys: ['util'],
 };
 
-export function part(_guest: Guest, name: string): string {
-  const read = /^(node|globals|tools)\//.test(name) && assets[name];
+/** The code of a built-in or of an outer-realm tool, which a child fetches at first use. */
+export function bundle(_guest: Guest, name: string): string {
+  const read = /^(node|web|safe-base|internal|tools)\//.test(name) && assets[name];
   if (!read) throw missing();
   return read();
 }
@@ -34,5 +33,5 @@ export function staticPackage(guest: Guest, asked: string): StaticPackage {
   if (supplied !== undefined) return { source: guest.hostStatics[supplied] };
   if (!isBuiltin(asked)) throw missing(`no static package "${asked}"; add it to the supervisor's statics option`);
   const [name, property] = PROPERTIES[id] ?? [id];
-  return assets[`node/${name}`] ? { part: name, property } : { unsupported: true };
+  return assets[`node/${name}`] ? { builtin: name, property } : { unsupported: true };
 }

@@ -127,7 +127,7 @@ test('nothing that a guest can reach is an outer object, a real path or a variab
 test("the outer realm has no code from strings and, once locked, none of Node's modules", async () => {
   const node = await inspectNode(process.execPath);
   const { text } = buildSync({
-    entryPoints: [`${ROOT}/worker/internals.ts`],
+    entryPoints: [`${ROOT}/worker/outer/internals.ts`],
     bundle: true,
     write: false,
     globalName: 'internals',

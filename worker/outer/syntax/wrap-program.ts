@@ -66,7 +66,7 @@ export function wrapProgram(
     : declare('let', names.lexical) + declare('var', names.variable);
   const directive = strict || isStrict(program) ? `'use strict';` : '';
   const head = `${directive}${declarations}(${isAsync ? 'async' : ''}(${RESULT})=>{${hoisted}`;
-  // Where one statement ends as the next begins, what closes the first comes first.
+  // Of two edits at one position, the one that ends a statement goes before the one that starts the next.
   const closes = ({ text }: Edit): number => Number(text.endsWith(';'));
   edits.sort((a, b) => a.start - b.start || closes(b) - closes(a));
   const shifts = edits

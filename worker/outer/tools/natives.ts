@@ -1,7 +1,7 @@
-// The child's own Node, for the static packages. Primitives and bytes come in; primitives, bytes or JSON go back.
+// The child's own Node, doing work for the built-ins. Primitives and bytes come in; primitives, bytes or JSON go back.
 import type { Hash, Hmac } from 'node:crypto';
 import type { Gzip } from 'node:zlib';
-import { URL_PARTS } from '../../statics/support/url-parts.js';
+import { URL_COMPONENTS } from '../../../src/wire/url-components.js';
 
 interface Builtins {
   buffer: typeof import('node:buffer');
@@ -26,7 +26,7 @@ const PURE: Record<string, string | undefined> = {
   net: 'isIP',
   http: 'validateHeaderName validateHeaderValue',
 };
-const partsOf = (url: URL): object => Object.fromEntries(URL_PARTS.map((key) => [key, url[key]]));
+const componentsOf = (url: URL): object => Object.fromEntries(URL_COMPONENTS.map((key) => [key, url[key]]));
 
 const CODEC = /^(gzip|gunzip|unzip|(de|in)flate(Raw)?|brotli(Compress|Decompress))$/i;
 
@@ -65,10 +65,10 @@ const NATIVES: Record<string, Native> = {
   textDecode: (_builtin, state: { decoder: InstanceType<typeof TextDecoder> }, bytes: Buffer, stream: boolean) =>
     state.decoder.decode(bytes, { stream }),
 
-  parseUrl: (builtin, input: string, base: string | undefined) => partsOf(new (builtin('url').URL)(input, base)),
-  changeUrl(builtin, href: string, part: 'href', value: string) {
-    if (!URL_PARTS.includes(part)) throw new TypeError('not a part of a URL');
-    return partsOf(Object.assign(new (builtin('url').URL)(href), { [part]: value }));
+  parseUrl: (builtin, input: string, base: string | undefined) => componentsOf(new (builtin('url').URL)(input, base)),
+  changeUrl(builtin, href: string, component: 'href', value: string) {
+    if (!URL_COMPONENTS.includes(component)) throw new TypeError('not a part of a URL');
+    return componentsOf(Object.assign(new (builtin('url').URL)(href), { [component]: value }));
   },
   parseQuery: (builtin, query: string) => [...new (builtin('url').URLSearchParams)(query)],
 

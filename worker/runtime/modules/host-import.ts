@@ -1,7 +1,8 @@
 import { fullNode } from '../outer.js';
 import { settings } from '../settings.js';
-import { cache, requireFile } from './commonjs.js';
+import { cache } from './commonjs.js';
 import { evaluateEsModule } from './es-module.js';
+import { loadStatic, requireFile } from './loader.js';
 import { compile, resolve } from './registry.js';
 
 type Wrap = (self: object, extra?: object) => unknown;
@@ -21,6 +22,6 @@ export function importForHost(specifier: string, argv: string[] | undefined, wra
   }
   if (!cache[file.path]) compile(file);
   if (file.format !== 'module') return fromCommonJs(requireFile(file));
-  const namespace = evaluateEsModule(file);
+  const namespace = evaluateEsModule(file, loadStatic);
   return namespace instanceof Promise ? namespace.then((loaded: object) => wrap(loaded)) : wrap(namespace);
 }

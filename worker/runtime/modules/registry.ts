@@ -1,12 +1,11 @@
 // What CommonJS and ES modules share: the supervisor's resolutions, and each file's text, compiled once.
 import { append, getPrototypeOf, getter, SafeMap } from '../../../src/wire/intrinsics.js';
 import type { ModuleFormat, ResolvedModule } from '../../../src/wire/messages.js';
+import { isTokenPath, leadingToken } from '../../../src/wire/token-form.js';
 import { codedError } from '../errors.js';
 import { ask } from '../requests.js';
 import { fullNode, outer } from '../outer.js';
 import { rememberSource } from '../source-maps.js';
-import { runCommonJs } from './commonjs.js';
-import { evaluateEsModule } from './es-module.js';
 import { REQUIRE_PROLOGUE } from './global-require.js';
 
 export type Mode = 'import' | 'require' | 'main';
@@ -45,10 +44,16 @@ export function forgetResolutions(): void {
   resolutions.clear();
 }
 
-/** One request for all that is not yet known. With no referrer, it is the guest's top level that asks. */
+function isInTokenFolder(path: string): boolean {
+  const start = leadingToken(path);
+  return start !== undefined && path[start.restAt - 1] === '/';
+}
+
+/** Resolves in batches the specifiers that are not cached. With no referrer, they are resolved for the top level. */
 export function resolveAll(specifiers: string[], referrer: string | undefined, mode: Mode): ModuleFile[] {
-  const from = referrer && /^\/?\$p[(_][^/]+\//.test(referrer) ? referrer : '';
-  // TypeScript may leave extensions out, and the top level may change its own autoPath.
+  const from = referrer && isInTokenFolder(referrer) ? referrer : '';
+  // TypeScript files resolve differently, as they may leave extensions out. The top level's results are not cached, as
+  // it may change its autoPath.
   const scope = `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
   const found: ModuleFile[] = [];
   while (found.length < specifiers.length) {
@@ -109,7 +114,9 @@ export function isModuleSyntaxError(error: unknown): boolean {
   return error instanceof SyntaxError && pattern.test(error.message);
 }
 
-/** Settles the format too: as in Node, a file that does not say is CommonJS unless only a module could have its syntax. */
+/**
+ * Also decides the format: as in Node, a file that does not say is CommonJS unless only a module could have its syntax.
+ */
 export function compile(file: ModuleFile): void {
   const { path, format, masked } = file;
   if (format === 'json' || format === 'static' || (format === 'module' ? file.module !== undefined : file.body)) return;
@@ -137,23 +144,11 @@ function compileEsModule(code: string, { path, suffix = '', masked }: ModuleFile
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
   // The global `require` is for the host's own texts, and for .cts files, which TypeScript would make CommonJS.
-  const isFile = /^\/?\$p[(_]|\.m[jt]s$/.test(path) && !path.endsWith('.cts');
+  const isFile = (isTokenPath(path) || /\.m[jt]s$/.test(path)) && !path.endsWith('.cts');
   return outer.compileModule(
     code,
     path + suffix,
     masked,
     isFile && code.includes('require') ? REQUIRE_PROLOGUE : undefined,
   );
-}
-
-/** Runs a text as a module of its own, outside the cache. Gives its exports, or a promise of them if it awaits. */
-export function evaluateSource(source: string, path: string, format: ModuleFormat, masked = true): unknown {
-  const file: ModuleFile = { path, suffix: undefined, format, source, masked };
-  compile(file);
-  if (file.format !== 'module') return runCommonJs(file, undefined, false).exports;
-  try {
-    return evaluateEsModule(file);
-  } finally {
-    outer.releaseModule(file.module!);
-  }
 }

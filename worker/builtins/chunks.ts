@@ -1,0 +1,8 @@
+import { CHUNK_BYTES } from '../../src/wire/requests.js';
+import { limits } from '../runtime/api.js';
+
+/** Splits bytes into chunks that each fit in one request. */
+export function* chunksOf(bytes: Uint8Array): Generator<Uint8Array> {
+  const size = Math.min(CHUNK_BYTES, limits.messageBytes >> 1);
+  for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size);
+}

@@ -1,0 +1,60 @@
+// Which bundle supplies each global, and each service that the runtime needs. Only this file is loaded at a child's
+// start, so it imports nothing but types from the built-ins.
+//
+// Each file or folder in node/, web/, safe-base/ and internal/ is a bundle, fetched at first use and named by its path,
+// and so is each `*.lazy.ts` within such a folder. The files beside this one are helpers, copied into the bundles that
+// import them, so they must hold no state.
+import { apply } from '../../src/wire/intrinsics.js';
+import { isLoaded, isLoading, loadBuiltin, loadNodeModule } from '../runtime/builtin-loader.js';
+import type { Builtins } from '../runtime/builtins.js';
+import { fullNode } from '../runtime/outer.js';
+import type * as MaskGuards from './internal/mask-guards.js';
+import type * as MissingExports from './internal/missing-exports.js';
+import type * as SourceMap from './internal/source-map.js';
+import type * as Inspect from './node/util/inspect.lazy.js';
+import type * as Load from './safe-base/load.js';
+
+/** A polyfill tests for the globals that it is about to supply, so they read as undefined while its bundle loads. */
+function exportOf(bundle: string): (name: string) => unknown {
+  return (name) => (isLoading(bundle) ? undefined : loadBuiltin<Record<string, unknown>>(bundle)[name]);
+}
+
+const bufferClass = (): typeof Buffer => loadNodeModule<typeof import('node:buffer')>('buffer').Buffer;
+
+export const builtins: Builtins = {
+  standardGlobals: {
+    'TextEncoder TextDecoder atob btoa': exportOf('web/text'),
+    'Event CustomEvent EventTarget AbortController AbortSignal DOMException': exportOf('web/events'),
+    structuredClone: exportOf('web/structured-clone'),
+    performance: exportOf('web/performance'),
+    'crypto CryptoKey': exportOf('web/crypto'),
+    'CompressionStream DecompressionStream': exportOf('web/compression'),
+    'ReadableStream WritableStream TransformStream TextEncoderStream TextDecoderStream': exportOf('web/streams'),
+    'Blob File': exportOf('web/blob'),
+    'fetch Request Response Headers FormData': exportOf('web/fetch'),
+    Buffer: bufferClass,
+    'URL URLSearchParams': (name) => loadNodeModule<Record<string, unknown>>('url')[name],
+    process: () => loadNodeModule('process'),
+  },
+  interpGlobals: {
+    interp: exportOf('safe-base/interp'),
+    channel: exportOf('safe-base/channel'),
+    restrict: exportOf('safe-base/restrict'),
+  },
+  safeBaseGlobals: {
+    file: exportOf('safe-base/file'),
+    encoding: exportOf('safe-base/encoding'),
+    load: exportOf('safe-base/load'),
+  },
+
+  bufferClass,
+  loadedBufferClass: () => (fullNode || isLoaded('node/buffer') ? bufferClass() : undefined),
+  format: (args) => apply(loadBuiltin<typeof Inspect>('node/util/inspect').format, undefined, args) as string,
+  callConsole: (method, args) =>
+    loadBuiltin<Record<string, (...args: unknown[]) => void>>('web/console')[method](...args),
+  installMaskGuards: () => loadBuiltin<typeof MaskGuards>('internal/mask-guards').installGuards(),
+  mapperFor: (file, source, map) => loadBuiltin<typeof SourceMap>('internal/source-map').mapperFor(file, source, map),
+  addMissingExports: (module, exports) =>
+    loadBuiltin<typeof MissingExports>('internal/missing-exports').addMissingExports(module, exports),
+  openLibrary: (name, library) => loadBuiltin<typeof Load>('safe-base/load').openLibrary(name, library),
+};

@@ -1,0 +1,12 @@
+/** The fields of node-facts.json, each of which a bundle can take without the others. */
+declare module 'safe-interp:node-facts' {
+  /** For each module, its functions and objects, separated by spaces. */
+  export const exportNames: Record<string, string | undefined>;
+  export const builtinModules: string[];
+  export const errors: Record<string, [errno: number, description: string] | undefined>;
+  export const fs: typeof import('node:fs').constants;
+  export const os: typeof import('node:os').constants;
+  export const zlib: typeof import('node:zlib').constants;
+  export const STATUS_CODES: Record<number, string>;
+  export const METHODS: string[];
+}

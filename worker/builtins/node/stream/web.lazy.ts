@@ -1,0 +1,4 @@
+import * as compression from '../../web/compression.js';
+import * as webStreams from '../../web/streams.js';
+
+export default { ...webStreams, ...compression };

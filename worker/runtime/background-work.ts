@@ -1,0 +1,40 @@
+// An idle child blocks on its pipe, so V8's background tasks would never report back. The functions that depend on them
+// are replaced: WebAssembly compiles synchronously, and Atomics.waitAsync keeps a timer going.
+import { apply, define, promiseThen } from '../../src/wire/intrinsics.js';
+import { Timeout } from './timers.js';
+
+/** How often the child is woken while an `Atomics.waitAsync` is pending. */
+const POLL_MS = 5;
+
+export function replaceBackgroundWork(): void {
+  const { Module, Instance } = WebAssembly;
+  const compile = async (bytes: BufferSource): Promise<WebAssembly.Module> => new Module(bytes);
+  async function instantiate(source: BufferSource | WebAssembly.Module, imports?: object): Promise<unknown> {
+    const module = source instanceof Module ? source : new Module(source as BufferSource);
+    await undefined;
+    const instance = new Instance(module, imports);
+    return module === source ? instance : { module, instance };
+  }
+  // V8's streaming forms call into Node, in the outer realm, so they are replaced too.
+  const bodyOf = async (response: Promise<Response>): Promise<ArrayBuffer> => (await response).arrayBuffer();
+  Object.assign(WebAssembly, {
+    compile,
+    instantiate,
+    compileStreaming: async (response: Promise<Response>) => compile(await bodyOf(response)),
+    instantiateStreaming: async (response: Promise<Response>, imports?: object) =>
+      instantiate(await bodyOf(response), imports),
+  });
+
+  const { waitAsync } = Atomics;
+  const pollingWait = (...args: unknown[]): unknown => {
+    const wait = apply(waitAsync, Atomics, args) as ReturnType<typeof waitAsync>;
+    if (wait.async) {
+      const poll = new Timeout(() => {}, POLL_MS, [], true);
+      if (!Number.isFinite(args[3])) poll.unref();
+      const stop = (): unknown => poll.close();
+      void promiseThen(wait.value, stop, stop);
+    }
+    return wait;
+  };
+  define(Atomics, 'waitAsync', pollingWait, false);
+}

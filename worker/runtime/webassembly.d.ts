@@ -1,0 +1,12 @@
+// TypeScript declares WebAssembly only among the DOM's types, so what is used of it is declared here.
+type BufferSource = ArrayBuffer | ArrayBufferView;
+declare namespace WebAssembly {
+  class Module {
+    constructor(bytes: BufferSource);
+    static exports(module: Module): { name: string; kind: string }[];
+  }
+  class Instance {
+    constructor(module: Module, imports?: object);
+    readonly exports: Record<string, unknown>;
+  }
+}

@@ -1,3 +1,0 @@
-import { performance } from '../globals/performance.js';
-
-export default { performance };

@@ -1,8 +1,0 @@
-import { CHUNK_BYTES } from '../../../src/wire/requests.js';
-import { limits } from '../../runtime/api.js';
-
-/** Pieces that each fit in one request. */
-export function* chunksOf(bytes: Uint8Array): Generator<Uint8Array> {
-  const size = Math.min(CHUNK_BYTES, limits.messageBytes >> 1);
-  for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size);
-}
