@@ -1,17 +1,36 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import imports from './scripts/lint/imports.js';
 
-const forbid = (folders) => ({
-  'no-restricted-imports': [
-    'error',
-    {
-      patterns: [
-        { regex: `^(\\.\\./)+(src/)?(${folders})/`, message: 'Imports point one way; see docs/architecture.md.' },
-      ],
-    },
-  ],
-});
+const BASE = ['src/common/', 'src/errors.ts'];
+const PUBLIC = ['src/index.ts', 'src/common/'];
+const BELOW_MEDIATOR = ['src/confinement/', 'src/system/', 'src/access/', 'src/wire/', ...BASE];
+
+/** What each folder or file may import, besides itself. Imports point one way: see docs/architecture.md. */
+const MAY_IMPORT = {
+  'src/cli/': PUBLIC,
+  'src/cli/doctor.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
+  'src/cli/mkindex.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
+  'src/adapters/': PUBLIC,
+  'src/index.ts': ['src/supervisor/', 'src/access/', ...BASE],
+  'src/internal.ts': ['src/mediator/', 'src/process/'],
+  'src/supervisor/': ['src/mediator/', 'src/process/', ...BELOW_MEDIATOR],
+  'src/mediator/': BELOW_MEDIATOR,
+  'src/process/': BELOW_MEDIATOR,
+  'src/confinement/': ['src/system/', ...BASE],
+  'src/system/': BASE,
+  'src/access/': ['src/wire/', ...BASE],
+  'src/wire/': BASE,
+  'src/common/': [],
+  'src/errors.ts': [],
+
+  // The entry points, which put the three folders below together.
+  'worker/': ['src/wire/', ...BASE],
+  'worker/outer/': ['src/wire/', ...BASE],
+  'worker/builtins/': ['worker/runtime/', 'src/wire/'],
+  'worker/runtime/': ['src/wire/'],
+};
 
 export default [
   { ignores: ['dist/', 'test/release/fixtures/'] },
@@ -24,8 +43,9 @@ export default [
   // A sourced file's last expression is its value.
   { files: ['docs/examples/**'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
-  { files: ['src/{access,wire}/**'], rules: forbid('supervisor|mediator|process|cli|adapters') },
-  { files: ['src/{mediator,process}/**'], rules: forbid('supervisor|cli|adapters') },
-  { files: ['src/{cli,adapters}/**'], rules: forbid('supervisor|mediator|wire') },
-  { files: ['worker/**'], rules: forbid('supervisor|mediator|process|access|cli|adapters') },
+  {
+    files: ['{src,worker}/**/*.ts'],
+    plugins: { imports },
+    rules: { 'imports/no-circles': 'error', 'imports/directions': ['error', MAY_IMPORT] },
+  },
 ];

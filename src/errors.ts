@@ -21,7 +21,7 @@ export type InterpErrorCode =
   | 'ERR_NOT_FOUND'
   | 'ERR_NOT_CLONEABLE';
 
-/** The supervisor speaks. Nothing that a guest throws becomes one of these. */
+/** An error raised by the supervisor, such as a limit or a bad option. Nothing that a guest throws becomes one. */
 export class InterpError extends Error {
   readonly code: InterpErrorCode;
 
@@ -31,7 +31,7 @@ export class InterpError extends Error {
   }
 }
 
-/** The guest threw. Its name, message, stack, code, cause and data fields are all the guest's word. */
+/** The guest threw. Its name, message, stack, code, cause and data fields all come from the guest and may be false. */
 export class GuestError extends Error {
   declare code?: string | number;
   /** What was thrown, when that was not an error. */

@@ -10,10 +10,10 @@ const PUBLIC = {
 };
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
-const APART = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'internal', 'mediator/modules/versions'];
+const LAZY = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'internal', 'mediator/modules/versions'];
 
 /**
- * Gives pidusage and tree-kill our stand-in for node:child_process. execa and what it uses get only absolute paths,
+ * Gives pidusage and tree-kill our replacement for node:child_process. execa and what it uses get only absolute paths,
  * and commander starts nothing for this command. Any other library that imports it fails the build.
  */
 const librarySpawn = {
@@ -36,7 +36,7 @@ export async function hostBundles(assetNames) {
   const shared = externals(({ path, resolveDir }) => {
     if (path.startsWith('./assets/')) return path;
     if (isBuiltin(path)) return `node:${path.replace(/^node:/, '')}`;
-    const name = ['index', ...APART].find((each) => resolve(resolveDir, path) === resolve(`src/${each}.js`));
+    const name = ['index', ...LAZY].find((each) => resolve(resolveDir, path) === resolve(`src/${each}.js`));
     return name && `./${basename(name)}.cjs`;
   });
 
@@ -47,7 +47,7 @@ export async function hostBundles(assetNames) {
       supported: { 'dynamic-import': false },
       minifySyntax: true,
       plugins: [librarySpawn, shared, assets],
-      // Without the second, pidusage prints to the host's console.
+      // Without PIDUSAGE_SILENT, pidusage prints to the host's console.
       define: { PACKAGE_VERSION: JSON.stringify(version), 'process.env.PIDUSAGE_SILENT': 'true' },
       ...options,
     });
@@ -56,10 +56,10 @@ export async function hostBundles(assetNames) {
   }
 
   const files = { 'cli.cjs': await forHost('src/cli/main.ts', { banner: { js: '#!/usr/bin/env node' } }) };
-  for (const name of APART) files[`${basename(name)}.cjs`] = await forHost(`src/${name}.ts`);
+  for (const name of LAZY) files[`${basename(name)}.cjs`] = await forHost(`src/${name}.ts`);
   for (const [name, { entry, names }] of Object.entries(PUBLIC)) {
     files[`${name}.bundle.cjs`] = await forHost(entry);
-    // Node scans a CommonJS file that is imported, so that one is kept small.
+    // To find its exports, Node scans a CommonJS file that is imported. So that file is a small front to the bundle.
     files[`${name}.cjs`] =
       `const all = require('./${name}.bundle.cjs');\n${names.map((each) => `exports.${each} = all.${each};\n`).join('')}`;
     files[`${name}.js`] = `export { ${names.join(', ')} } from './${name}.cjs';\n`;

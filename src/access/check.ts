@@ -8,7 +8,7 @@ export type Check<T> = (value: unknown, name: string) => T;
 function describe(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.slice(0, 80));
   if (Array.isArray(value)) return 'an array';
-  // A guest's may have millions of digits.
+  // Not printed, as a guest's BigInt may have millions of digits.
   if (typeof value === 'bigint') return 'a BigInt';
   return Object(value) === value ? (typeof value === 'function' ? 'a function' : 'an object') : String(value);
 }

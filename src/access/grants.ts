@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Effort } from './effort.js';
+import type { SearchBudget } from './resolver/search-budget.js';
 import { isDotted } from '../common/path-segments.js';
 import { packageAdmits, type Package, type Packages } from './packages/packages.js';
 import { denied } from './refusal.js';
@@ -49,7 +49,7 @@ export class Grants {
 
   /** The listed folders that a guest's `autoPath` names, each once. */
   listedAmong(tokenPaths: string[]): string[] {
-    // Parsing a thousand long paths takes time, and no longer one is needed to name a listed folder.
+    // Skip paths too long to name a listed folder, as parsing a thousand of them would hold up the host.
     const longest = this.accessPath.reduce((most, dir) => Math.max(most, dir.length), 0) + MAX_TOKEN_LENGTH;
     const dirs = tokenPaths.map((path) => (path.length <= longest && this.tokens.toReal(path)) || '');
     return [...new Set(dirs)].filter((dir) => this.#listed.has(dir));
@@ -76,19 +76,19 @@ export class Grants {
   }
 
   /** For the module loader: a file of a package, or one in a listed folder, under any token that leads to it. */
-  locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module', effort?: Effort): CodePlace {
+  locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module', budget?: SearchBudget): CodePlace {
     const parsed = this.tokens.parse(path);
     const owner = parsed && this.packages.at(parsed.dir);
     if (owner) {
-      // This is called again after each symlink, so every leg of the walk is paid for.
+      // The walk calls this again after each symlink, so the budget is charged for those steps too.
       const admits = (segments: string[]): boolean => {
-        effort?.spendOnWalk(segments);
+        budget?.spendOnWalk(segments);
         return packageAdmits(owner, segments);
       };
       const place = walk(owner.root, parsed.segments, { admits });
       return { ...place, path: [parsed.token, ...place.segments].join('/'), owner };
     }
-    effort?.spendOnWalk(parsed?.segments ?? []);
+    budget?.spendOnWalk(parsed?.segments ?? []);
     const root =
       parsed && parsed.segments.length > 0 && this.#listed.get(join(parsed.dir, ...parsed.segments.slice(0, -1)));
     if (!root) throw denied(`"${this.tokens.toReal(path) ?? path}": not in access_path`);

@@ -32,7 +32,7 @@ function expand(specs: unknown[]): string[] {
   return [...names];
 }
 
-/** Each takes the denied operations and gives the new ones, sorted. */
+/** The ways to change a mask. Each takes the denied operations and returns the new list, sorted. */
 export const MASK_CHANGES = {
   permit: (denied: string[], specs: unknown[]) => without(denied, expand(specs)),
   permitOnly: (_denied: string[], specs: unknown[]) => without(ALL, expand(specs)),

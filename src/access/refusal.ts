@@ -1,7 +1,7 @@
 /** A request that is turned down. The guest gets the code and the message; only the log gets the detail. */
 export class Refusal extends Error {
   readonly code: string;
-  /** Undefined for an everyday failure that is not worth a line. */
+  /** Undefined for an ordinary failure, such as a missing file, which is not logged. */
   readonly detail: string | undefined;
 
   constructor(code: string, message: string, detail?: string) {

@@ -1,8 +1,8 @@
-// Plugins import their bundler for its helpers, and a bundler loads native code as it starts. With a stand-in for that
+// Plugins import their bundler for its helpers, and a bundler loads native code as it starts. With a stub for that
 // code the helpers work, and only a call that needs it fails.
 
 /** Runs in the guest, so it may use nothing from outside itself. */
-function standIn(bundler: string): object {
+function nativeStub(bundler: string): object {
   const missing = (name: string): unknown =>
     function () {
       // There is nothing to set up.
@@ -16,9 +16,9 @@ function standIn(bundler: string): object {
   });
 }
 
-/** As static packages. Every guest takes itself to be on Linux x64. */
+/** The stubs, as static packages. Only the Linux x64 names are needed, as every guest reports that platform. */
 export const BINDINGS = {
-  '@rollup/rollup-linux-x64-gnu': `module.exports = (${standIn})('Rollup')`,
-  '@rolldown/binding-linux-x64-gnu': `module.exports = (${standIn})('Rolldown')`,
+  '@rollup/rollup-linux-x64-gnu': `module.exports = (${nativeStub})('Rollup')`,
+  '@rolldown/binding-linux-x64-gnu': `module.exports = (${nativeStub})('Rolldown')`,
   '@rolldown/binding-linux-x64-gnu/package.json': 'exports.version = ""',
 };

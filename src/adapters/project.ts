@@ -1,10 +1,10 @@
-// The project as a plugin knows it, and what of it a plugin may ask the bundler to touch.
+// Converts paths between the bundler's and a plugin's view, and decides which files a plugin may have the bundler use.
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { ancestors } from '../common/ancestors.js';
 import { hasDotfile, segmentsWithin } from '../common/path-segments.js';
 
-/** A plugin asked the bundler for what the plugin itself may not have. */
+/** A plugin asked the bundler for a file or a setting that the plugin may not use. */
 export class OutOfBounds extends Error {
   readonly code = 'EACCES';
 
@@ -17,7 +17,7 @@ const OUTSIDE = /\/\$outside(\d+)(?=\/)/g;
 const withoutQuery = (id: string): string => id.replace(/[?#].*/s, '');
 const escapeRegExp = (text: string): string => text.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
 
-/** With links resolved as far as the path exists. */
+/** The real path, with symlinks resolved as far as the path exists. */
 function realOf(path: string): string {
   const existing = [...ancestors(path)].find((each) => existsSync(each))!;
   return join(realpathSync.native(existing), relative(existing, path));
@@ -100,18 +100,18 @@ export class Project {
     this.#tokens = [rootToken, pluginToken].map((path) => path.split('/')[0]);
   }
 
-  /** For the id of a module that is part of the build. */
+  /** Converts the id of a module in the build, and remembers that the plugin may hand it back. */
   idToGuest(id: string): string {
     this.#known.add(withoutQuery(id.replace(/^\0/, '')));
     return this.pathToGuest(id);
   }
 
-  /** For a text that may be a path. One outside the project gets a name that tells nothing of where it is. */
+  /** Converts a text that may be a path. A folder outside the project becomes `/$outsideN`, which hides where it is. */
   pathToGuest(id: string): string {
     const [, mark, path] = /^(\0?)(.*)$/s.exec(id)!;
     const converted = this.toGuest(id);
     if (converted !== id || !isAbsolute(path) || !existsSync(dirname(withoutQuery(path)))) return converted;
-    // Filters look for node_modules, so that much stays.
+    // Keep the path from node_modules on, as plugins' filters match it.
     const cut = path.indexOf(`${sep}node_modules${sep}`);
     const dir = cut > 0 ? path.slice(0, cut) : dirname(withoutQuery(path));
     if (dir !== sep && !this.#outside.includes(dir)) this.#outside.push(dir);
@@ -169,13 +169,13 @@ export class Project {
     );
   }
 
-  /** Whether a bundler that is given this id will read no file but an open one. */
+  /** Whether the bundler, given this id, can read only files that `isOpen` allows or that it found itself. */
   isHarmless(id: string): boolean {
     const path = id.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, '');
     return [...new Set([path, withoutQuery(path)])].every((each) => {
       if (this.#known.has(each) || (isAbsolute(each) && this.isOpen(each))) return true;
       if (each !== withoutQuery(each) && !each.includes('..')) return true;
-      // A made-up id: harmless if neither reading of it, from the root or from the working folder, names a closed file.
+      // A virtual id. The bundler may take it as a path from the root or the working folder, so check both.
       const readings = [join(this.root, each), isAbsolute(each) ? join(sep, each.split(/[\\/]/)[1]) : resolve(each)];
       return (
         !each.split(/[\\/]/).includes('..') &&
@@ -185,18 +185,18 @@ export class Project {
     });
   }
 
-  /** An id from the plugin, as the bundler is to have it. */
+  /** Checks an id from the plugin, and converts it for the bundler. */
   admitId(guestId: unknown, what: string): string {
     if (typeof guestId !== 'string') throw new TypeError(`${what} must be a string`);
     const id = this.toHost(guestId);
-    // A guess at the real location must fail whether it is right or wrong.
+    // Refuse an id that holds the real root, or a plugin could confirm a guess at where the project is.
     const isGuess = this.toGuest(guestId) !== guestId;
     if (isGuess || !this.isHarmless(id))
       throw new OutOfBounds(`${what} ${JSON.stringify(guestId)} is outside the project, or a dotfile`);
     return id;
   }
 
-  /** A folder to write to: not the root, where the configuration lies, nor among the installed packages. */
+  /** Checks an output folder: not the root, where the configuration lies, nor among the installed packages. */
   admitOutput(guestPath: unknown, what: string): void {
     const path = resolve(this.root, this.admitId(guestPath, what));
     const segments = segmentsWithin(this.root, realOf(path));
@@ -205,7 +205,7 @@ export class Project {
     }
   }
 
-  /** A name under the output folder. One that starts with a token is a path that the plugin took for a name. */
+  /** Checks that a name stays under the output folder. One that starts with a token is a path, not a name. */
   admitFileName(name: unknown, what: string): void {
     const steps = typeof name === 'string' ? name.split(/[\\/]/) : [''];
     if (

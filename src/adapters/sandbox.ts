@@ -9,7 +9,7 @@ import type { Project } from './project.js';
 
 /** Runs in the guest, so it may use nothing from outside itself. Gives what the plugin's factory returns. */
 async function loadPlugin(specifier: string, exportName: string | undefined, options: unknown): Promise<unknown> {
-  // Out of a bundler's sight, which would rewrite a plain import().
+  // importPlugin is defined in a string in #start, because a bundler would rewrite a plain import() here.
   const module = (await (globalThis as unknown as { importPlugin(name: string): Promise<unknown> }).importPlugin(
     specifier,
   )) as Record<string, unknown>;
@@ -33,7 +33,7 @@ export class Sandbox<Started> {
   readonly #shim: (plugin: never) => unknown;
   #running: { supervisor: Supervisor; interp?: Interp; started: Promise<Started> } | undefined;
 
-  /** `shim` runs in the guest, is given the plugin, and gives what the adapter drives it by. */
+  /** `shim` runs in the guest. It takes the plugin, and returns the object through which the adapter calls it. */
   constructor(
     name: string,
     project: Project,

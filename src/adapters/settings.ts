@@ -5,9 +5,9 @@ import { isRecord } from '../common/is-record.js';
 import { OutOfBounds, type Project } from './project.js';
 
 export type Settings = Record<string, unknown>;
-type Vet = (value: unknown, where: string, project: Project) => void;
+type Validator = (value: unknown, where: string, project: Project) => void;
 export interface Rules {
-  [key: string]: Vet | Rules;
+  [key: string]: Validator | Rules;
 }
 
 const MAX_DEPTH = 6;
@@ -35,27 +35,28 @@ function pluginNames(plugins: unknown): unknown[] {
 }
 
 export function pick(settings: object, keys: string): Settings {
-  // By name, as Vite serves some settings through a proxy.
+  // Read each key by name instead of listing them, as Vite serves some settings through a proxy.
   const entries = keys.split(' ').map((key) => [key, (settings as Settings)[key]]);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
-const data: Vet = (value, where, project) => {
+const data: Validator = (value, where, project) => {
   if (typeof value === 'function')
     throw new Error(`${where} cannot be a function of a sandboxed plugin, which can only answer asynchronously`);
   if (typeof value === 'object' && value !== null) for (const each of Object.values(value)) data(each, where, project);
 };
-/** One, a list, or an object of them. */
+/** Applies a validator to a single value, or to each value of an array or an object. */
 const each =
-  (vet: Vet): Vet =>
+  (validate: Validator): Validator =>
   (value, where, project) => {
     for (const item of typeof value === 'object' && value !== null ? Object.values(value) : [value])
-      vet(item, where, project);
+      validate(item, where, project);
   };
 const ids = each((value, where, project) => project.admitId(value, where));
-const folder: Vet = (value, where, project) => project.admitOutput(value, where);
-const fileName: Vet = (value, where, project) => project.admitFileName(value, where);
-const all = (names: string, vet: Vet): Rules => Object.fromEntries(names.split(' ').map((name) => [name, vet]));
+const folder: Validator = (value, where, project) => project.admitOutput(value, where);
+const fileName: Validator = (value, where, project) => project.admitFileName(value, where);
+const all = (names: string, validate: Validator): Rules =>
+  Object.fromEntries(names.split(' ').map((name) => [name, validate]));
 
 const ROLLUP_OUTPUT: Rules = {
   ...all(
@@ -118,7 +119,7 @@ export const ESBUILD_SETTINGS: Rules = {
   outdir: folder,
 };
 
-/** Vets what differs between two snapshots, and writes it into `target`. Throws on a setting that is not listed. */
+/** Validates what differs between two snapshots, and writes it into `target`. Throws on a setting that is not listed. */
 export function applyChanges(
   target: Settings,
   before: unknown,

@@ -60,7 +60,7 @@ function buildProgram(finish: (status: Promise<number>) => Promise<void>): Comma
 }
 
 async function main(): Promise<void> {
-  // Whoever was reading has gone.
+  // The reader closed the pipe, as `head` does, so end quietly.
   process.stdout.on('error', () => process.exit(0));
   process.stderr.on('error', () => {});
   const program = buildProgram(async (status) => void (process.exitCode = await status));

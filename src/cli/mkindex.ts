@@ -6,7 +6,7 @@ import { printable } from '../common/terminal.js';
 import { definedNames } from '../internal.js';
 import { UsageError } from './arguments/usage-error.js';
 
-/** Reads the files and runs none. If one cannot be read, the old index stays. */
+/** Parses the files without running them. If one cannot be read or parsed, the old index stays. */
 export async function mkindexCommand(dir: string): Promise<number> {
   if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
     throw new UsageError(`mkindex: "${dir}" is not a folder`);
@@ -33,10 +33,10 @@ export async function mkindexCommand(dir: string): Promise<number> {
       index.set(name, first);
     }
   }
-  // Renaming replaces a link of that name, where writing would follow it.
-  const draft = join(dir, `.jsIndex-${process.pid}`);
-  writeFileSync(draft, `${JSON.stringify(Object.fromEntries(index), null, 2)}\n`, { flag: 'wx' });
-  renameSync(draft, join(dir, 'jsIndex'));
+  // If jsIndex is a symlink, a rename replaces it, while a write would follow it.
+  const temporary = join(dir, `.jsIndex-${process.pid}`);
+  writeFileSync(temporary, `${JSON.stringify(Object.fromEntries(index), null, 2)}\n`, { flag: 'wx' });
+  renameSync(temporary, join(dir, 'jsIndex'));
   process.stdout.write(printable(`${join(dir, 'jsIndex')}: ${index.size} names in ${files.length} files\n`));
   return 0;
 }

@@ -36,7 +36,7 @@ function toProgram(input: string): string | undefined {
   );
 }
 
-/** Best effort: a home that cannot be written is no reason to stop. */
+/** Errors are ignored, so that the REPL works without a writable home folder. */
 function historyStore(): { lines: string[]; save(lines: string[]): void } {
   const file = process.env.SAFE_INTERP_HISTORY ?? join(homedir(), '.safe_interp_history');
   const quietly = <T>(work: () => T): T | undefined => {

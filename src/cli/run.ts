@@ -15,7 +15,7 @@ const printJson = (value: unknown): boolean => process.stdout.write(`${toJson(va
 interface Job {
   options: InterpOptions;
   start(interp: Interp, call: CallOptions): Promise<unknown>;
-  /** Whether `process` gets its last events, as a program's does. */
+  /** True for `run`: the value is not printed, and the guest's `process` emits 'exit' at the end. */
   isProgram: boolean;
   ownSource?: FindSource;
 }

@@ -1,7 +1,7 @@
 /** Every control character but a tab and a line's end, and the marks that reorder text. */
 // eslint-disable-next-line no-control-regex -- they are what it looks for
 const CONTROLS = /[\0-\x08\v\f\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)/g;
-/** `replace` lists all its matches first, and V8 aborts when that list is too long. */
+/** Text is escaped in slices, as `replace` lists all its matches first and V8 aborts when that list is too long. */
 const SLICE_LENGTH = 65_536;
 
 const escapes = new Map<string, string>();
@@ -24,7 +24,7 @@ export function escapeAll(text: string, pattern: RegExp): string {
   return escaped;
 }
 
-/** A guest's text, made so that a terminal shows it and does not obey it. JSON stays JSON. */
+/** Escapes the control characters in a guest's text, so that it cannot drive a terminal. Valid JSON stays valid. */
 export function printable(text: string): string {
   return escapeAll(text, CONTROLS);
 }

@@ -25,7 +25,7 @@ export function toUtf8(bytes: Buffer, asNodeDoes = false): Buffer {
   return body;
 }
 
-/** By halving, so that a file of many lines takes no longer than a few passes. */
+/** Finds the first line that is not UTF-8 by binary search, which takes a few passes however many lines there are. */
 function firstBadLine(bytes: Buffer): number {
   let good = 0;
   for (let bad = bytes.length; ;) {

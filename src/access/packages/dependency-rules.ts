@@ -1,5 +1,5 @@
-// Which of the dependencies that a package declares it is given. Its package.json is the guest's word, so only the
-// places of folders can speak for a package, never its own fields.
+// Which of the dependencies that a package declares it is given. Its package.json is untrusted, so the
+// decision rests on where the folders lie, and no field of its own can widen it.
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';

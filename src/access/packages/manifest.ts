@@ -1,5 +1,5 @@
 import { errorMessage } from '../../common/error-fields.js';
-import type { Effort } from '../effort.js';
+import type { SearchBudget } from '../resolver/search-budget.js';
 import { readSmall } from '../paths/open.js';
 import { Refusal } from '../refusal.js';
 import { isRecord } from '../../common/is-record.js';
@@ -7,39 +7,43 @@ import { hasDotfile } from '../../common/path-segments.js';
 import { toUtf8 } from '../../common/text.js';
 import { walk, type Root } from '../paths/walk.js';
 
-/** Parsing takes time and memory by the value, far more than by the byte. */
+/** The cost of parsing JSON depends far more on the number of values than on the number of bytes. */
 const MAX_VALUES = 32_768;
 const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
 
 /**
  * Reads a JSON object that lies in a granted folder under its own name. Gives nothing if there is no such file. The
- * file is its author's word: any field may hold anything.
+ * file is untrusted: any field may hold anything.
  */
-export function readJsonObject(root: Root, segments: string[], effort?: Effort): Record<string, unknown> | undefined {
+export function readJsonObject(
+  root: Root,
+  segments: string[],
+  budget?: SearchBudget,
+): Record<string, unknown> | undefined {
   const name = segments.at(-1);
   let place;
   try {
     const admits = (steps: string[]): boolean => {
-      effort?.spendOnWalk(steps);
+      budget?.spendOnWalk(steps);
       return steps.at(-1) === name && !hasDotfile(steps);
     };
     place = walk(root, segments, { admits });
   } catch (error) {
-    if (effort?.isSpent) throw error;
+    if (budget?.isSpent) throw error;
     return undefined;
   }
   if (!place.stats?.isFile()) return undefined;
   try {
     const bytes = toUtf8(readSmall(place), name === 'package.json');
-    effort?.spend(bytes.length / 64);
+    budget?.spend(bytes.length / 64);
     const values = countValues(bytes);
     if (values > MAX_VALUES) throw new Error(`it holds more than ${MAX_VALUES} values`);
-    effort?.spend(values);
+    budget?.spend(values);
     const value = JSON.parse(bytes.toString()) as unknown;
     if (isRecord(value)) return value;
     throw new Error('it is not a JSON object');
   } catch (error) {
-    if (effort?.isSpent) throw error;
+    if (budget?.isSpent) throw error;
     throw new Refusal('ERR_INVALID_PACKAGE_CONFIG', `invalid ${name}`, `"${place.real}": ${errorMessage(error)}`);
   }
 }

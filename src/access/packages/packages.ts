@@ -15,7 +15,7 @@ import { readJsonObject, shortText } from './manifest.js';
 import { isRecord } from '../../common/is-record.js';
 import { hasDotfile } from '../../common/path-segments.js';
 import { Refusal } from '../refusal.js';
-import { inSlices } from '../slices.js';
+import { inSlices } from '../../common/time-slices.js';
 import { Root } from '../paths/walk.js';
 
 export interface Package {

@@ -15,7 +15,7 @@ import { errorCode } from '../../common/error-fields.js';
 import { denied, missing, Refusal } from '../refusal.js';
 import type { Place } from './walk.js';
 
-/** Never waits for a FIFO's other end, follows a last link, or takes a terminal. */
+/** With these flags, `open` does not block on a FIFO, follow a final symlink, or acquire a controlling terminal. */
 export const CAREFUL = constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
 export const MAX_SOURCE_BYTES = 64 * 1024 * 1024;
 /** Below this, a read costs less than the trip to the thread pool. */
@@ -23,7 +23,7 @@ const SYNC_READ_BYTES = 512 * 1024;
 
 let procIsMounted: boolean | undefined;
 
-/** Where the kernel can say what a descriptor is, and work relative to one. */
+/** Whether /proc/self/fd is there, to tell a descriptor's path and to open files relative to a descriptor. */
 export function hasProcFds(): boolean {
   return (procIsMounted ??= process.platform === 'linux' && existsSync('/proc/self/fd'));
 }
@@ -50,7 +50,7 @@ function openRegular(place: Place, maxBytes: number): { fd: number; size: number
   try {
     fd = openSync(place.real, constants.O_RDONLY | CAREFUL);
   } catch (error) {
-    // The host's shortage says nothing about the file, and the next try may succeed.
+    // The host is out of descriptors or memory. That is not a fault of the file, and a retry may succeed.
     if (/^(EMFILE|ENFILE|ENOMEM)$/.test(errorCode(error) ?? '')) throw error;
     const detail = `"${place.real}": cannot be opened (${errorCode(error)})`;
     throw errorCode(error) === 'ENOENT' ? missing(detail) : denied(detail);

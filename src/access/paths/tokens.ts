@@ -12,7 +12,7 @@ export interface TokenPath {
 
 const MAX_PATH_LENGTH = 4096;
 
-/** Names for real folders. A token keeps its meaning for good, and by itself grants nothing. */
+/** Names for real folders. A token never changes its folder, and by itself grants nothing. */
 export class Tokens {
   readonly #byDir = new Map<string, string>();
   readonly #byToken = new Map<string, string>();

@@ -13,7 +13,7 @@ export class Root {
   #real: string;
   #isSettled: boolean;
 
-  /** Give `real` if it is known, and the disk is not asked. */
+  /** Pass `real` if it is known, to save a system call. */
   constructor(dir: string, real?: string) {
     this.dir = dir;
     const found = real ?? realOf(dir);
@@ -57,7 +57,7 @@ function futureRealOf(path: string): string {
 const MAX_COST = 150_000;
 const COST_OF_A_CALL = 32;
 
-/** Bounds the look-ups of a walk, or of several that serve one request. It lasts for about 500 folders in a row. */
+/** Bounds the look-ups of a walk, or of several that serve one request. It allows a path about 500 folders deep. */
 export class WalkBudget {
   #left = MAX_COST;
 
@@ -85,7 +85,7 @@ export interface WalkOptions {
 }
 
 const MAX_LINKS = 40;
-/** There one file answers to several names: in another case, or by a short name such as `ENV~1` for `.env`. */
+/** On these systems a file has several names: in another case, or by a short name such as `ENV~1` for `.env`. */
 const HAS_ALIASES = process.platform === 'win32' || process.platform === 'darwin';
 
 /** Follows a path down from a root. Nothing outside the root is looked at, so not even its existence shows. */
@@ -125,7 +125,7 @@ export function walk(
     if (step < 0) continue;
     const stored = HAS_ALIASES && segments.length > 0 ? storedSpelling(real, stats) : real;
     if (stored === real) return { real, segments, stats };
-    // The rules for names are applied again, to the names that the disk has.
+    // Apply the rules for names again, to the names as they are spelt on disk.
     const respelled = root.segmentsOf(stored);
     if (!respelled) throw denied(`"${real}": changed while it was being checked`);
     segments = respelled;
@@ -139,7 +139,7 @@ export function walk(
 
 function storedSpelling(real: string, stats: Stats | undefined): string {
   if (stats && !stats.isSymbolicLink()) return realpathSync.native(real);
-  // The system tells only the name of a link's target, so a link's short name cannot be checked.
+  // realpath returns the target's name, not the symlink's own, so a symlink's short name cannot be expanded.
   if (stats && /~\d/.test(basename(real))) throw denied(`"${real}": may be the short name of a symlink`);
   return join(realpathSync.native(dirname(real)), basename(real));
 }

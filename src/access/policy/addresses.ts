@@ -51,7 +51,7 @@ export function parseRange(text: string): string | undefined {
   return prefix < 0 || prefix > width ? undefined : bitsOf(network).slice(0, 1 + prefix);
 }
 
-/** Thousands of rules may be tried for one act, so what is worked out from one is kept with it. */
+/** Caches what is parsed from a rule, as thousands of rules may be tried for one request. */
 function cached<Key extends object, Value>(compute: (key: Key) => Value): (key: Key) => Value {
   const cache = new WeakMap<Key, Value>();
   return (key) => cache.get(key) ?? cache.set(key, compute(key)).get(key)!;
@@ -121,7 +121,7 @@ export function rulesFor(rules: ConnectRule[], host: string, port: number): Conn
 /** Whether `host`, having resolved to `address`, may be dialled. Both are canonical. */
 export function mayDial(rules: ConnectRule[], host: string, address: string, port: number): boolean {
   if (rulesFor(rules, host, port).length === 0) return false;
-  // An address asked for as such needs its own rule to cover the port.
+  // A private address must be listed. If the guest dialled it directly, that same rule must cover the port.
   return (
     isPublicAddress(address) || listing(rules, address).some((rule) => host !== address || patternOf(rule).covers(port))
   );

@@ -22,7 +22,7 @@ export function toLayer(policy: Policy, locate: (path: string) => string | Root)
   return { connect: [], listen: [], unix: [], exec: [], ...policy, fs };
 }
 
-/** Shared by an interpreter and those that its guest makes, or a child would be a way to launder data. */
+/** Shared by an interpreter and those that its guest creates, so that tainted data cannot leave through a child. */
 class Taint {
   tainted = false;
   readonly listeners = new Set<() => void>();
@@ -34,10 +34,10 @@ class Taint {
   }
 }
 
-/** Every layer is tried for every act, and a line of guests that create guests could pile up thousands. */
+/** Every request is checked against every layer, and guests that create guests could pile up thousands of layers. */
 const MAX_LAYERS = 160;
 
-/** The host's policy and all that narrows it. An act must be allowed by every layer, so no layer can widen another. */
+/** The host's policy and all that narrows it. A request must be allowed by every layer, so no layer can widen another. */
 export class Authority {
   readonly taint: Taint;
   readonly #fixed: Layer[];
@@ -53,7 +53,7 @@ export class Authority {
     this.taint = creator?.taint ?? new Taint();
   }
 
-  /** The host's own: the only one whose commands and socket paths are used. */
+  /** The host's own policy. Commands and socket paths are taken from this layer alone. */
   get base(): Layer {
     return this.#fixed[0];
   }
@@ -79,7 +79,7 @@ export class Authority {
     return this.layers.some(({ fs, connect }) => [...fs, ...connect].some((rule) => rule.taint));
   }
 
-  /** Gives the function that lifts it. */
+  /** Adds a narrower policy, and returns the function that removes it. */
   narrow(scope: Layer): () => void {
     this.#scopes.add(scope);
     return () => void this.#scopes.delete(scope);

@@ -33,7 +33,7 @@ function offsetBelow({ dir, real }: Root, path: string): number {
   return offset >= 0 || real === dir ? offset : offsetWithin(real, path);
 }
 
-/** Gives a search for the deepest rule of a layer that allows the act. Thousands of rules may be tried for one path. */
+/** Returns a function that finds a layer's deepest rule allowing the access. Thousands of rules may be tried for one path. */
 function ruleFinder(path: string, need: Need): (layer: Layer) => Folder | undefined {
   const steps = path.split(sep);
   const dotted = steps.findLastIndex(
@@ -122,7 +122,7 @@ export class FileRules {
     return this.#authority.layers.flatMap(({ fs }) => fs.filter((rule) => offsetBelow(rule.root, real) >= 0));
   }
 
-  /** Call before what was read is sent. */
+  /** Taints the interpreter if a rule says so. Call it before the data is sent to the guest. */
   noteRead({ real }: Place): void {
     if (this.#around(real).some((rule) => rule.taint)) this.#authority.taint.set(true);
   }
@@ -151,7 +151,7 @@ export class FileRules {
     return this.#authority.layers.every((layer) => readsFirst(layer) || !readsSecond(layer));
   }
 
-  /** A granted folder stays where it is, and so does each folder that holds one. */
+  /** A guest may not move or remove a granted folder, nor a folder that holds one. */
   holdsRoot({ real }: Place): boolean {
     const holds = (root: string): boolean => offsetWithin(real, root) >= 0;
     return this.#authority.layers.some(({ fs }) => fs.some(({ root }) => holds(root.real) || holds(root.dir)));

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { errorCode } from '../../common/error-fields.js';
-import { Effort } from '../effort.js';
+import { SearchBudget } from './search-budget.js';
 import type { CodePlace, Grants } from '../grants.js';
 import { isInNodeModules, isPackageName, searchFolders, stepsOf } from '../packages/installation.js';
 import { packageNameOf } from '../../common/package-name.js';
@@ -17,7 +17,7 @@ export interface Scope {
 }
 
 export class GrantedFiles {
-  readonly effort = new Effort();
+  readonly budget = new SearchBudget();
   readonly #grants: Grants;
   readonly #manifests: ManifestCache;
   #start: { dir: string; segments: string[] } | undefined;
@@ -36,13 +36,13 @@ export class GrantedFiles {
     return !!(this.#locate(path)?.stats?.isDirectory() ?? this.#grants.listed(this.#grants.tokens.toReal(path) ?? ''));
   }
 
-  /** A refusal counts as absence. */
+  /** A file that is refused is treated as missing. */
   #locate(path: string): CodePlace | undefined {
     if (!this.#grants.mayBeModule(path)) return undefined;
     try {
-      return this.#grants.locateModule(path, 'module', this.effort);
+      return this.#grants.locateModule(path, 'module', this.budget);
     } catch (error) {
-      if (this.effort.isSpent || !(error instanceof Refusal || errorCode(error))) throw error;
+      if (this.budget.isSpent || !(error instanceof Refusal || errorCode(error))) throw error;
       return undefined;
     }
   }
@@ -68,7 +68,7 @@ export class GrantedFiles {
   }
 
   /**
-   * A referrer is the guest's word. Its folder is walked once, so that no symlink is left to be followed again at each
+   * The guest names the referrer. Its folder is walked once, so that no symlink is left to be followed again at each
    * level above it. A folder that a package lacks counts as the package's root.
    */
   #startingFolder(dir: string): TokenPath | undefined {
@@ -101,12 +101,12 @@ export class GrantedFiles {
     if (!cached && !this.#mayExist(`${owner ? real : root.real}${sep}package.json`, depth)) return undefined;
     const segments = owner ? parsed.segments.slice(0, depth) : [];
     if (owner && !packageAdmits(owner, segments)) return undefined;
-    return cached ?? this.#manifests.read(real, root, segments, this.effort);
+    return cached ?? this.#manifests.read(real, root, segments, this.budget);
   }
 
-  /** One system call in place of a walk. It follows any symlink, so a yes must be checked by a walk. */
+  /** A quick test with one system call. It follows any symlink, so a positive result must be confirmed by a walk. */
   #mayExist(real: string, depth: number): boolean {
-    this.effort.spendOnLookups(1, depth);
+    this.budget.spendOnLookups(1, depth);
     return existsSync(real);
   }
 
@@ -138,7 +138,7 @@ export class GrantedFiles {
   /** Stops at a copy that is not granted: Node would load that one, and another version must not stand in for it. */
   *#installedAbove(owner: Package, name: string): Generator<Package> {
     if (!isPackageName(name)) return;
-    this.effort.spendOnWalk(stepsOf(owner.root.real));
+    this.budget.spendOnWalk(stepsOf(owner.root.real));
     for (const folder of searchFolders(owner.root.real)) {
       const granted = this.#grants.packages.reachedBy(join(folder, name));
       if (granted === false) return;

@@ -1,5 +1,5 @@
 // The package.json files that resolution reads, cut down to the fields that it needs.
-import type { Effort } from '../effort.js';
+import type { SearchBudget } from './search-budget.js';
 import { readJsonObject, shortText } from '../packages/manifest.js';
 import { isRecord } from '../../common/is-record.js';
 import type { Root } from '../paths/walk.js';
@@ -34,9 +34,9 @@ export class ManifestCache {
     return this.#byDir.get(dir);
   }
 
-  /** Reads the manifest of the real folder `dir`, which is `segments` below `root`. The oldest ones make room. */
-  read(dir: string, root: Root, segments: string[], effort: Effort): Manifest | undefined {
-    const json = readJsonObject(root, [...segments, 'package.json'], effort);
+  /** Reads the manifest of the real folder `dir`, which is `segments` below `root`. A full cache drops its oldest entries. */
+  read(dir: string, root: Root, segments: string[], budget: SearchBudget): Manifest | undefined {
+    const json = readJsonObject(root, [...segments, 'package.json'], budget);
     if (!json) return undefined;
     const fields = {
       name: shortText(json.name),

@@ -12,7 +12,7 @@ export interface MapContext {
   resolvePackage?(specifier: string): URL;
 }
 
-/** Returned, not thrown: an array may hold thousands, and each is skipped. */
+/** An invalid target. It is returned, not thrown, as an array may hold thousands that are each skipped. */
 interface InvalidTarget {
   invalid: unknown;
 }
@@ -89,7 +89,7 @@ function resolveTarget(target: unknown, match: string | undefined, context: MapC
   }
   if (!isRecord(target)) return target === null ? null : { invalid: target };
   const keys = Object.keys(target);
-  // An object lists its integer keys first.
+  // Node rejects integer keys. They sort first in an object, so checking the first key is enough.
   if (/^(0|[1-9]\d{0,8})$/.test(keys[0] ?? '')) throw invalidConfig(context, 'a condition cannot be a number');
   for (const key of keys) {
     if (key !== 'default' && !context.conditions.includes(key)) continue;

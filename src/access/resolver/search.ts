@@ -16,7 +16,7 @@ export interface Request {
   /** A token path, or '' for the guest's top level. */
   referrer: string;
   mode: Mode;
-  /** The guest's word on where to search. It grants nothing. */
+  /** The folders that the guest asks to have searched. Naming one does not grant it. */
   autoPath: string[];
 }
 
@@ -99,16 +99,16 @@ export class Search {
     return undefined;
   }
 
-  /** The search took a refusal for absence. If that is what stopped it, the guest and the log should hear so. */
+  /** The search treats a refused file as missing. If that is why it failed, throw the refusal, which explains more. */
   #explainRefusal(path: string): void {
     try {
       this.#around.grants.locateModule(
         posix.extname(path) ? path : path.endsWith('/') ? `${path}index.js` : `${path}.js`,
         'module',
-        this.#files.effort,
+        this.#files.budget,
       );
     } catch (error) {
-      if (this.#files.effort.isSpent) throw error;
+      if (this.#files.budget.isSpent) throw error;
       if (!(error instanceof Refusal) || error.code !== 'EACCES' || this.#files.isDirectory(path)) return;
       if (path.endsWith('.node')) throw addonRefusal(path);
       throw denied(error.detail!, 'not in a folder of the accessPath option, nor in one of the packages option');
@@ -166,7 +166,7 @@ export class Search {
   }
 
   #mapIn(dir: string, manifest: Manifest): MapContext {
-    this.#files.effort.spend(100 + manifest.bytes / 256);
+    this.#files.budget.spend(100 + manifest.bytes / 256);
     return { dir, conditions: ['node', 'module-sync', this.#request.mode === 'require' ? 'require' : 'import'] };
   }
 
@@ -244,10 +244,10 @@ export class Search {
     const [name, subpath] = split(specifier);
     for (const folder of grants.listedAmong(this.#request.autoPath)) {
       const dir = `/${grants.tokens.for(folder)}`;
-      const home = [dir, `${dir}/${name}`].find((each) => this.#files.manifestAt(each)?.name === name);
-      if (home) {
-        const url = this.#urlInPackage(home, subpath, false);
-        const isExact = subpath === '.' || this.#files.manifestAt(home)?.exports !== undefined;
+      const packageDir = [dir, `${dir}/${name}`].find((each) => this.#files.manifestAt(each)?.name === name);
+      if (packageDir) {
+        const url = this.#urlInPackage(packageDir, subpath, false);
+        const isExact = subpath === '.' || this.#files.manifestAt(packageDir)?.exports !== undefined;
         const found = url && this.#atUrl(url, this.#guesses && !isExact);
         if (found) return found;
       } else {

@@ -3,7 +3,7 @@ import type { BuildResult, OnLoadArgs, OnResolveArgs, Plugin, PluginBuild, Trans
 import { isRecord } from '../../common/is-record.js';
 import type { InterpOptions } from '../../index.js';
 import { printable } from '../../common/terminal.js';
-import { Authored, textOnDisk } from '../authored.js';
+import { PluginCode, textOnDisk } from '../plugin-code.js';
 import { guardLoads } from './load-guard.js';
 import { shim, type GuestPlugin, type Registration, type Services } from './shim.js';
 import { Project } from '../project.js';
@@ -47,7 +47,7 @@ function servicesOf(build: PluginBuild, project: Project): Services {
         (resolved.external || resolved.namespace !== 'file' || project.isHarmless(resolved.path))
       )
         return snapshot(resolved, project);
-      // The same for a closed file as for one that is not there.
+      // A forbidden file gets the same answer as a missing one, so the plugin cannot tell that it exists.
       return {
         errors: [{ text: `Could not resolve ${JSON.stringify(path)}` }],
         warnings: [],
@@ -60,7 +60,7 @@ function servicesOf(build: PluginBuild, project: Project): Services {
   };
 }
 
-/** A message's location can make esbuild show lines of that file, so only the plugin's own text goes on. */
+/** Passes on only a message's text: a location would make esbuild print lines of any file that the plugin names. */
 function messagesToHost(messages: unknown, project: Project): unknown {
   const text = (value: unknown): string => printable(project.toHost(String(value)));
   return (Array.isArray(messages) ? (messages as Settings[]) : []).map(({ text: message, location }) => ({
@@ -92,7 +92,7 @@ async function connect(
   first: GuestPlugin,
   project: Project,
 ): Promise<void> {
-  const authored = new Authored(project);
+  const pluginCode = new PluginCode(project);
   const services = servicesOf(build, project);
   const before = snapshot(build.initialOptions, project) as Settings;
   const { registered, initialOptions } = await first.setup(before, services);
@@ -142,7 +142,7 @@ async function connect(
           (result) => {
             if (result?.contents == null) return;
             const original = args.namespace === 'file' ? textOnDisk(args.path) : () => '';
-            authored.record(
+            pluginCode.record(
               args.path,
               Buffer.from(result.contents as string).toString(),
               original,
@@ -159,7 +159,7 @@ async function connect(
     onDispose: () => {},
   };
 
-  guardLoads(build, project, authored, (error) => sandbox.failure(error));
+  guardLoads(build, project, pluginCode, (error) => sandbox.failure(error));
   registered.forEach(({ kind, options }, index) => Object.hasOwn(register, kind) && register[kind](index, options));
   build.onDispose(async () => {
     for (const [index, { kind }] of registered.entries()) {

@@ -12,7 +12,7 @@ const FIELDS =
     /\s+/,
   );
 
-/** By name, as Rolldown's chunks keep their fields on a prototype. */
+/** Copies a chunk or an asset. Fields are read by name, as Rolldown keeps them on a prototype. */
 export function chunkToGuest(given: unknown, project: Project): Loose {
   const chunk = given as Loose & {
     modules?: Record<string, Loose>;

@@ -1,4 +1,4 @@
-// The plugin context, with every id and file name vetted on its way to the bundler.
+// The plugin context, with every id and file name checked on its way to the bundler.
 import type { EmittedFile, ModuleInfo, ResolvedId, TransformPluginContext } from 'rollup';
 import { isRecord } from '../../common/is-record.js';
 import { printable } from '../../common/terminal.js';
@@ -63,7 +63,7 @@ async function resolve(
     from,
     project.toHost(options),
   );
-  // As for a file that is not there, so that the answer does not tell the two apart.
+  // A forbidden file gets the same answer as a missing one, so the plugin cannot tell that it exists.
   if (!resolved || (!resolved.external && !project.isHarmless(resolved.id))) return null;
   return snapshot({ ...resolved }, project);
 }
@@ -83,7 +83,7 @@ const METHODS: Record<string, Method> = {
   warn: logging('warn'),
   info: logging('info'),
   debug: logging('debug'),
-  // The guest's own text, so that positions in the tree are true for it.
+  // Tokens in the code are not converted to real paths, so that the tree's positions match the guest's text.
   parse: (context, _project, code: string, options?: object) => context.parse(code, options),
   resolve,
   load: async (context, project, options: { id: string }) =>

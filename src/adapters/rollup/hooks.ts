@@ -1,7 +1,7 @@
 // Every hook that a sandboxed plugin may have: what it is given, and what is done with its answer.
 import type { ModuleInfo, PluginContext } from 'rollup';
 import { isRecord } from '../../common/is-record.js';
-import { textOnDisk, type Authored } from '../authored.js';
+import { textOnDisk, type PluginCode } from '../plugin-code.js';
 import type { Project } from '../project.js';
 import { applyChanges, pick, ROLLUP_SETTINGS, snapshot, VITE_SETTINGS, type Settings } from '../settings.js';
 import { applyBundleChanges, bundleToGuest, chunkToGuest } from './bundle.js';
@@ -10,11 +10,11 @@ import { infoToGuest } from './context.js';
 export interface Exchange {
   context: PluginContext;
   project: Project;
-  authored: Authored;
+  pluginCode: PluginCode;
   /** The bundler's arguments, and the plugin's copies as they were sent. */
   args: unknown[];
   sent: unknown[];
-  /** The watched argument as the plugin left it. */
+  /** The argument at the hook's `watched` index, with the plugin's changes. */
   changed: unknown;
 }
 
@@ -23,7 +23,7 @@ type Convert = (value: never, project: Project) => unknown;
 interface Hook {
   takes: Convert[];
   watched?: number;
-  /** Without it, the result is dropped. */
+  /** Validates and converts the plugin's result for the bundler. If this is absent, the result is dropped. */
   gives?(result: unknown, exchange: Exchange): unknown;
 }
 
@@ -33,7 +33,7 @@ const id: Convert = (value: string | undefined, project) => value && project.idT
 const error: Convert = (value: Error | undefined, project) => value && project.toGuest(new Error(value.message));
 const specifier: Convert = (value: unknown, project) =>
   typeof value === 'string' ? project.pathToGuest(value) : value;
-/** Rollup's cache holds every module, and `fs` is the real one. */
+/** Leaves out `cache`, which holds every module's code, and `fs`, which is the host's file system. */
 const inputOptions: Convert = (options: Settings, project) =>
   snapshot({ ...options, cache: undefined, fs: undefined }, project);
 const translated = (result: unknown, { project }: Exchange): unknown => project.toHost(result);
@@ -41,7 +41,7 @@ const translated = (result: unknown, { project }: Exchange): unknown => project.
 const VITE_CONFIG =
   'root base mode command isProduction isWorker appType publicDir cacheDir build resolve define json esbuild ssr plugins logLevel';
 
-/** Not `env`, which comes from dotfiles, nor the server's keys. */
+/** The settings that a plugin may see. It gets neither the variables from .env files nor the server's TLS keys. */
 function viteConfig(config: Settings, project: Project): unknown {
   const env = isRecord(config.env) ? { env: pick(config.env, 'MODE DEV PROD SSR BASE_URL') } : {};
   return snapshot({ ...pick(config, VITE_CONFIG), ...env }, project);
@@ -62,11 +62,11 @@ function resolution(result: unknown, { project }: Exchange): unknown {
   return project.toHost(result);
 }
 
-function code(result: unknown, { project, authored }: Exchange, moduleId: string, original: () => string): unknown {
-  // A tree of the plugin's own could differ from the text that is checked.
+function code(result: unknown, { project, pluginCode }: Exchange, moduleId: string, original: () => string): unknown {
+  // Drop the plugin's syntax tree: only the text is checked, and the tree could differ from it.
   const converted = project.toHost(isRecord(result) ? { ...result, ast: undefined } : result);
   const text = isRecord(converted) ? converted.code : converted;
-  if (typeof text === 'string') authored.record(moduleId, text, original);
+  if (typeof text === 'string') pluginCode.record(moduleId, text, original);
   else if (text != null) throw new TypeError('code must be a string');
   return converted;
 }
@@ -84,7 +84,7 @@ export const HOOKS: Record<string, Hook> = {
   resolveId: { takes: [specifier, id, data], gives: resolution },
   resolveDynamicImport: {
     takes: [specifier, id, data],
-    // For an import of an expression, a string is code.
+    // When the specifier is an expression, Rollup inserts a string result as code.
     gives: (result, exchange) =>
       typeof exchange.args[0] !== 'string' && typeof result === 'string'
         ? translated(result, exchange)
@@ -132,7 +132,7 @@ export const HOOKS: Record<string, Hook> = {
   renderError: { takes: [error] },
   closeBundle: { takes: [error] },
 
-  // Vite's own.
+  // Hooks that only Vite has.
   config: {
     takes: [viteConfig, data],
     watched: 0,
@@ -161,13 +161,13 @@ export const HOOKS: Record<string, Hook> = {
           : JSON.stringify(converted ?? '')
               .replace(/"(src|href)":/g, '$1=')
               .replaceAll('\\"', '"');
-      exchange.authored.record(page, text, () => exchange.args[0] as string);
+      exchange.pluginCode.record(page, text, () => exchange.args[0] as string);
       return converted;
     },
   },
 };
 
-/** The bundler does not wait for these, and another process cannot answer at once. */
+/** Hooks that the bundler calls synchronously, which a plugin in another process cannot answer. */
 export const SYNCHRONOUS = [
   'outputOptions',
   'augmentChunkHash',
@@ -176,5 +176,5 @@ export const SYNCHRONOUS = [
   'resolveImportMeta',
   'onLog',
 ];
-/** These hand over a live server or builder. They are not called in a plain build. */
+/** Hooks that receive a live server or builder, which a plugin may not have. A plain build does not call them. */
 export const LIVE_OBJECTS = ['configureServer', 'configurePreviewServer', 'handleHotUpdate', 'hotUpdate', 'buildApp'];

@@ -1,9 +1,9 @@
 import type { Plugin } from 'rollup';
 import type { InterpOptions } from '../../index.js';
-import { Authored } from '../authored.js';
+import { PluginCode } from '../plugin-code.js';
 import { OutOfBounds, Project } from '../project.js';
 import { shim, type GuestPlugin } from './shim.js';
-import { standIn, type Adapter } from './stand-in.js';
+import { proxyPlugin, type Adapter } from './proxy-plugin.js';
 import { Sandbox } from '../sandbox.js';
 
 /**
@@ -17,21 +17,21 @@ export async function sandboxed(
 ): Promise<{ name: string }[]> {
   const project = new Project(interpOptions.cwd ?? process.cwd());
   const sandbox = new Sandbox<GuestPlugin[]>(plugin, project, pluginOptions, interpOptions, shim);
-  const adapter = { sandbox, project, authored: new Authored(project) };
+  const adapter = { sandbox, project, pluginCode: new PluginCode(project) };
   const guests = await sandbox.start();
   try {
     const plugins = await Promise.all(
-      guests.map((guest, index) => standIn(guest, async () => (await sandbox.start())[index], adapter)),
+      guests.map((guest, index) => proxyPlugin(guest, async () => (await sandbox.start())[index], adapter)),
     );
-    return [...plugins, keeper(adapter)];
+    return [...plugins, guardPlugin(adapter)];
   } catch (error) {
     await sandbox.close();
     throw sandbox.failure(error);
   }
 }
 
-/** Stands beside the plugin: vets the imports that the plugin adds to code, and ends its interpreter with the build. */
-function keeper({ sandbox, project, authored }: Adapter): Plugin & { enforce: 'pre' } {
+/** A second plugin, in the host. It checks the imports that the guest adds, and ends its interpreter with the build. */
+function guardPlugin({ sandbox, project, pluginCode }: Adapter): Plugin & { enforce: 'pre' } {
   const last = { order: 'post', sequential: true } as const;
   return {
     name: `safe-interp:${sandbox.name}`,
@@ -39,7 +39,7 @@ function keeper({ sandbox, project, authored }: Adapter): Plugin & { enforce: 'p
     resolveId: {
       order: 'pre',
       async handler(source, importer, options) {
-        if (!authored.introduced(importer, source)) return null;
+        if (!pluginCode.introduced(importer, source)) return null;
         const resolved = await this.resolve(source, importer, { ...options, skipSelf: true });
         if (!resolved || resolved.external || project.isHarmless(resolved.id)) return resolved;
         throw sandbox.failure(

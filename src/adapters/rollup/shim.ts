@@ -74,7 +74,7 @@ export async function shim(made: unknown): Promise<GuestPlugin[]> {
     });
   }
 
-  /** Vite's own is made of functions, which the copy of its configuration lacks. */
+  /** Adds a logger to the plugin's copy of Vite's configuration, as the functions of the real one are not copied. */
   function addLogger(config: Loose): void {
     const levels = ['silent', 'error', 'warn', 'info'];
     const printer = (level: 'error' | 'warn' | 'info') => (message: unknown) =>

@@ -106,7 +106,7 @@ export function interpOptions(flags: Flags): InterpOptions & { accessPath: strin
     packages: flags.package ?? [],
     cwd: process.cwd(),
     env: Object.fromEntries(variables) as Record<string, string>,
-    // Only the output that nobody has read yet is limited, by Backlog.
+    // Total output is unlimited. Backlog limits how much of it may wait unread.
     limits: { timeMs: flags.time, memoryMb: flags.memory, cpuMs: flags.cpu, outputBytes: Infinity },
     policy: policyFrom(flags),
   };

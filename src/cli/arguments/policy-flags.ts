@@ -16,7 +16,7 @@ export interface PolicyFlags {
   policy?: string;
 }
 
-/** What each flag means with no list. Everything, which Deno's give, has no token. */
+/** What each flag allows when it has no list. Unlike in Deno that is not every file, as a guest needs a folder's token. */
 export const BARE_ALLOWANCES: Record<string, string | undefined> = {
   '--allow-read': '.',
   '--allow-write': '.',
@@ -24,13 +24,13 @@ export const BARE_ALLOWANCES: Record<string, string | undefined> = {
   '--allow-run': undefined,
 };
 
-/** A pattern such as `(a+)+` takes exponential time on an argument of the guest's choice. A check that throws refuses. */
+/** The time limit for matching a guest's argument, as `(a+)+` can take exponential time. A timeout refuses the call. */
 const MATCH_MS = 100;
 
 type Rules<Key extends keyof Policy> = NonNullable<Policy[Key]>;
 
 function folderRule(flag: string, dir: string, access: 'read' | 'write'): Rules<'fs'>[number] {
-  // What is to be written may be for the guest to make.
+  // A path to write need not exist: the guest may create it.
   if (access === 'read' && !existsSync(dir)) throw new UsageError(`${flag}: there is no file or folder "${dir}"`);
   return { dir, access };
 }
@@ -82,7 +82,7 @@ function readJson(file: string): unknown {
   throw new UsageError(`--policy: ${file} is not valid JSON: ${printParseErrorCode(errors[0].error)} on line ${line}`);
 }
 
-/** The library checks the rules; this only does what JSON cannot say. Paths are relative to the file. */
+/** Reads a policy file: resolves its paths against the file and compiles `args`. The library validates the rules. */
 function readPolicyFile(file: string): Policy {
   const policy = readJson(file) as Record<string, unknown> | null;
   if (typeof policy !== 'object' || policy === null || Array.isArray(policy))

@@ -5,7 +5,7 @@ import { BARE_ALLOWANCES } from './policy-flags.js';
 import { UsageError } from './usage-error.js';
 
 const MANUAL = ['accessPath', 'statics', 'noStatics', 'nested', 'nestedLoadOk', 'deleteHook'];
-/** Tried second, so that `-a` and `-s` mean what they do in Tcl. */
+/** An abbreviation is tried against these only after Tcl's options, so that `-a` and `-s` mean what they do in Tcl. */
 const FURTHER = ['autoPath', 'strictNames'];
 const SHORTCUTS: Record<string, [option: string, value: boolean] | undefined> = {
   noStatics: ['statics', false],

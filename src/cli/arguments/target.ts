@@ -11,7 +11,7 @@ import { UsageError } from './usage-error.js';
 const CODE = /(^|[\\/])[^.\\/][^\\/]*\.[cm]?[jt]s$/;
 const MAX_SUBFOLDERS = 256;
 
-/** Nearest first. An access path takes in no subfolder by itself, and a program's modules often lie in them. */
+/** The subfolders to grant, shallowest first: an access path does not cover them, and modules often lie there. */
 function subfoldersOf(root: string): string[] {
   const folders = [root];
   for (let index = 0; index < folders.length && folders.length <= MAX_SUBFOLDERS; index++) {
@@ -22,7 +22,7 @@ function subfoldersOf(root: string): string[] {
           folders.push(join(folders[index], entry.name));
       }
     } catch {
-      // What the user cannot read, the guest need not.
+      // Skip a folder that the user cannot list.
     }
   }
   return folders.slice(1, MAX_SUBFOLDERS + 1);
@@ -55,19 +55,19 @@ export function grantTarget(
   return { specifier: target, isModule: true };
 }
 
-/** An argument that is an absolute path within a grant, as the guest must name it. */
+/** Turns an argument that is an absolute path within a grant into its token path. Others stay as they are. */
 export function toGuestArgument(interp: Interp, argument: string): string {
   for (const dir of isAbsolute(argument) ? ancestors(resolve(argument)) : []) {
     try {
       return posix.join('/', interp.findInAccessPath(dir), ...relative(dir, argument).split(sep));
     } catch {
-      // Not that folder, but perhaps one above it.
+      // This folder has no token, so try its parent.
     }
   }
   return argument;
 }
 
-/** A stack is the guest's word, so only code within a granted folder is ever shown. */
+/** Finds the source for a stack frame. A guest can forge its stack, so only granted folders are read. */
 export function sourceFinder(interp: Interp, { accessPath = [], packages = [] }: InterpOptions): FindSource {
   return (file) => {
     const path = file.replace(/^\//, '');

@@ -4,7 +4,7 @@ import { InterpError, type Interp } from '../../index.js';
 /** About what a stream keeps for a waiting write, besides its text. */
 const WRITE_OVERHEAD = 128;
 
-/** Writes for one guest. Node queues what a pipe's reader has not taken, so a guest that gets too far ahead is ended. */
+/** Writes one guest's output, and ends the guest if too much waits unread, which Node would queue without limit. */
 export class Backlog {
   /** Why the interpreter was ended, if it was. */
   overflow: InterpError | undefined;

@@ -19,10 +19,10 @@ const TAGS = [
   '$object',
 ];
 export const MAX_JSON_LENGTH = 256 * 2 ** 20;
-/** Shared objects, views of one buffer and long keys cost a guest a few bytes each time that they appear. */
+/** Bounds repeated text. A shared object, a view or a key costs a guest a few bytes to repeat, but is written in full. */
 const MAX_REPEATED_LENGTH = 32 * 2 ** 20;
 const LONG_KEY = 64;
-/** Through shared objects, a value can be deeper than its message was. */
+/** Checked again here, as shared objects can make a value nest deeper than the message that carried it. */
 const MAX_DEPTH = 1001;
 /** Decimal digits take more than linear time to work out, so the large BigInts of a value have a budget. */
 const LARGE_BIGINT = 2n ** 4096n;
@@ -35,13 +35,13 @@ function tagOf(keys: string[]): string | undefined {
   return keys.length === 1 && TAGS.includes(keys[0]) ? keys[0] : undefined;
 }
 
-/** Joining copies and `+` does not, so long parts are not copied again at each level of nesting. */
+/** `join` copies its strings and `+` does not, so long ones use `+`, or each level of nesting would copy them again. */
 function commaSeparated(parts: string[]): string {
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   return length <= 256 * parts.length ? parts.join(',') : parts.reduce((text, part) => `${text},${part}`);
 }
 
-/** For data of our own making. The text is one line, and safe for a terminal. */
+/** JSON for the command's own data, not a guest's values. The text is one line, and safe for a terminal. */
 export function stringify(data: unknown): string {
   return escapeAll(JSON.stringify(data), UNSAFE);
 }

@@ -66,7 +66,7 @@ export function describeFailure(
   if (!(error instanceof GuestError))
     return [`safe-interp: ${printable(cutErrorText(errorMessage(error)))}\n`, STATUS[errorCode(error) ?? ''] ?? 1];
   const [name, message, stack] = [error.name, error.message, error.stack ?? ''].map(cutErrorText);
-  // Only their beginnings, as a search can take the product of the two lengths.
+  // Compare only their beginnings: a substring search can take time proportional to the product of the lengths.
   const hasMessage = stack.slice(0, 10_000).includes(message.slice(0, 1000));
   const trace =
     'value' in error && !stack.includes('\n')
@@ -78,7 +78,7 @@ export function describeFailure(
   return [printable(`${excerpt(stack, findSource)}${trace}\n${cause}`), 1];
 }
 
-/** Prints it, and gives the exit status. */
+/** Prints the error, and returns the exit status. */
 export function reportFailure(error: unknown, findSource?: FindSource): number {
   const [text, status] = describeFailure(error, findSource);
   process.stderr.write(text);

@@ -11,21 +11,21 @@ function holdsLongStringObject(root: unknown, depth: number): boolean {
     const next = new Set<unknown>();
     for (const value of level) {
       if (types.isStringObject(value) && String(value).length > MAX_STRING_OBJECT) return true;
-      if (depth > 0) for (const part of partsOf(value)) if (Object(part) === part) next.add(part);
+      if (depth > 0) for (const member of membersOf(value)) if (Object(member) === member) next.add(member);
     }
     level = next;
   }
   return false;
 }
 
-function partsOf(value: unknown): unknown[] {
+function membersOf(value: unknown): unknown[] {
   if (Object(value) !== value || ArrayBuffer.isView(value) || types.isBoxedPrimitive(value)) return [];
   if (types.isMap(value) || types.isSet(value)) return [...value.keys(), ...value.values()];
   const fields = Object.values(value as object);
   return types.isNativeError(value) ? [...fields, value.cause, (value as AggregateError).errors] : fields;
 }
 
-/** Shared parts, huge BigInts and long stacks can each keep `inspect` busy for hours, so it has a time limit. */
+/** Shared objects, huge BigInts and long stacks can each keep `inspect` busy for hours, so it has a time limit. */
 export function showValue(value: unknown): string {
   for (const depth of [4, 0]) {
     try {
@@ -34,7 +34,7 @@ export function showValue(value: unknown): string {
       );
       if (text !== undefined) return text;
     } catch {
-      // Less of it may still be shown.
+      // Out of time, so try again with less detail.
     }
   }
   return `[${typeof value}: too large to show]`;

@@ -109,7 +109,7 @@ export class RpcPeer {
     for (const aborter of this.#aborters.get(id) ?? []) aborter.abort();
   }
 
-  /** What a guest causes is sent through its backlog. */
+  /** Pass a guest's backlog for a message sent on its behalf, so that the message counts against its limit. */
   notify(method: string, params: Params, sender?: Backlog): void {
     const text = stringify({ jsonrpc: '2.0', method, params });
     if (sender) sender.write(this.#output, `${text}\n`);
@@ -135,7 +135,7 @@ export class RpcPeer {
     this.#output.write(`${text}\n`);
   }
 
-  /** Reply by reply, since together they may be longer than a string can be. */
+  /** Writes a batch's replies one by one, since together they may be longer than a string can be. */
   #sendBatch(replies: string[]): void {
     replies.forEach((reply, index) => this.#output.write(`${index === 0 ? '[' : ','}${reply}`));
     this.#send(']');

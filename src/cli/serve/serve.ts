@@ -39,9 +39,9 @@ function toRpcError(error: unknown): RpcError {
 /** One interpreter, as the client knows it. */
 class Served {
   readonly interp: Interp;
-  /** What the guest has had the server send, and the client has yet to read. */
+  /** The messages sent on this guest's behalf that the client has not read yet. */
   readonly backlog: Backlog;
-  /** The contexts of the aliases that the client has yet to answer. What it asks meanwhile belongs to the last. */
+  /** The async contexts of alias calls that await the client's answer. Its requests meanwhile run in the newest. */
   readonly aliasScopes: AsyncResource[] = [];
   readonly #maxLength: number;
   readonly #functions = new Map<unknown, Callable>();

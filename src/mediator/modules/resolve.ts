@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { Refusal } from '../../access/refusal.js';
 import type { Mode, Request, Resolution } from '../../access/resolver/resolver.js';
-import { inSlices } from '../../access/slices.js';
+import { inSlices } from '../../common/time-slices.js';
 import { now } from '../../common/clock.js';
 import type { ResolvedModule } from '../../wire/messages.js';
 import type { Guest } from '../guest.js';

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { Effort } from '../../access/effort.js';
+import { SearchBudget } from '../../access/resolver/search-budget.js';
 import type { Grants } from '../../access/grants.js';
 import { readJsonObject } from '../../access/packages/manifest.js';
 import { isDotted } from '../../common/path-segments.js';
@@ -110,18 +110,18 @@ export class SafeBase {
 
   /** Plugins write these files, so one bound covers the work for all of them. */
   #readIndexes(dirs: string[]): [string, string][] {
-    const effort = new Effort();
-    return dirs.flatMap((dir) => (effort.isSpent ? [] : this.#readIndex(dir, effort)));
+    const budget = new SearchBudget();
+    return dirs.flatMap((dir) => (budget.isSpent ? [] : this.#readIndex(dir, budget)));
   }
 
   /** A folder's jsIndex: a JSON object from each global's name to the file, in that folder, that defines it. */
-  #readIndex(dir: string, effort: Effort): [string, string][] {
+  #readIndex(dir: string, budget: SearchBudget): [string, string][] {
     const { grants, log } = this.#context;
     const path = join(dir, 'jsIndex');
     try {
-      const index = readJsonObject(grants.listed(dir)!, ['jsIndex'], effort) ?? {};
+      const index = readJsonObject(grants.listed(dir)!, ['jsIndex'], budget) ?? {};
       const names = Object.keys(index);
-      effort.spend(names.length * UNITS_PER_INDEX_ENTRY);
+      budget.spend(names.length * UNITS_PER_INDEX_ENTRY);
       const bad = names.find((name) => typeof index[name] !== 'string');
       if (bad !== undefined) log('error', `"${path}": the entry "${bad.slice(0, 200)}" is not the name of a file`);
       const token = grants.tokens.for(dir);
@@ -130,7 +130,7 @@ export class SafeBase {
         return typeof file === 'string' ? [[name, `${token}/${file}`]] : [];
       });
     } catch (error) {
-      if (effort.isSpent)
+      if (budget.isSpent)
         log('error', `"${path}": the indexes are too large; this one and those after it are left out`);
       else log('error', `${(error as Refusal).detail}; run safe-interp mkindex on its folder`);
       return [];

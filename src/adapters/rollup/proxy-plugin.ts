@@ -1,6 +1,6 @@
 import type { Plugin, TransformPluginContext } from 'rollup';
 import { printable } from '../../common/terminal.js';
-import type { Authored } from '../authored.js';
+import type { PluginCode } from '../plugin-code.js';
 import type { Project } from '../project.js';
 import type { Sandbox } from '../sandbox.js';
 import { pick, snapshot, type Settings } from '../settings.js';
@@ -11,7 +11,7 @@ import type { Answer, GuestPlugin } from './shim.js';
 export interface Adapter {
   sandbox: Sandbox<GuestPlugin[]>;
   project: Project;
-  authored: Authored;
+  pluginCode: PluginCode;
 }
 
 /** The plugin in the interpreter that is running now, which may not be the first. */
@@ -21,7 +21,7 @@ type Current = () => Promise<GuestPlugin>;
 const BEFORE_THE_BUILD = /^(options|config|configEnvironment|configResolved|applyToEnvironment)$/;
 
 /** The plugin that the bundler gets in place of the guest's. */
-export async function standIn(guest: GuestPlugin, current: Current, adapter: Adapter): Promise<Plugin> {
+export async function proxyPlugin(guest: GuestPlugin, current: Current, adapter: Adapter): Promise<Plugin> {
   const { sandbox, project } = adapter;
   const fields = Object.entries(pick(guest.fields, 'name version enforce apply')).filter(
     ([, value]) => typeof value === 'string',
@@ -76,10 +76,10 @@ async function runHook(
   name: string,
   adapter: Adapter,
 ): Promise<unknown> {
-  const { sandbox, project, authored } = adapter;
+  const { sandbox, project, pluginCode } = adapter;
   const { takes, watched, gives } = HOOKS[hook];
   const context = (given ?? {}) as TransformPluginContext & { environment?: Settings };
-  // After a crash, the hooks that only tidy up are not worth a new process.
+  // If the interpreter has ended, do not start a new one just for a cleanup hook.
   if (!sandbox.isRunning && /^(buildEnd|renderError|closeBundle|closeWatcher)$/.test(hook)) return undefined;
   const guest = await current();
   let raised;
@@ -95,7 +95,7 @@ async function runHook(
     const answer = await guest.run(hook, sent, hostFor(context, project), facts);
     if (hook === 'options' && answer.added?.length) await addPlugins(args[0] as Settings, answer.added, adapter);
     if (!answer.raised)
-      return gives?.(answer.result, { context, project, authored, args, sent, changed: answer.changed });
+      return gives?.(answer.result, { context, project, pluginCode, args, sent, changed: answer.changed });
     raised = { log: logToHost(answer.raised[0], project), position: answer.raised[1] as number | undefined };
   } catch (error) {
     if (BEFORE_THE_BUILD.test(hook)) await sandbox.close();
@@ -110,7 +110,7 @@ async function addPlugins(options: Settings, added: NonNullable<Answer['added']>
     Promise.all(
       added
         .filter(({ isFirst }) => !!isFirst === first)
-        .map(({ plugin }) => standIn(plugin, async () => plugin, adapter)),
+        .map(({ plugin }) => proxyPlugin(plugin, async () => plugin, adapter)),
     );
   options.plugins = [...(await made(true)), options.plugins, ...(await made(false))].flat();
 }

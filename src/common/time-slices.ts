@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { now } from '../common/clock.js';
+import { now } from './clock.js';
 
 const SLICE_MS = 10;
 
-/** Runs long work, and lets the event loop turn where it yields. Gives a promise only if one slice was not enough. */
+/** Runs a generator, pausing at a `yield` for the event loop after each slice. Returns a promise only if it paused. */
 export function inSlices<T>(work: Iterator<void, T>): T | Promise<T> {
   const start = now();
   for (;;) {

@@ -1,11 +1,11 @@
-import { Refusal } from './refusal.js';
+import { Refusal } from '../refusal.js';
 
-/** Some tens of milliseconds. A unit is about one value of a JSON file. */
+/** Allows some tens of milliseconds of work. One unit is about the cost of parsing one JSON value. */
 const MAX_UNITS = 100_000;
 const UNITS_PER_LOOKUP = 8;
 
 /** Bounds the work of one search. It counts steps, not time, so that a busy host gives the same answers. */
-export class Effort {
+export class SearchBudget {
   #left = MAX_UNITS;
 
   get isSpent(): boolean {

@@ -1,4 +1,5 @@
-// Code that a plugin wrote can make the bundler read files too: by importing them, or naming them as assets or maps.
+// Tracks the code that a plugin generates. It can make the bundler read files, by importing them or naming them as
+// assets or source maps.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { OutOfBounds, type Project } from './project.js';
@@ -24,7 +25,7 @@ function mapSources(url: string): string[] {
   }
 }
 
-export class Authored {
+export class PluginCode {
   readonly #project: Project;
   /** For each module that the plugin wrote or changed, its text before that. */
   readonly #originals = new Map<string, () => string>();
