@@ -1,4 +1,4 @@
-// Stands in for Node as a child that has been taken over. It answers the supervisor's errands, and takes the text of
+// Stands in for Node as a child that has been taken over. It answers the supervisor's setup commands, and takes the text of
 // an `eval` for a list of writes: a string is bytes in hex, and a list is a frame in which "$id" is the call's id.
 const { readSync, writeSync } = require('node:fs');
 const { Packr } = require('msgpackr');
