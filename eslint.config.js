@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   'src/process/': BELOW_MEDIATOR,
   'src/confinement/': ['src/system/', ...BASE],
   'src/system/': BASE,
-  'src/access/': ['src/wire/', ...BASE],
+  'src/access/': ['src/wire/', 'src/system/shortage.ts', ...BASE],
   'src/wire/': BASE,
   'src/common/': [],
   'src/errors.ts': [],

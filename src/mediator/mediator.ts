@@ -4,6 +4,7 @@ import { denied, Refusal } from '../access/refusal.js';
 import { now } from '../common/clock.js';
 import { errorCode, errorMessage } from '../common/error-fields.js';
 import { GuestError, InterpError } from '../errors.js';
+import { Shortage } from '../system/shortage.js';
 import { Malformed } from '../wire/format.js';
 import { trapMessage } from '../wire/mask.js';
 import { DISPATCH, type Entry } from './dispatch.js';
@@ -214,6 +215,7 @@ export class Mediator {
   /** An unexpected error's message may hold a real path or address, so the guest gets only its code. */
   #forGuest(error: unknown): unknown {
     if (error instanceof HostThrew) return error.error;
+    if (error instanceof Shortage) return this.#forGuest(new Refusal(error.errno, error.message, error.message));
     if (error instanceof InterpError || error instanceof GuestError) return error;
     const isRefusal = error instanceof Refusal;
     const detail = isRefusal ? error.detail : EVERYDAY.test(errorCode(error) ?? '') ? undefined : errorMessage(error);

@@ -138,6 +138,13 @@ const WORKSPACE = {
 };
 const COPY = 'node_modules/.pnpm/server@file+packages+server/node_modules/server';
 const plugin = (path, manifest = NAMES_SERVER) => installed(path, manifest, 'module.exports = require("server")');
+const INSTALLED = { ...installed('node_modules/server', {}, SERVER), ...plugin('node_modules/plugin') };
+const FROM_GIT = { dependencies: { server: 'github:someone/server#v1' } };
+
+function copiedPlugin(parent) {
+  const copy = `.pnpm/plugin@file+${parent}+plugin_peer@1.0.0/node_modules/plugin`;
+  return { ...plugin(`${parent}/plugin`), ...plugin(`node_modules/${copy}`), 'node_modules/plugin': link(copy) };
+}
 
 test.each([
   ['a workspace', { ...WORKSPACE, ...plugin('node_modules/plugin') }],
@@ -166,6 +173,51 @@ test.each([
     { ...installed(COPY, {}, SERVER), 'node_modules/server': link(`../${COPY}`), ...plugin('node_modules/plugin') },
   ],
   [
+    'a workspace, through a node_modules link that it ships',
+    { ...WORKSPACE, ...plugin('downloads/plugin'), 'downloads/plugin/node_modules': link('../../node_modules') },
+    './downloads/plugin',
+  ],
+  [
+    'a workspace, through a project that it came in',
+    {
+      ...WORKSPACE,
+      ...plugin('downloads/repo/plugin'),
+      'downloads/repo/package.json': { workspaces: ['*'] },
+      'downloads/repo/node_modules': link('../../node_modules'),
+    },
+    './downloads/repo/plugin',
+  ],
+  [
+    'a workspace, for being linked',
+    { ...WORKSPACE, ...plugin('downloads/plugin'), 'node_modules/plugin': link('../downloads/plugin') },
+  ],
+  ["a workspace, for being pnpm's copy of a folder that is no member", { ...WORKSPACE, ...copiedPlugin('downloads') }],
+  ['a copy of a file: folder', { ...INSTALLED, 'package.json': { devDependencies: { server: 'file:../server' } } }],
+  [
+    'a copy that a copy asked for',
+    {
+      ...INSTALLED,
+      'package.json': { dependencies: { api: './api' } },
+      ...installed('node_modules/api', { dependencies: { server: 'file:../server' } }),
+    },
+  ],
+  [
+    'a copy that a workspace asked for',
+    {
+      ...INSTALLED,
+      'package.json': { workspaces: ['api'] },
+      ...installed('api', { dependencies: { server: 'file:../server' } }),
+      'node_modules/@app/api': link('../../api'),
+    },
+  ],
+  [
+    'a private copy, for naming an optional git source',
+    {
+      ...installed('node_modules/server', { private: true }, SERVER),
+      ...plugin('node_modules/plugin', { ...FROM_GIT, optionalDependencies: FROM_GIT.dependencies }),
+    },
+  ],
+  [
     'a private copy',
     { ...installed('node_modules/server', { private: true }, SERVER), ...plugin('node_modules/plugin') },
   ],
@@ -177,9 +229,20 @@ test.each([
   expect((await (await start({ cwd, packages: [entry, dir] })).import(entry)).default).toBe('SECRET');
 });
 
-test('npm workspaces: a member is given the members that it declares', async () => {
-  const cwd = folder({ ...WORKSPACE, ...plugin('packages/plugin') });
-  expect((await (await start({ cwd, packages: ['./packages/plugin'] })).import('plugin')).default).toBe('SECRET');
+test.each([
+  [
+    'a member is given the members that it declares',
+    { ...WORKSPACE, ...plugin('packages/plugin') },
+    './packages/plugin',
+  ],
+  ["so is pnpm's copy of a member", { ...WORKSPACE, ...copiedPlugin('packages') }],
+  [
+    'a private git dependency is granted',
+    { ...installed('node_modules/server', { private: true }, SERVER), ...plugin('node_modules/plugin', FROM_GIT) },
+  ],
+  ['so is a tarball', { ...INSTALLED, 'package.json': { dependencies: { server: 'file:server-1.0.0.tgz' } } }],
+])('%s', async (_name, files, entry = 'plugin') => {
+  expect((await (await start({ cwd: folder(files), packages: [entry] })).import('plugin')).default).toBe('SECRET');
 });
 
 test('a graph that declares too much is cut short, and the log says so', async () => {

@@ -60,3 +60,33 @@ test('a watchdog that cannot sample says so once, and the host lives', async () 
   );
   expect([stderr.match(/SAFE_INTERP_UNWATCHED.*ps is not on the PATH/g).length, exitCode]).toEqual([1, 0]);
 });
+
+test('a shortage while a manifest or an index is read fails the call, and changes no grant', async () => {
+  const cwd = folder({
+    'package.json': {},
+    'lib/jsIndex': {},
+    'node_modules/p/package.json': { dependencies: { dep: '1' } },
+    'node_modules/p/index.js': 'module.exports = require("dep")',
+    'node_modules/dep/package.json': {},
+    'node_modules/dep/index.js': 'module.exports = 1',
+  });
+  const { stdout } = await host(
+    `import fs from 'node:fs';
+    const { openSync } = fs, supervisor = new Supervisor(), cwd = '${cwd}';
+    let short;
+    fs.openSync = (path, ...rest) => {
+      if (path === cwd + short) throw Object.assign(new Error(), { code: 'EMFILE' });
+      return openSync(path, ...rest);
+    };
+    const create = () => supervisor.create({ cwd, packages: ['p'], accessPath: [cwd + '/lib'] });
+    for (short of ['/package.json', '/node_modules/p/package.json', '/node_modules/dep/package.json', '/lib/jsIndex'])
+      console.log(await create().then(() => 'created', (error) => /run out.*(EMFILE)/.exec(error.message)?.[1]));
+    short = '';
+    const interp = await create();
+    for (short of ['/node_modules/dep/package.json', ''])
+      console.log(await interp.eval('try { require("p") } catch (error) { error.code }'));
+    await supervisor.close();
+    console.log(fs.readFileSync('/proc/self/task/' + process.pid + '/children', 'latin1') === '');`,
+  );
+  expect(stdout.split('\n')).toEqual([...Array(5).fill('EMFILE'), '1', 'true']);
+});

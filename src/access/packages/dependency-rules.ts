@@ -1,18 +1,17 @@
 // Which of the dependencies that a package declares it is given. Its package.json is untrusted, so the
-// decision rests on where the folders lie, and no field of its own can widen it.
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+// decision rests on where the folders lie, and on what the host's own manifests say.
+import { join } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
-import { isInNodeModules, isInstallFolder, isLocalCopy, realDirectory } from './installation.js';
-import { readJsonObject } from './manifest.js';
-import { isRecord } from '../../common/is-record.js';
+import { isInNodeModules, isInstallFolder, isLocalCopy, sourceOfLocalCopy } from './installation.js';
 import { isDotted, segmentsWithin } from '../../common/path-segments.js';
-import { Root } from '../paths/walk.js';
+import { projectsWithMember } from './workspaces.js';
 
 export interface Dependency {
   name: string;
-  /** The package that declares it. */
-  owner: { name: string; root: Root };
+  /** The real folder of the package that declares it. */
+  owner: string;
+  /** Whether the owner has the installer fetch it from git or a URL. */
+  isFetched: boolean;
   /** The node_modules folder that it was found in. */
   folder: string;
   /** Its real folder. */
@@ -25,57 +24,61 @@ export interface Dependency {
 const HOST_CODE = "the host's own code, which a package cannot grant to itself";
 const ODD_LINK = 'a symlink that no installer would make';
 
-/** Why a dependency is withheld, if it is. `cwd` is the host's real folder. */
-export function objectionTo(dependency: Dependency, cwd: string): string | undefined {
-  const { name, owner, folder, dir, holder } = dependency;
-  if (segmentsWithin(dir, owner.root.real)) return HOST_CODE;
-  const isOwn = isHostCode(dependency, cwd);
-  if (isOwn && isInNodeModules(owner.root.real) && !isLocalCopy(owner.root.real)) return HOST_CODE;
-  // A link inside a granted package may be its author's work.
-  if (holder && dir !== join(folder, name)) return isInstallersLink(dependency, holder) ? undefined : ODD_LINK;
-  return !isOwn || holder || isLocalCopy(owner.root.real) || isMemberOf(dirname(folder), owner) ? undefined : HOST_CODE;
-}
+export class DependencyRules {
+  readonly #cwd: string;
+  readonly #localCopies: Set<string>;
+  readonly #projects = new Map<string, string[]>();
 
-function isHostCode({ owner, dir, manifest }: Dependency, cwd: string): boolean {
-  if (!isInstallFolder(dir) || isLocalCopy(dir) || segmentsWithin(dir, cwd)) return true;
-  // No registry takes a private package, so unless it came bundled it is a copy of a local folder.
-  return manifest?.private === true && !segmentsWithin(bundleRoot(owner.root.real), dir);
+  /** `cwd` is the host's real folder. */
+  constructor(cwd: string, localCopies: Set<string>) {
+    this.#cwd = cwd;
+    this.#localCopies = localCopies;
+  }
+
+  /** Why a dependency is withheld, if it is. */
+  objectionTo(dependency: Dependency): string | undefined {
+    const { name, owner, folder, dir, holder } = dependency;
+    if (segmentsWithin(dir, owner)) return HOST_CODE;
+    if (this.#isHostCode(dependency) && !this.#isOfSameProject(dependency)) return HOST_CODE;
+    // A link inside a granted package may be its author's work.
+    return holder && dir !== join(folder, name) && !this.#isInstallersLink(dependency, holder) ? ODD_LINK : undefined;
+  }
+
+  #isHostCode({ owner, isFetched, dir, manifest }: Dependency): boolean {
+    if (!isInstallFolder(dir) || isLocalCopy(dir) || segmentsWithin(dir, this.#cwd)) return true;
+    if (segmentsWithin(bundleRoot(owner), dir)) return false;
+    // No registry takes a private package, so unless it was fetched from elsewhere it is a copy of a local folder.
+    return this.#localCopies.has(dir) || (manifest?.private === true && !(isFetched && isInNodeModules(owner)));
+  }
+
+  #isOfSameProject({ owner, dir, holder }: Dependency): boolean {
+    if (isInNodeModules(owner) && !isLocalCopy(owner)) return false;
+    const steps = holder && segmentsWithin(holder, dir);
+    if (steps && (holder === owner || !steps.includes('node_modules'))) return true;
+    // A project that holds neither may have come with the plugin.
+    return this.#projectsOf(owner).some((project) => [dir, this.#cwd].some((each) => segmentsWithin(project, each)));
+  }
+
+  #isInstallersLink({ name, dir, manifest }: Dependency, holder: string): boolean {
+    if (!manifest || segmentsWithin(dir, holder)) return false;
+    for (const ancestor of ancestors(holder)) {
+      const steps = segmentsWithin(ancestor, dir);
+      if (!steps) continue;
+      if (steps[0] === 'node_modules' && isInstallFolder(dir)) return true;
+      const fits = manifest.name === name && !steps.some(isDotted) && !isInNodeModules(holder);
+      if (fits && (ancestor === holder || this.#projectsOf(holder).includes(ancestor))) return true;
+    }
+    return false;
+  }
+
+  /** The projects that have this package as a workspace. */
+  #projectsOf(dir: string): string[] {
+    if (!this.#projects.has(dir)) this.#projects.set(dir, projectsWithMember(sourceOfLocalCopy(dir) ?? dir));
+    return this.#projects.get(dir)!;
+  }
 }
 
 /** The outermost installed package that holds this one. */
 function bundleRoot(dir: string): string {
   return [...ancestors(dir)].findLast(isInstallFolder) ?? dir;
-}
-
-function isInstallersLink({ name, dir, manifest }: Dependency, holder: string): boolean {
-  if (!manifest || segmentsWithin(dir, holder)) return false;
-  for (const ancestor of ancestors(holder)) {
-    const steps = segmentsWithin(ancestor, dir);
-    if (!steps) continue;
-    if (steps[0] === 'node_modules' && isInstallFolder(dir)) return true;
-    const isMember = manifest.name === name && !steps.some(isDotted) && !isInNodeModules(holder);
-    if (isMember && (ancestor === holder || isWorkspaceRoot(ancestor))) return true;
-  }
-  return false;
-}
-
-function isWorkspaceRoot(dir: string): boolean {
-  return existsSync(join(dir, 'pnpm-workspace.yaml')) || workspacePatterns(dir).length > 0;
-}
-
-function workspacePatterns(dir: string): string[] {
-  const field = readJsonObject(new Root(dir), ['package.json'])?.workspaces;
-  const patterns = isRecord(field) ? field.packages : field;
-  return Array.isArray(patterns) ? patterns.filter((pattern) => typeof pattern === 'string') : [];
-}
-
-/** Whether a project links to this package or has it as a workspace, unlike a folder that was only unpacked in it. */
-function isMemberOf(project: string, { name, root }: Dependency['owner']): boolean {
-  if (realDirectory(join(project, 'node_modules', name)) === root.real) return true;
-  const steps = segmentsWithin(project, root.real) ?? [];
-  return workspacePatterns(project).some((pattern) => {
-    const wanted = pattern.split('/').filter((step) => step !== '' && step !== '.');
-    const fits = wanted.every((step, index) => step === steps[index] || step === '*' || step === '**');
-    return fits && (wanted.length === steps.length || wanted.at(-1) === '**');
-  });
 }

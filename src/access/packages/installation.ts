@@ -1,7 +1,8 @@
 // How package managers lay packages out on disk.
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, join, sep } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
+import { throwIfShortage } from '../../system/shortage.js';
 
 const PACKAGE_NAME = /^(?:@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*$/;
 
@@ -12,7 +13,8 @@ export function isPackageName(name: string): boolean {
 export function isDirectory(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
-  } catch {
+  } catch (error) {
+    throwIfShortage(error);
     return false;
   }
 }
@@ -22,7 +24,8 @@ export function identityOf(dir: string): string | undefined {
   try {
     const stats = statSync(dir, { bigint: true, throwIfNoEntry: false });
     return stats?.isDirectory() ? `${stats.dev}:${stats.ino}` : undefined;
-  } catch {
+  } catch (error) {
+    throwIfShortage(error);
     return undefined;
   }
 }
@@ -31,7 +34,8 @@ export function identityOf(dir: string): string | undefined {
 export function realDirectory(path: string): string | undefined {
   try {
     return isDirectory(path) ? realpathSync.native(path) : undefined;
-  } catch {
+  } catch (error) {
+    throwIfShortage(error);
     return undefined;
   }
 }
@@ -58,6 +62,20 @@ export function isLocalCopy(dir: string): boolean {
   const [entry = '', ...rest] = steps.slice(store + 1);
   const isEntry = store >= 0 && rest.lastIndexOf('node_modules') === 0;
   return isEntry && /^(@?[^@]+@)?file\+/.test(entry) && !/\.(tgz|tar)/.test(entry);
+}
+
+/** The folder that pnpm copied. Its name in the store spells the path from the project, and then any peers after a `_`. */
+export function sourceOfLocalCopy(dir: string): string | undefined {
+  if (!isLocalCopy(dir)) return undefined;
+  const steps = stepsOf(dir);
+  const store = steps.lastIndexOf('.pnpm');
+  const project = steps.slice(0, store - 1).join(sep) + sep;
+  const parts = steps[store + 1].replace(/^(@?[^@]+@)?file\+/, '').split('_');
+  for (; parts.length > 0; parts.pop()) {
+    const source = realDirectory(join(project, ...parts.join('_').split('+')));
+    if (source) return source;
+  }
+  return undefined;
 }
 
 /** Why a package cannot be found from this folder, if Yarn's Plug'n'Play is the cause. */

@@ -5,6 +5,7 @@ import { Refusal } from '../refusal.js';
 import { isRecord } from '../../common/is-record.js';
 import { hasDotfile } from '../../common/path-segments.js';
 import { toUtf8 } from '../../common/text.js';
+import { throwIfShortage } from '../../system/shortage.js';
 import { walk, type Root } from '../paths/walk.js';
 
 /** The cost of parsing JSON depends far more on the number of values than on the number of bytes. */
@@ -29,6 +30,7 @@ export function readJsonObject(
     };
     place = walk(root, segments, { admits });
   } catch (error) {
+    throwIfShortage(error);
     if (budget?.isSpent) throw error;
     return undefined;
   }
@@ -43,6 +45,7 @@ export function readJsonObject(
     if (isRecord(value)) return value;
     throw new Error('it is not a JSON object');
   } catch (error) {
+    throwIfShortage(error);
     if (budget?.isSpent) throw error;
     throw new Refusal('ERR_INVALID_PACKAGE_CONFIG', `invalid ${name}`, `"${place.real}": ${errorMessage(error)}`);
   }

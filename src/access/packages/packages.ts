@@ -1,7 +1,7 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { InterpError, invalidOption } from '../../errors.js';
 import { ancestors } from '../../common/ancestors.js';
-import { objectionTo } from './dependency-rules.js';
+import { DependencyRules } from './dependency-rules.js';
 import {
   identityOf,
   isDirectory,
@@ -11,6 +11,7 @@ import {
   realDirectory,
   searchFolders,
 } from './installation.js';
+import { findLocalCopies } from './local-copies.js';
 import { readJsonObject, shortText } from './manifest.js';
 import { isRecord } from '../../common/is-record.js';
 import { hasDotfile } from '../../common/path-segments.js';
@@ -28,6 +29,12 @@ export interface Package {
   dependencies: Map<string, Package>;
 }
 
+interface Declared {
+  name: string;
+  isFetched: boolean;
+}
+
+const GIT_OR_URL = /^((git(\+\w+)?|github|gitlab|bitbucket|gist|https?):|git@|\w[\w.-]*\/[\w.-]+(#|$))/;
 const DEPENDENCY_FIELDS = ['dependencies', 'peerDependencies', 'optionalDependencies', 'peerDependenciesMeta'];
 const BUNDLE_FIELDS = ['bundleDependencies', 'bundledDependencies'];
 // Bounds on what a hostile graph of packages can cost.
@@ -52,7 +59,7 @@ export class Packages {
   readonly #byIdentity = new Map<string | undefined, Package>();
   readonly #listed = new Map<string, Package>();
   /** The names that each package declares, until they have been looked up. */
-  readonly #pending = new Map<Package, string[]>();
+  readonly #pending = new Map<Package, Declared[]>();
   readonly #skipped = new Map<string, string>();
   #declared = 0;
 
@@ -147,7 +154,7 @@ export class Packages {
     const kept = declared.slice(0, Math.min(MAX_DEPENDENCIES, MAX_DECLARED - this.#declared));
     if (kept.length < declared.length) this.#skipTooMany(root.dir);
     this.#declared += kept.length;
-    if (kept.length > 0) this.#pending.set(granted, kept);
+    if (kept.length > 0) this.#pending.set(granted, withSources(kept, manifest));
     return granted;
   }
 
@@ -158,19 +165,22 @@ export class Packages {
   }
 
   *#walkGraph(cwd: string): Generator<void> {
+    const above = this.all.flatMap(({ root }) => [...ancestors(dirname(root.real))]);
+    const projects = [...ancestors(cwd), ...above.filter((dir) => !isInNodeModules(dir))];
+    const rules = new DependencyRules(cwd, yield* findLocalCopies(projects));
     // The map grows as it is walked, nearest dependencies first.
     for (const [owner, names] of this.#pending) {
       this.#pending.delete(owner);
       const folders = searchFolders(owner.root.real).slice(0, MAX_SEARCH_FOLDERS).filter(isDirectory);
-      for (const name of names) {
-        const folder = folders.find((each) => isDirectory(join(each, name)));
-        if (folder) this.#grantDependency(owner, name, folder, cwd);
+      for (const declared of names) {
+        const folder = folders.find((each) => isDirectory(join(each, declared.name)));
+        if (folder) this.#grantDependency(owner, declared, folder, rules);
         yield;
       }
     }
   }
 
-  #grantDependency(owner: Package, name: string, folder: string, cwd: string): void {
+  #grantDependency(owner: Package, { name, isFetched }: Declared, folder: string, rules: DependencyRules): void {
     const link = join(folder, name);
     const dir = realDirectory(link);
     if (!dir) return;
@@ -181,7 +191,7 @@ export class Packages {
         const root = new Root(dir);
         const manifest = readJsonObject(root, ['package.json']);
         const holder = [...ancestors(dirname(folder))].find((each) => this.#byDir.has(each));
-        const objection = objectionTo({ name, owner, folder, dir, manifest, holder }, cwd);
+        const objection = rules.objectionTo({ name, owner: owner.root.real, isFetched, folder, dir, manifest, holder });
         if (objection) return this.#skip(dir, `"${link}": ${objection}; list "${dir}" in packages to grant it`);
         granted = this.#describe(root, manifest, name);
         this.#skipped.delete(dir);
@@ -207,4 +217,15 @@ function declaredNames(manifest: Record<string, unknown>): string[] {
   const depended = DEPENDENCY_FIELDS.map((field) => manifest[field]).filter(isRecord);
   const bundled = BUNDLE_FIELDS.flatMap((field) => manifest[field]).filter((name) => typeof name === 'string');
   return [...new Set([...depended.flatMap(Object.keys), ...bundled])].filter(isPackageName);
+}
+
+/** An installer fetches only what is required and not bundled. For any other name the host's copy may stand in. */
+function withSources(names: string[], manifest: Record<string, unknown>): Declared[] {
+  const { dependencies, ...rest } = manifest;
+  const otherwise = new Set(declaredNames(rest));
+  const bundlesAll = BUNDLE_FIELDS.some((field) => manifest[field] === true);
+  return names.map((name) => {
+    const spec = isRecord(dependencies) && !bundlesAll && !otherwise.has(name) && shortText(dependencies[name], 2048);
+    return { name, isFetched: !!spec && GIT_OR_URL.test(spec) };
+  });
 }

@@ -4,6 +4,7 @@ import { errorCode } from '../../common/error-fields.js';
 import { ancestors } from '../../common/ancestors.js';
 import { denied, missing, Refusal } from '../refusal.js';
 import { segmentsWithin } from '../../common/path-segments.js';
+import { throwIfShortage } from '../../system/shortage.js';
 
 export type SymlinkMode = 'inside' | 'ignore' | 'refuse';
 
@@ -40,7 +41,8 @@ export class Root {
 function realOf(path: string): string | undefined {
   try {
     return realpathSync.native(path);
-  } catch {
+  } catch (error) {
+    throwIfShortage(error);
     return undefined;
   }
 }

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { errorCode } from '../../common/error-fields.js';
+import { throwIfShortage } from '../../system/shortage.js';
 import { SearchBudget } from './search-budget.js';
 import type { CodePlace, Grants } from '../grants.js';
 import { isInNodeModules, isPackageName, searchFolders, stepsOf } from '../packages/installation.js';
@@ -42,6 +43,7 @@ export class GrantedFiles {
     try {
       return this.#grants.locateModule(path, 'module', this.budget);
     } catch (error) {
+      throwIfShortage(error);
       if (this.budget.isSpent || !(error instanceof Refusal || errorCode(error))) throw error;
       return undefined;
     }

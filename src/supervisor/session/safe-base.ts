@@ -5,6 +5,7 @@ import type { Grants } from '../../access/grants.js';
 import { readJsonObject } from '../../access/packages/manifest.js';
 import { isDotted } from '../../common/path-segments.js';
 import type { Refusal } from '../../access/refusal.js';
+import { throwIfShortage } from '../../system/shortage.js';
 import { InterpError, invalidOption } from '../../errors.js';
 import type { LogLevel } from '../../mediator/guest.js';
 import type { SearchUpdate } from '../../wire/messages.js';
@@ -130,6 +131,7 @@ export class SafeBase {
         return typeof file === 'string' ? [[name, `${token}/${file}`]] : [];
       });
     } catch (error) {
+      throwIfShortage(error);
       if (budget.isSpent)
         log('error', `"${path}": the indexes are too large; this one and those after it are left out`);
       else log('error', `${(error as Refusal).detail}; run safe-interp mkindex on its folder`);

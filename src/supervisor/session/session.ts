@@ -137,11 +137,11 @@ export class Session implements Guest {
     const { messageBytes, handles, onTimeout } = this.limits;
     const aliases = Object.keys(plan.aliases);
     const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable, aliases };
-    const steps = [this.runSetup('setUp', [setup, plan.bare ? undefined : this.base.activate()])];
-    if (onTimeout === 'interrupt') steps.push(this.runSetup('allowInterrupts', []));
-    if (this.mask.join() !== DEFAULT_MASK.join()) steps.push(this.setMask(this.mask));
-    if (this.authority.taint.tainted) this.#sendTaint();
     try {
+      const steps = [this.runSetup('setUp', [setup, plan.bare ? undefined : this.base.activate()])];
+      if (onTimeout === 'interrupt') steps.push(this.runSetup('allowInterrupts', []));
+      if (this.mask.join() !== DEFAULT_MASK.join()) steps.push(this.setMask(this.mask));
+      if (this.authority.taint.tainted) this.#sendTaint();
       // A warmed-up child has been through this setup once, so it cannot fail, and the first call need not wait.
       if (this.process.isWarm && steps.length === 1) steps[0].catch(() => {});
       else await Promise.all(steps);
