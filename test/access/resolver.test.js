@@ -217,6 +217,18 @@ test('a manifest of too many values is refused, and so is a search of too many s
   expect(await load(`./${`${deep}up/`.repeat(6)}absent`)).toMatch(/^(E2BIG|ENAMETOOLONG)$/);
 });
 
+test('each target that is tried counts against the search', async () => {
+  const load = await requireIn({
+    'package.json': {
+      name: 'p',
+      exports: Array(15_000).fill('x'),
+      imports: { '#once': ['p', './a.js'], '#often': [...Array(10).fill('p'), './a.js'] },
+    },
+    'a.js': 'module.exports = 1',
+  });
+  expect([await load('#once'), await load('#often')]).toEqual([1, 'E2BIG']);
+});
+
 test('a long autoPath is searched to its end, in order', async () => {
   const names = Array.from({ length: 300 }, (_, index) => `${index}/`);
   const files = { '200/m.js': 'module.exports = 200', '299/m.js': 'module.exports = 299' };

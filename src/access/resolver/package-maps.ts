@@ -2,12 +2,15 @@
 // https://nodejs.org/api/esm.html#resolution-algorithm-specification. The work is linear in the size of the field.
 import { isRecord } from '../../common/is-record.js';
 import { Refusal } from '../refusal.js';
+import type { SearchBudget } from './search-budget.js';
 import { invalidSpecifier, toUrl, urlIn } from './urls.js';
 
 export interface MapContext {
   /** The token path of the package's folder. */
   dir: string;
   conditions: string[];
+  /** Charged for each key and target, as each target of `imports` can lead through a whole `exports`. */
+  budget: SearchBudget;
   /** For `imports`, whose targets may name other packages. */
   resolvePackage?(specifier: string): URL;
 }
@@ -44,6 +47,7 @@ function subpathMap(exports: unknown, context: MapContext): Record<string, unkno
   if (typeof exports === 'string' || Array.isArray(exports)) return { '.': exports };
   if (!isRecord(exports)) return {};
   const keys = Object.keys(exports);
+  context.budget.spend(keys.length);
   const subpaths = keys.filter((key) => key.startsWith('.')).length;
   if (subpaths === keys.length) return exports;
   if (subpaths === 0) return { '.': exports };
@@ -77,6 +81,7 @@ function bestPattern(keys: string[], request: string): string | undefined {
 
 function resolveTarget(target: unknown, match: string | undefined, context: MapContext, depth: number): Outcome {
   if (depth > MAX_NESTING) throw invalidConfig(context, `conditions are nested more than ${MAX_NESTING} deep`);
+  context.budget.spend(typeof target === 'string' ? 2 + Math.min(target.length, MAX_TARGET_LENGTH) / 16 : 1);
   if (typeof target === 'string') return resolveText(target, match, context);
   if (Array.isArray(target)) {
     let last: Outcome = target.length === 0 ? null : undefined;
@@ -89,6 +94,7 @@ function resolveTarget(target: unknown, match: string | undefined, context: MapC
   }
   if (!isRecord(target)) return target === null ? null : { invalid: target };
   const keys = Object.keys(target);
+  context.budget.spend(keys.length);
   // Node rejects integer keys. They sort first in an object, so checking the first key is enough.
   if (/^(0|[1-9]\d{0,8})$/.test(keys[0] ?? '')) throw invalidConfig(context, 'a condition cannot be a number');
   for (const key of keys) {

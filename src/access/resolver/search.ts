@@ -166,8 +166,13 @@ export class Search {
   }
 
   #mapIn(dir: string, manifest: Manifest): MapContext {
-    this.#files.budget.spend(100 + manifest.bytes / 256);
-    return { dir, conditions: ['node', 'module-sync', this.#request.mode === 'require' ? 'require' : 'import'] };
+    const { budget } = this.#files;
+    budget.spend(100 + manifest.bytes / 256);
+    return {
+      dir,
+      budget,
+      conditions: ['node', 'module-sync', this.#request.mode === 'require' ? 'require' : 'import'],
+    };
   }
 
   #inImports(specifier: string): Found | undefined {
