@@ -1,4 +1,5 @@
 // Cleans up when a signal is about to end the host, and leaves the host's own answer to the signal as it is.
+import { sharedByCopies } from './shared-state.js';
 import { onHostExit } from './terminate.js';
 
 const SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
@@ -55,8 +56,7 @@ function stopWhenIdle(): void {
   linger = timer;
 }
 
-/** Runs `cleanup` if the host exits, or dies by a signal that it could have caught. Gives the function that cancels it. */
-export function beforeHostEnds(cleanup: () => void): () => void {
+function addCleanup(cleanup: () => void): () => void {
   if (!stopExitHook) {
     stopExitHook = onHostExit(cleanUp);
     for (const name of SIGNALS) process.prependListener(name, onSignal);
@@ -66,3 +66,9 @@ export function beforeHostEnds(cleanup: () => void): () => void {
     if (cleanups.delete(cleanup) && cleanups.size === 0) stopWhenIdle();
   };
 }
+
+/**
+ * Runs `cleanup` if the host exits, or dies by a signal that it could have caught. Gives the function that cancels it.
+ * With a listener each, two copies of the library would each take the other's for the host's, and ignore the signal.
+ */
+export const beforeHostEnds = sharedByCopies('beforeHostEnds', addCleanup);
