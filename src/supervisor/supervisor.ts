@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import * as check from '../access/check.js';
 import { InterpError, invalidOption } from '../errors.js';
-import { distrustFolder } from '../system/find-program.js';
+import { admitWriteRules } from '../system/protect-tools.js';
 import { launch, type LaunchOptions } from '../process/launch.js';
 import { Spares } from '../process/spares.js';
 import { Family } from './session/family.js';
@@ -40,7 +40,8 @@ export class Supervisor {
       syncMode,
       log: (entry) => writeLog(this.#log, entry),
       launch: async ({ isSafe, limits: { memoryMb }, cwd, env, authority }) => {
-        for (const { access, root } of authority.base.fs) if (access !== 'read') distrustFolder(root.real);
+        // A trusted interpreter can write anywhere, whatever its policy says.
+        if (isSafe) admitWriteRules(authority.writeRules);
         const spare = isSafe && this.#spares.take(memoryMb);
         return spare || launch({ ...usual, memoryMb, trusted: isSafe ? undefined : { cwd, env } });
       },

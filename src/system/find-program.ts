@@ -3,7 +3,6 @@ import {
   accessSync,
   closeSync,
   constants,
-  existsSync,
   lstatSync,
   openSync,
   readlinkSync,
@@ -11,7 +10,8 @@ import {
   realpathSync,
   statSync,
 } from 'node:fs';
-import { basename, delimiter, dirname, isAbsolute, join, parse, resolve } from 'node:path';
+import { delimiter, dirname, isAbsolute, join, parse, resolve } from 'node:path';
+import { folded, isGuestFolder, isGuestWritable } from './guest-writable.js';
 import { throwIfShortage } from './shortage.js';
 
 const isWindows = process.platform === 'win32';
@@ -22,33 +22,6 @@ const MAX_LINKS = 40;
 const PACKAGE_FOLDER = /[\\/](node_modules|\.bin|\.?pnpm|\.?yarn|yarn--[\d.-]+|xfs-[\da-f]{8}|\.bun|\.deno)$/i;
 /** Variables that name more such folders. */
 const BIN_VARIABLES = ['BERRY_BIN_FOLDER', 'PNPM_HOME', 'npm_config_global_bin_dir'];
-
-/**
- * Real paths, and whether each existed. A folder stays here after its interpreter has gone, as what the guest wrote
- * stays too, until the folder is removed.
- */
-const guestWritable = new Map<string, boolean>();
-let pruneAt = 1024;
-
-const folded = (path: string): string => (process.platform === 'linux' ? path : path.toLowerCase());
-
-/** Call before a guest may write in the folder. No program is found there from then on. */
-export function distrustFolder(path: string): void {
-  if (guestWritable.size >= pruneAt) {
-    for (const [dir, existed] of guestWritable) if (existed && !existsSync(dir)) guestWritable.delete(dir);
-    pruneAt = Math.max(1024, 2 * guestWritable.size);
-  }
-  guestWritable.set(folded(eventualPath(path)), existsSync(path));
-}
-
-/** The real path that a folder has, or will have once it is made. */
-function eventualPath(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return dirname(path) === path ? path : join(eventualPath(dirname(path)), basename(path));
-  }
-}
 
 /** Each folder, link and file that the kernel passes on its way to an absolute path. */
 export function stepsTo(path: string): string[] {
@@ -73,9 +46,10 @@ export function stepsTo(path: string): string[] {
 
 function isTrusted(path: string): boolean {
   const binFolders = BIN_VARIABLES.flatMap((name) => (process.env[name] ? folded(resolve(process.env[name])) : []));
-  return !stepsTo(path)
-    .map(folded)
-    .some((step) => PACKAGE_FOLDER.test(step) || guestWritable.has(step) || binFolders.includes(step));
+  const steps = stepsTo(path);
+  return (
+    !steps.map(folded).some((step) => PACKAGE_FOLDER.test(step) || binFolders.includes(step)) && !isGuestWritable(steps)
+  );
 }
 
 function isExecutable(path: string): boolean {
@@ -102,7 +76,7 @@ const pathEntries = (): string[] => (process.env.PATH ?? '/usr/bin:/bin').split(
 /** The PATH without the folders that a plugin could fill. */
 export function trustedPath(): string {
   return pathEntries()
-    .filter((dir) => passes(dir, isTrusted))
+    .filter((dir) => passes(dir, isTrusted, (each) => !isGuestFolder(each)))
     .join(delimiter);
 }
 
@@ -111,12 +85,18 @@ export function trustedPath(): string {
  * A path is the host's own choice, and is taken as it is.
  */
 export function findProgram(command: string, cwd = '.'): string | undefined {
-  const names = isWindows ? [command, `${command}.exe`] : [command];
-  if (SEPARATOR.test(command))
-    return names.map((name) => resolve(cwd, name)).find((path) => passes(path, isExecutable));
-  return pathEntries()
-    .flatMap((dir) => names.map((name) => join(dir, name)))
-    .find((path) => passes(path, isExecutable, isTrusted));
+  if (!SEPARATOR.test(command)) return findPrograms(command).next().value;
+  return fileNames(command)
+    .map((name) => resolve(cwd, name))
+    .find((path) => passes(path, isExecutable));
+}
+
+const fileNames = (command: string): string[] => (isWindows ? [command, `${command}.exe`] : [command]);
+
+/** Every trusted program of this name on the PATH, in order. */
+export function* findPrograms(command: string): Generator<string, undefined> {
+  for (const path of pathEntries().flatMap((dir) => fileNames(command).map((name) => join(dir, name))))
+    if (passes(path, isExecutable, isTrusted)) yield path;
 }
 
 /**
@@ -124,8 +104,7 @@ export function findProgram(command: string, cwd = '.'): string | undefined {
  * in a trusted folder that leads into a package. No project's dependency can make such a link.
  */
 export function findCommand(command: string, cwd: string): string | undefined {
-  const isGlobalInstall = (path: string): boolean =>
-    isTrusted(dirname(path)) && !stepsTo(path).some((step) => guestWritable.has(folded(step)));
+  const isGlobalInstall = (path: string): boolean => isTrusted(dirname(path)) && !isGuestWritable(stepsTo(path));
   const candidates = SEPARATOR.test(command) ? [] : pathEntries().map((dir) => join(dir, command));
   return findProgram(command, cwd) ?? candidates.find((path) => passes(path, isExecutable, isGlobalInstall));
 }

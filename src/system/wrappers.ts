@@ -1,9 +1,15 @@
 // Linux tools that set something up and then become the command. Each is optional, and may be too old for its option.
 import { findProgram } from './find-program.js';
 import { runTool } from './programs.js';
+import { sharedByCopies } from './shared-state.js';
+
+/** The paths of the tools that have been picked so far. */
+export const toolsInUse = sharedByCopies('toolsInUse', new Set<string>());
 
 export function findLinuxTool(name: string): string | undefined {
-  return process.platform === 'linux' ? findProgram(name) : undefined;
+  const path = process.platform === 'linux' ? findProgram(name) : undefined;
+  if (path) toolsInUse.add(path);
+  return path;
 }
 
 export class Wrapper {

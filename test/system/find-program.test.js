@@ -2,7 +2,8 @@ import { chmodSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileS
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { distrustFolder, findProgram } from '../../src/system/find-program.ts';
+import { findProgram } from '../../src/system/find-program.ts';
+import { distrustFolder } from '../../src/system/guest-writable.ts';
 import { codeOf, folder, has, host, link, pathWith, start } from '../support/index.js';
 
 function script(path, text = '#!/bin/sh\necho planted') {
@@ -41,7 +42,7 @@ test.each([
 
 test('a folder that a guest may write is distrusted, even before it is made', () => {
   const dir = folder({ 'real/': '', alias: link('real') });
-  distrustFolder(join(dir, 'alias/out'));
+  distrustFolder({ dir: join(dir, 'alias/out'), subdirs: true });
   for (const name of ['out', 'other']) script(join(dir, 'real', name, 'tool'));
   setEnv('PATH', `${dir}/real/out:${dir}/real/other`);
   expect(findProgram('tool')).toBe(join(dir, 'real/other/tool'));
@@ -50,8 +51,9 @@ test('a folder that a guest may write is distrusted, even before it is made', ()
 test('nothing that the host, pidusage or tree-kill starts is taken from a plugin, and they print nothing', async () => {
   const dir = folder({ 'out/': '' });
   const names = ['getconf', 'ps', 'sh', 'grep', 'setpriv', 'prlimit', 'unshare', 'bwrap', 'ldd', 'node', 'cat'];
-  for (const place of ['node_modules/.bin', 'out', '.'])
-    for (const name of names) script(join(dir, place, name), `#!/bin/sh\n: > ${dir}/ran`);
+  const planted = { 'node_modules/.bin': names, '.': names, out: ['getconf', 'ps', 'sh', 'node', 'cat'] };
+  for (const [place, tools] of Object.entries(planted))
+    for (const name of tools) script(join(dir, place, name), `#!/bin/sh\n: > ${dir}/ran`);
   script(join(dir, 'task'), '#!/usr/bin/env sh\necho done');
   const system = await pathWith('cat', 'sh');
   symlinkSync(process.execPath, join(system, 'node'));

@@ -58,6 +58,13 @@ export class Authority {
     return this.#fixed[0];
   }
 
+  /** The host's rules that allow writing, each with its name for an error message. */
+  get writeRules(): { dir: string; subdirs: boolean; label: string }[] {
+    return this.base.fs.flatMap(({ access, dir, root, subdirs = true }, index) =>
+      access === 'read' ? [] : { dir: root.real, subdirs, label: `policy.fs[${index}] ("${dir}")` },
+    );
+  }
+
   get layers(): Layer[] {
     const layers = new Set(this.#fixed);
     this.#addScopes(layers);

@@ -140,6 +140,8 @@ export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
   const from = removable(guest, fromPath);
   const to = files.locate(toPath, 'write', false);
   refuseChange(to);
+  if (from.stats!.isDirectory() && [...from.rules, ...to.rules].some((rule) => rule.subdirs === false))
+    throw denied(`rename "${from.real}": its rule leaves subfolders out`);
   if (files.holdsRoot(to)) throw denied(`"${to.real}": is or holds a granted folder, which cannot be replaced`);
   if (!files.areAlike(from, to)) {
     // The move counts as a read under one rule and a write under the other. A folder's contents cannot be so checked.

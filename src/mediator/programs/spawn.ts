@@ -6,6 +6,7 @@ import { denied, missing, Refusal } from '../../access/refusal.js';
 import { errorCode } from '../../common/error-fields.js';
 import { InterpError } from '../../errors.js';
 import { envInterpreter, findCommand, stepsTo } from '../../system/find-program.js';
+import { canReplace } from '../../system/guest-writable.js';
 import { ProcessTree } from '../../system/process-tree.js';
 import { Shortage } from '../../system/shortage.js';
 import { signal } from '../../system/terminate.js';
@@ -101,7 +102,12 @@ function approves({ args: vet }: ExecRule, args: string[]): boolean {
   }
 }
 
-function admit({ authority }: Guest, name: string, args: string[]): ExecRule {
+function refuseIfTainted({ authority }: Guest, what: string): void {
+  if (authority.taint.tainted) throw denied(`${what} ${TAINT_MESSAGE}`, 'tainted');
+}
+
+function admit(guest: Guest, name: string, args: string[]): ExecRule {
+  const { authority } = guest;
   let bytes = name.length;
   if (args.some((word) => (bytes += word.length + ARGUMENT_OVERHEAD) > MAX_ARGUMENT_BYTES))
     throw new Refusal('E2BIG', 'argument list too long');
@@ -117,7 +123,7 @@ function admit({ authority }: Guest, name: string, args: string[]): ExecRule {
     if (!approving) throw denied(`${what}: the args function of its rule in policy.exec did not give true`);
     return approving;
   });
-  if (authority.taint.tainted) throw denied(`${what} ${TAINT_MESSAGE}`, 'tainted');
+  refuseIfTainted(guest, what);
   return rule;
 }
 
@@ -130,10 +136,10 @@ function locateProgram({ authority, cwd }: Guest, command: string): string {
     );
   }
   const steps = stepsTo(path);
-  const writable = authority.base.fs.find(({ access, root }) => access !== 'read' && steps.includes(root.real));
+  const writable = authority.writeRules.find((rule) => canReplace(rule, steps));
   if (writable) {
     throw denied(
-      `policy.exec: the guest could replace "${path}", as policy.fs lets it write "${writable.dir}"; keep them apart`,
+      `policy.exec: the guest could replace "${path}", as ${writable.label} lets it write there; keep them apart`,
     );
   }
   return path;
@@ -171,9 +177,14 @@ async function start(guest: Guest, command: string, args: string[], cwd: string 
       pipeline(stream, new PassThrough(), () => {}),
     );
   for (const stream of root.stdio) (stream as Socket).unref();
+  const stdin = new OpenStream('pipe', undefined, root.stdin!);
+  stdin.check = () => {
+    refuseIfTainted(guest, `writing to "${command}"`);
+    return false;
+  };
   return {
     id,
-    stdin: resources.add(new OpenStream('pipe', undefined, root.stdin!)),
+    stdin: resources.add(stdin),
     stdout: resources.add(output(root.stdout!)),
     stderr: resources.add(output(root.stderr!)),
   };

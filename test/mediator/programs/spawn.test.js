@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { codeOf, eventually, failure, isRunning, start } from '../../support/index.js';
+import { codeOf, eventually, failure, folder, isRunning, start } from '../../support/index.js';
 
 const exec = [
   { name: 'say', command: 'echo', args: (args) => args[0] !== 'forbidden' },
@@ -94,4 +94,15 @@ test('arguments have a limit, and output is kept whole however it is cut up', as
   expect(await codeOf(interp.eval('run("say", Array(30).fill("x".repeat(1e5)))'))).toBe('E2BIG');
   const drip = 'i=0; while [ $i -lt 5000 ]; do printf x; i=$((i + 1)); done';
   expect(await interp.eval(`execFileSync("sh", ["-c", '${drip}'], { maxBuffer: 5000 }) + ""`)).toBe('x'.repeat(5000));
+});
+
+test('a tainted guest cannot write to a program that it started earlier', async () => {
+  const fs = [{ dir: folder({ a: 'dirty' }), name: 'in', access: 'read', taint: true }];
+  const interp = await running({ policy: { exec, fs } });
+  await interp.eval(`var cat = spawn('cat'), heard = require('stream/consumers').text(cat.stdout);
+    var send = (text) => new Promise((resolve) => cat.stdin.write(text, (error) => resolve(error?.code ?? 'ok')));
+    cat.stdin.on('error', () => {}); 0`);
+  expect(await interp.eval('send("clean")')).toBe('ok');
+  expect(await interp.eval('send(require("fs").readFileSync("$p_in/a"))')).toBe('EACCES');
+  expect(await interp.eval('heard')).toBe('clean');
 });
