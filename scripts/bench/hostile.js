@@ -16,10 +16,15 @@ const WORK = {
   '100,000 errors': [`hold(${many(1e5, 'Object.assign(new Error(), { stack: "" })')})`],
   'sparse arrays, 200 calls': [`const a = []; a[3.9e6] = 1; ${many(200, 'hold(a)')}`],
   '300,000 objects with a high index': [`hold(${many(3e5, '({ 1e5: i })')})`],
+  '300,000 objects with a low index': [`hold(${many(3e5, '({ 24: i })')})`],
+  '300,000 short arrays': [`hold(${many(3e5, '[[i]]')})`],
   'an object of 500,000 keys': [`hold(Object.fromEntries(${many(5e5, '["k" + i, 0]')}))`],
   '15,000 keys that collide': [`hold(new Set(${many(15_000, 'BigInt(i) << 64n')}))`],
   'the costliest regular expressions': [
     `hold(new RegExp('\\\\p{RGI_Emoji}'.repeat(4), 'iv')); hold(new RegExp('()'.repeat(5000) + '\\\\1'.repeat(5000)))`,
+  ],
+  'class escapes that ignore case': [
+    `hold(new RegExp('\\\\W'.repeat(19_000), 'iu')); hold(new RegExp('[' + '\\\\W'.repeat(800) + ']', 'iu'))`,
   ],
   '300 promises of 1 MB in one value': [`const b = new Uint8Array(1e6); hold(${many(300, 'Promise.resolve(b)')})`],
   '20,000 stray rejections': [`${many(2e4, 'void Promise.reject(i)')}`],

@@ -9,6 +9,7 @@ import { Malformed } from '../wire/format.js';
 import { trapMessage } from '../wire/mask.js';
 import { DISPATCH, type Entry } from './dispatch.js';
 import { AtOnce, Blocking, HostThrew, type Guest } from './guest.js';
+import { HeldBudget } from './held-budget.js';
 import { beginBlocking, onBehalfOfGuest } from './nesting.js';
 
 export interface Replies {
@@ -41,8 +42,7 @@ interface Request extends Omit<Arrival, 'name'> {
 }
 
 const LEAST_BUDGET = 32 * 1024 * 1024;
-/** Requests this small are served even when the budget is spent: a large one that is held may be waiting for them. */
-const SMALL_COST = 2048;
+const MAX_PATIENCE_MS = 10_000;
 const MAX_OPERANDS = 8;
 const MAX_QUEUED = 4096;
 const MAX_UNANSWERED = 20_000;
@@ -59,8 +59,8 @@ export class Mediator {
   readonly #unblockers = new Set<() => void>();
   /** For the requests in the queue, and as much again for those that are being answered. */
   readonly #budget: number;
+  readonly #held: HeldBudget;
   #queuedCost = 0;
-  #heldCost = 0;
   #unanswered = 0;
   #isPaused = false;
   #isClosed = false;
@@ -69,6 +69,7 @@ export class Mediator {
     this.#guest = guest;
     this.#replies = replies;
     this.#budget = Math.max(2 * guest.limits.messageBytes, LEAST_BUDGET);
+    this.#held = new HeldBudget(this.#budget, Math.min(guest.limits.timeMs / 2, MAX_PATIENCE_MS), () => this.pump());
   }
 
   get isFull(): boolean {
@@ -100,7 +101,7 @@ export class Mediator {
   }
 
   #mayServe({ entry, cost }: Request): boolean {
-    if (this.#heldCost >= this.#budget && cost > SMALL_COST) return false;
+    if (this.#held.mustWait(cost)) return false;
     if (!this.#replies.isCongested()) return true;
     // With a full queue the child may be stuck in a write, and would never get to read. Unread replies have a limit.
     if (!this.isFull) return false;
@@ -119,6 +120,7 @@ export class Mediator {
   close(): void {
     this.#isClosed = true;
     this.#queue.length = 0;
+    this.#held.stopWaiting();
     this.unblock();
   }
 
@@ -139,7 +141,7 @@ export class Mediator {
   #serve(request: Request): void {
     const { entry, args } = request;
     try {
-      this.#admit(entry, args);
+      this.#admit(request);
       const answer = onBehalfOfGuest(() => entry.handle(this.#guest, ...(args as never[])));
       if (answer instanceof Blocking) this.#block(request, answer);
       else if (answer instanceof AtOnce) {
@@ -155,7 +157,7 @@ export class Mediator {
     }
   }
 
-  #admit({ takes, needs }: Entry, args: unknown[]): void {
+  #admit({ entry: { takes, needs }, args, cost }: Request): void {
     if (args.length > takes.length || !takes.every((fits, index) => fits(args[index]))) {
       throw new HostThrew(
         Object.assign(new TypeError('an argument has the wrong type or size'), { code: 'ERR_INVALID_ARG_TYPE' }),
@@ -167,6 +169,9 @@ export class Mediator {
       throw new Refusal('ERR_TRAPPED', trapMessage('interp'), `${trapMessage('interp')}; permit('interp') allows it`);
     }
     if (this.#unanswered >= MAX_UNANSWERED) throw tooManyCalls(`${MAX_UNANSWERED} calls to the host are unanswered`);
+    if (!this.#held.fits(cost)) {
+      throw tooManyCalls(`unanswered calls hold over ${this.#budget} bytes; await some, or raise limits.messageBytes`);
+    }
   }
 
   #block(request: Request, { work }: Blocking): void {
@@ -194,10 +199,10 @@ export class Mediator {
   async #hold(request: Request, until: Promise<unknown>): Promise<void> {
     const { cost, answered } = request;
     request.isHeld = true;
-    this.#heldCost += cost;
+    this.#held.hold(cost);
     this.#unanswered++;
     await until.then(ignore, ignore);
-    this.#heldCost -= cost;
+    this.#held.release(cost);
     this.#unanswered--;
     answered?.();
     this.pump();

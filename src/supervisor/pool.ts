@@ -11,6 +11,7 @@ import { currentContext } from './connection/call-contexts.js';
 import { cancelled, onAbort } from './connection/calls.js';
 import type { Interp } from './interp.js';
 import { checkTaskOptions } from './options.js';
+import { currentMark, runMarked } from './running-task.js';
 import type { CallOptions, InterpOptions, Output, PoolOptions } from './types.js';
 
 interface InterpMaker {
@@ -23,6 +24,8 @@ interface Task extends CallOptions {
   /** The caller's async context. The task may start in that of the one before it. */
   context: AsyncResource;
   onOutput?: (output: Output) => void;
+  /** Tells its output from what earlier tasks left behind. */
+  mark?: symbol;
   resolve(value: unknown): void;
   reject(error: unknown): void;
   unlisten?: () => void;
@@ -49,6 +52,12 @@ function withGrant(module: string, options: InterpOptions): InterpOptions {
   const real = resolve(cwd, module);
   if (statSync(real, { throwIfNoEntry: false })?.isDirectory()) return { ...options, packages: [...packages, real] };
   return { ...options, accessPath: [...accessPath, dirname(real)] };
+}
+
+function deliver({ interp, task }: Member, output: Output): void {
+  const mark = currentMark();
+  // What a trusted guest writes straight to its descriptors has no owner.
+  if (mark ? mark === task?.mark : !interp.isSafe) task?.onOutput?.(output);
 }
 
 /** Interpreters that have loaded one module, each running one task at a time. */
@@ -90,7 +99,7 @@ export class Pool {
     this.#onClosed = onClosed;
   }
 
-  /** `timeMs` counts from when the task gets a process. `onOutput` gets what that process prints meanwhile. */
+  /** `timeMs` counts from when the task gets a process. `onOutput` gets what the task prints until it settles. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a guest's value has whatever type the caller says
   call<T = any>(
     exportName: string,
@@ -186,7 +195,7 @@ export class Pool {
       interp = await this.#supervisor.create(this.#interpOptions);
       await interp.loadTasks(this.#module);
       const member: Member = { interp, calls: 0 };
-      interp.on('output', (output) => member.task?.onOutput?.(output));
+      interp.on('output', (output) => deliver(member, output));
       this.#members.add(member);
       this.#hasLoaded = true;
       this.#failedStarts = 0;
@@ -215,8 +224,10 @@ export class Pool {
     const { exportName, args, timeMs, signal } = task;
     member.task = task;
     let isSpent = ++member.calls >= this.#maxCalls;
+    const call = (): Promise<unknown> => member.interp.callTask(exportName, args, { timeMs, signal });
+    if (task.onOutput || !member.interp.isSafe) task.mark = Symbol();
     try {
-      task.resolve(await member.interp.callTask(exportName, args, { timeMs, signal }));
+      task.resolve(await (task.mark ? runMarked(task.mark, call) : call()));
     } catch (error) {
       // After an interruption the module's state is whatever the task left.
       isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|CANCELLED)$/.test(error.code);

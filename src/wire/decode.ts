@@ -1,5 +1,6 @@
 import { Malformed, Tag, VIEW_TYPES, Weight, type Side } from './format.js';
 import type { Callable, Handles } from './handles.js';
+import { indexIn, isSparse, storeIndicesByHash } from './index-keys.js';
 import { append, define, getPrototypeOf, getter, stringSlice, uncurry } from './intrinsics.js';
 import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
@@ -34,6 +35,7 @@ const copyInto = uncurry(Uint8Array.prototype.set);
 const bufferLength = getter<number>(ArrayBuffer.prototype, 'byteLength');
 const mapSet = uncurry(Map.prototype.set);
 const setAdd = uncurry(Set.prototype.add);
+const List = Array;
 const objectPrototype = Object.prototype;
 const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
 
@@ -44,12 +46,30 @@ const STEP_WORK = 2048;
 /** Numbers can be chosen to collide in a Map or Set, and each one then takes as long as a pass over the others. */
 const KEY_WORK = 256;
 const BYTES_PER_WORK = 16;
-const LAST_INDEX = 2 ** 32 - 2;
+const SHORT_LIST = 16;
+/** V8 turns an object that is given more keys than about this into a hash table. */
+const MOST_FAST_KEYS = 16;
+
+/** About what V8 takes for each, on a 64-bit machine. */
+const Bytes = {
+  slot: 8,
+  /** A string or a BigInt, without its contents. */
+  primitive: 16,
+  object: 56,
+  /** A member of a Set or an entry of a Map, beyond its slots. */
+  member: 16,
+  /** A key in a hash table, or one that needs a new hidden class. */
+  key: 56,
+  /** For each item that a costly kind counts for. */
+  weight: 56,
+} as const;
 
 interface Shape {
   keys: string[];
   /** False when a key is also on Object.prototype, where assignment could meet a setter or a frozen property. */
   assignable: boolean;
+  /** How many of the keys are array indices. */
+  indices: number;
   highestIndex: number;
 }
 
@@ -72,6 +92,8 @@ interface Frame {
  */
 export class Decoder {
   value: unknown;
+  /** About how many bytes of memory the value takes, beyond the text and binary data in it. */
+  cost = 0;
   readonly #tokens: Token[];
   readonly #blob: Uint8Array;
   readonly #options: DecodeOptions;
@@ -148,6 +170,7 @@ export class Decoder {
   #read(holder: object | undefined): unknown {
     this.#count(1);
     const token = this.#next();
+    this.cost += typeof token === 'string' ? Bytes.slot + Bytes.primitive : Bytes.slot;
     if (token !== null) return token;
     const tag = this.#index(Tag.firstShape + this.#shapes.length);
     switch (tag) {
@@ -159,6 +182,7 @@ export class Decoder {
         return -0;
       case Tag.bigint: {
         const digits = this.#string();
+        this.cost += Bytes.primitive;
         return digits[0] === '-' ? -BigInt(`0x${stringSlice(digits, 1)}`) : BigInt(`0x${digits}`);
       }
       case Tag.text:
@@ -172,6 +196,7 @@ export class Decoder {
         return this.#function(holder);
       default: {
         if (this.#depth > this.#options.limits.depth) throw new Malformed('a value that is nested too deep');
+        this.cost += Bytes.object;
         if (tag < Tag.firstShape) return this.#object(tag);
         const shape = this.#shapes[tag - Tag.firstShape];
         return this.#open(this.#laidOut(this.#remember({}), shape), Filling.values, shape.keys.length, shape);
@@ -181,33 +206,39 @@ export class Decoder {
 
   #object(tag: number): unknown {
     switch (tag) {
-      case Tag.array:
-        return this.#open(this.#remember([]), Filling.items, this.#length());
+      case Tag.array: {
+        const length = this.#length();
+        return this.#open(this.#remember(listFor(length)), Filling.items, length);
+      }
       case Tag.irregularArray: {
         const length = this.#index();
         const count = this.#length();
+        this.#weigh(Weight.irregularArray);
         this.#count(length);
-        const list = this.#remember<unknown[]>([]);
-        if (isSparse(length, count)) storeIndicesByHash(list);
+        const list = this.#remember(listFor(length));
+        if (length > SHORT_LIST && isSparse(length, count)) storeIndicesByHash(list);
         list.length = length;
         return this.#open(list, Filling.properties, count, undefined, length);
       }
       case Tag.object:
+        this.#weigh(Weight.shape);
         return this.#open(this.#remember({}), Filling.keys, this.#length(), {
           keys: [],
           assignable: true,
+          indices: 0,
           highestIndex: 0,
         });
       case Tag.map: {
-        this.#count(Weight.collection);
+        this.#weigh(Weight.collection);
         const count = this.#length();
         if (count % 2 !== 0) throw new Malformed('a key without a value');
         return this.#open(this.#remember(new Map()), Filling.entries, count);
       }
       case Tag.set:
-        this.#count(Weight.collection);
+        this.#weigh(Weight.collection);
         return this.#open(this.#remember(new Set()), Filling.members, this.#length());
       case Tag.date: {
+        this.#weigh(Weight.date);
         const time = this.#next();
         if (typeof time !== 'number') throw new Malformed('a date without a time');
         return this.#remember(new Date(time));
@@ -224,7 +255,7 @@ export class Decoder {
       case Tag.error:
         return this.#error();
       case Tag.promise:
-        this.#count(Weight.handle);
+        this.#weigh(Weight.handle);
         return this.#remember(this.#handles().borrowPromise(this.#index()));
       default:
         this.#expect(Tag.function, Tag.function, false);
@@ -235,6 +266,12 @@ export class Decoder {
   #count(items: number): void {
     this.#workLeft -= items;
     if ((this.#itemsLeft -= items) < 0) throw new Malformed('too many items');
+  }
+
+  /** For the kinds whose weight stands for memory, not only time. */
+  #weigh(items: number): void {
+    this.#count(items);
+    this.cost += items * Bytes.weight;
   }
 
   #next(): Token {
@@ -281,6 +318,7 @@ export class Decoder {
 
   #text(tag: number): string {
     const start = this.#takeBlob();
+    this.cost += Bytes.primitive;
     return this.#options.side.readText(this.#blob, start, this.#blobPosition, tag === Tag.wideText);
   }
 
@@ -294,6 +332,7 @@ export class Decoder {
 
   #bytes(): ArrayBuffer {
     this.#count(Weight.buffer);
+    this.cost += Bytes.object;
     const start = this.#takeBlob();
     const length = this.#blobPosition - start;
     const whole = bufferOf(this.#blob);
@@ -328,6 +367,7 @@ export class Decoder {
 
   #collectionKey(): unknown {
     const key = this.#read(undefined);
+    this.cost += Bytes.member;
     if (typeof key !== 'object') this.#workLeft -= KEY_WORK;
     return key;
   }
@@ -335,8 +375,11 @@ export class Decoder {
   #shapeKey(shape: Shape): void {
     const key = this.#string();
     this.#workLeft--;
+    if (shape.keys.length < MOST_FAST_KEYS) this.cost += Bytes.key;
     if (key in objectPrototype) shape.assignable = false;
-    if (indexIn(key) > shape.highestIndex) shape.highestIndex = indexIn(key);
+    const index = indexIn(key);
+    if (index >= 0) shape.indices++;
+    if (index > shape.highestIndex) shape.highestIndex = index;
     append(shape.keys, key);
   }
 
@@ -347,13 +390,19 @@ export class Decoder {
     frame.index = 0;
   }
 
-  #laidOut(object: object, { highestIndex, keys }: Shape): object {
-    if (isSparse(highestIndex, keys.length)) storeIndicesByHash(object);
+  #laidOut(object: object, { keys, indices, highestIndex }: Shape): object {
+    if (keys.length - indices > MOST_FAST_KEYS) this.cost += (keys.length - indices) * Bytes.key;
+    if (indices === 0) return object;
+    this.#weigh(Weight.indexed);
+    const isHashed = isSparse(highestIndex, indices);
+    if (isHashed) storeIndicesByHash(object);
+    this.cost += isHashed ? indices * Bytes.key : highestIndex * Bytes.slot;
     return object;
   }
 
   #property({ filling, target, held: length }: Frame): void {
     const key = this.#string();
+    this.cost += Bytes.key;
     const isError = filling === Filling.errorFields;
     if (isError && (key === 'name' || key === 'message' || key === 'stack'))
       throw new Malformed(`an error with a second ${key}`);
@@ -361,12 +410,13 @@ export class Decoder {
       // Setting an array's length would call the value's own valueOf.
       if (key === 'length') throw new Malformed('a second length');
       if (indexIn(key) >= length) throw new Malformed('an item past the end of its array');
-    } else if (isSparse(indexIn(key), 0) && !(LAST_INDEX in target)) storeIndicesByHash(target);
+    } else if (isSparse(indexIn(key), 0)) storeIndicesByHash(target);
     define(target, key, this.#read(target), !(isError && (key === 'cause' || key === 'errors')));
   }
 
   #error(): Error {
     this.#count(Weight.error);
+    this.cost += 4 * Bytes.object;
     const name = this.#string();
     const message = this.#string();
     const stack = this.#string();
@@ -380,7 +430,7 @@ export class Decoder {
   }
 
   #function(holder: object | undefined): Callable {
-    this.#count(Weight.handle);
+    this.#weigh(Weight.handle);
     const fn = this.#handles().borrowFunction(this.#index(), this.#index(), holder);
     const count = this.#length();
     if (count === 0) return fn;
@@ -392,21 +442,9 @@ export class Decoder {
 
 keepHiddenClass(new Decoder({ tokens: [], blob: new Uint8Array(0) }, { limits: NO_LIMITS } as DecodeOptions));
 
-/** The array index that a key spells, or -1. */
-function indexIn(key: string): number {
-  if (!(key[0] >= '0' && key[0] <= '9') || key.length > 10) return -1;
-  const index = +key >>> 0;
-  return index <= LAST_INDEX && `${index}` === key ? index : -1;
-}
-
-function isSparse(highestIndex: number, count: number): boolean {
-  return highestIndex > 8 * count + 16;
-}
-
-/** V8 reserves a slot for every index below the highest, 12 KB for `{ 1000: 0 }`, unless it has seen a huge one. */
-function storeIndicesByHash(object: object): void {
-  define(object, LAST_INDEX, 0);
-  deleteProperty(object, LAST_INDEX);
+/** An empty array grows to 17 slots at its first item. A long one must grow as it fills, as its length is only a claim. */
+function listFor(length: number): unknown[] {
+  return length > 0 && length <= SHORT_LIST ? new List(length) : [];
 }
 
 /** Capturing and formatting the host's own stack, only to replace it, would be most of the cost of an error. */

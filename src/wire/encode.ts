@@ -16,6 +16,7 @@ import {
   uncurry,
   values,
 } from './intrinsics.js';
+import { indexIn } from './index-keys.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
 import { keepHiddenClass } from './hidden-classes.js';
 import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
@@ -79,6 +80,7 @@ const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
 interface Shape {
   id: number;
   keys: string[];
+  isIndexed: boolean;
 }
 /** Shapes remembered for each first key: enough for real data, and a bound on the search. */
 const SHAPES_PER_KEY = 8;
@@ -87,6 +89,8 @@ const SAMPLE_ITEMS = 256;
 const MOST_ROOM_PER_ITEM = 32;
 /** Room for the frame's header and the message's name. */
 const ENVELOPE_BYTES = 64;
+/** Sent by name, whether or not they are an error's own enumerable keys. */
+const ERROR_FIELDS = ['name', 'message', 'stack', 'code', 'cause', 'errors'];
 
 class Encoder implements Encoded {
   readonly tokens: Token[];
@@ -242,6 +246,7 @@ class Encoder implements Encoded {
         this.#remember(value);
         return this.#bytes(value as ArrayBuffer, 0, bufferLength(value));
       case 'date':
+        this.#count(Weight.date);
         this.#remember(value);
         this.#tag(Tag.date);
         return this.#number(getTime(value));
@@ -273,7 +278,7 @@ class Encoder implements Encoded {
     this.#remember(list);
     if (!isRegular(list, length)) {
       // The receiver may walk the holes, so they count.
-      this.#count(length);
+      this.#count(Weight.irregularArray + length);
       this.#tag(Tag.irregularArray);
       this.#number(length);
       return this.#properties(list, keys(list), depth);
@@ -291,23 +296,31 @@ class Encoder implements Encoded {
   #plain(object: object, depth: number): void {
     const names = keys(object);
     this.#remember(object);
-    this.#shape(names);
+    if (this.#shape(names).isIndexed) this.#count(Weight.indexed);
     for (let index = 0; index < names.length; index++) this.#property(object, names[index], depth);
   }
 
-  #shape(names: string[]): void {
+  #shape(names: string[]): Shape {
     const shapes = (this.#shapes ??= new SafeMap());
     const first = names.length > 0 ? names[0] : '';
     let candidates = shapes.get(first);
     if (!candidates) shapes.set(first, (candidates = []));
     for (let index = 0; index < candidates.length; index++) {
-      if (sameKeys(candidates[index].keys, names)) return this.#tag(Tag.firstShape + candidates[index].id);
+      if (!sameKeys(candidates[index].keys, names)) continue;
+      this.#tag(Tag.firstShape + candidates[index].id);
+      return candidates[index];
     }
     const id = this.#shapeCount++;
-    candidates[candidates.length < SHAPES_PER_KEY ? candidates.length : id % SHAPES_PER_KEY] = { id, keys: names };
+    const shape = { id, keys: names, isIndexed: false };
+    candidates[candidates.length < SHAPES_PER_KEY ? candidates.length : id % SHAPES_PER_KEY] = shape;
+    this.#count(Weight.shape);
     this.#tag(Tag.object);
     this.#number(names.length);
-    for (let index = 0; index < names.length; index++) this.#string(names[index]);
+    for (let index = 0; index < names.length; index++) {
+      this.#string(names[index]);
+      if (indexIn(names[index]) >= 0) shape.isIndexed = true;
+    }
+    return shape;
   }
 
   #property(object: object, key: string, depth: number): void {
@@ -385,15 +398,13 @@ class Encoder implements Encoded {
     this.#string(typeof message === 'string' ? message : '');
     this.#string(stackOf ? stackOf(error) : '');
     const names: string[] = [];
-    const add = (key: string): void => {
-      if (key !== 'name' && key !== 'message' && key !== 'stack' && indexOf(names, key) < 0) append(names, key);
-    };
-    if ('code' in error) add('code');
-    if ('cause' in error) add('cause');
+    if ('code' in error) append(names, 'code');
+    if ('cause' in error) append(names, 'cause');
     if (stackOf) {
-      if (hasOwn(error, 'errors')) add('errors');
+      if (hasOwn(error, 'errors')) append(names, 'errors');
       const own = dataKeys(error, false);
-      for (let index = 0; index < own.length; index++) add(own[index]);
+      for (let index = 0; index < own.length; index++)
+        if (indexOf(ERROR_FIELDS, own[index]) < 0) append(names, own[index]);
     }
     // A field that cannot be copied becomes undefined, so that the error itself still arrives.
     const lenient = this.#lenient;

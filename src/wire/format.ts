@@ -65,7 +65,18 @@ export const VIEW_TYPES = [
 export const MAX_INLINE_STRING = 1024;
 
 /** What a value counts for against the item limit, in step with what it costs to rebuild. */
-export const Weight = { collection: 2, buffer: 8, error: 32, handle: 16 } as const;
+export const Weight = {
+  date: 1,
+  collection: 2,
+  /** The first object with a list of keys. */
+  shape: 2,
+  /** An object with a key that is an array index. */
+  indexed: 2,
+  irregularArray: 2,
+  buffer: 8,
+  error: 32,
+  handle: 16,
+} as const;
 
 export type Brand =
   | 'object'

@@ -43,6 +43,15 @@ describe.each([true, false])('with safe: %s a host function runs in the context 
   });
 });
 
+test.each([
+  [true, 'bob'],
+  [false, 'ann'],
+])("with safe: %s, a finished call's continuation that a later call resumes runs as %s", async (safe, expected) => {
+  const interp = await start({ safe, aliases });
+  await request.run('ann', () => interp.eval('var resume, left = new Promise((r) => (resume = r)).then(user); 0'));
+  expect(await request.run('bob', () => interp.eval('resume(); left'))).toBe(expected);
+});
+
 test('lent functions and shared getters see it, and a call made with no context sees none', async () => {
   const interp = await request.run('creator', () => start());
   await interp.share(Object.defineProperty({}, 'who', { get: user }), ['who']);

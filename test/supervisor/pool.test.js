@@ -78,6 +78,18 @@ test('output goes to its own task', async () => {
   expect(printed).toEqual(['0\n0\n', '1\n1\n', '2\n2\n', '3\n3\n']);
 });
 
+test.each([true, false])('with safe: %s, what a task left behind prints to no later task', async (safe) => {
+  const source = `${TASKS}
+    export function leave(text) { setInterval(() => console.log(text), 1) }
+    export async function relay(callBack) { await callBack(() => console.log('called back')); await wait(30); await say('own') }`;
+  const pool = pooling({ safe }, source);
+  let printed = '';
+  await pool.call('leave', ['unheard']);
+  await pool.call('leave', ['heard'], { onOutput() {} });
+  await pool.call('relay', [(print) => print()], { onOutput: ({ text }) => (printed += text) });
+  expect(printed).toBe('called back\nown\nown\n');
+});
+
 test('a module that cannot load fails every task, after one try', async () => {
   const pool = pooling({ size: 4 }, 'throw new Error("cannot load")');
   const errors = await Promise.all([1, 2, 3].map(() => failure(pool.call('count'))));
@@ -131,7 +143,12 @@ test('of 2,000 tasks with children killed at random, each settles once and none 
     const names = pool.supervisor.children();
     if (random(80) > 0) return;
     kills++;
-    process.kill(pool.supervisor.get(names[random(names.length)]).pid, 'SIGKILL');
+    try {
+      process.kill(pool.supervisor.get(names[random(names.length)]).pid, 'SIGKILL');
+    } catch (error) {
+      // One that was killed a moment ago may still be listed.
+      if (error.code !== 'ESRCH') throw error;
+    }
   }
   const pool = pooling({ size: 3, aliases: { started } });
   const outcomes = await Promise.all(runs.map((_count, id) => pool.call('once', [id]).catch((error) => error.code)));

@@ -46,9 +46,12 @@ export const COSTLY_SHAPES = {
   errors: listOf(() => [null, 17, '', '', '', 0]),
   'sparse arrays': listOf(() => [null, 8, 1001, 1, '1000', 0]),
   'objects with a high index': listOf(() => [null, 9, 1, '1000', 0]),
+  'objects with a low index': listOf(() => [null, 9, 1, '24', 0]),
+  'short arrays': listOf(() => [null, 7, 1, null, 7, 1, 0]),
   'objects of as many shapes': listOf((index) => [null, 9, 1, `k${index}`, 0]),
   'empty Maps': listOf(() => [null, 10, 0]),
   'regular expressions': listOf(() => [null, 13, '[\\W]', 'iv']),
+  'class escapes that ignore case': listOf(() => [null, 13, '\\W[\\W\\w]', 'iu']),
   'keys of one object': (count) => [null, 9, count, ...times(count, (index) => [`k${index}`]), ...Array(count).fill(0)],
   // V8 hashes only the lowest 64 bits of a BigInt.
   'keys that collide': (count) => [null, 11, count, ...times(count, (index) => [null, 3, `${index}${'0'.repeat(16)}`])],

@@ -2,6 +2,7 @@
 import { InterpError } from 'safe-interp';
 import { expect, test } from 'vitest';
 import { Decoder } from '../../src/wire/decode.ts';
+import { encode } from '../../src/wire/encode.ts';
 import { MAX_DEPTH } from '../../src/wire/messages.ts';
 import { nodeSide as side } from '../../src/wire/node-side.ts';
 import { COSTLY_SHAPES } from '../support/fuzz.js';
@@ -49,6 +50,46 @@ test('sparse arrays and objects take memory by their contents', async () => {
   expect(stdout).toBe('true 1950\ntrue 1000\ntrue 1000');
 });
 
+test('small containers take no more than 100 bytes for each item that they count for', async () => {
+  const { stdout } = await host(
+    `const interp = await new Supervisor().create();
+    const kept = [];
+    for (const [make, items] of [['({ 24: 0 })', 4], ['({ 0: 0 })', 4], ['[[[0]]]', 4], ['[,]', 4], ['new Date()', 2]]) {
+      gc();
+      const before = process.memoryUsage().heapUsed;
+      kept.push(await interp.eval('Array.from({ length: 2e4 }, () => ' + make + ')'));
+      gc();
+      console.log((process.memoryUsage().heapUsed - before) / 2e4 / items < 100);
+    }`,
+    { nodeArgs: ['--expose-gc'] },
+  );
+  expect(stdout.split('\n')).toEqual(Array(5).fill('true'));
+});
+
+test.each([
+  ['index keys', [{ 24: 0 }, { 24: 0 }], 11],
+  ['an index key that a proxy lists last', new Proxy({ a: 0, 1: 0 }, { ownKeys: () => ['a', '1'] }), 7],
+  ['new shapes', [{ a: 0 }, { b: 0 }, { a: 0 }], 11],
+  ['irregular arrays', Object.assign([], { a: 0 }), 4],
+  ['dates', [new Date(0)], 3],
+])('both sides give %s the same weight', (_name, value, items) => {
+  const options = (items) => ({ side, root: '', limits: { items, depth: MAX_DEPTH, messageBytes: Infinity } });
+  const message = { tokens: encode(0, 0, '', value, options(items)).tokens, blob: new Uint8Array(0) };
+  expect(new Decoder(message, options(items)).advance()).toBe(true);
+  expect(() => encode(0, 0, '', value, options(items - 1))).toThrow(`more than ${items - 1} items`);
+  expect(() => new Decoder(message, options(items - 1)).advance()).toThrow('too many items');
+});
+
+test('an error of very many fields crosses, with each field once', async () => {
+  const interp = await start();
+  const error = await interp.eval(
+    `const error = Object.assign(new Error('m'), { code: 'C', errors: [1] });
+    for (let i = 0; i < 2e5; i++) error['k' + i] = i;
+    error`,
+  );
+  expect([error.code, error.errors, error.k199999, Object.keys(error).length]).toEqual(['C', [1], 199_999, 200_001]);
+});
+
 test('an object of a million keys is no lie', async () => {
   const interp = await start();
   const object = await interp.eval('const o = {}; for (let i = 0; i < 1e6; i++) o["k" + i] = i; o');
@@ -59,6 +100,9 @@ test.each([
   ['a long class', (n) => `new RegExp('[' + 'a'.repeat(${n}) + ']', 'u')`, 5000],
   ['backreferences', (n) => `new RegExp('()'.repeat(${n}) + '\\\\1'.repeat(${n}))`, 2000],
   ['sets of strings', (n) => `new RegExp('\\\\p{RGI_Emoji}'.repeat(${n}), 'v')`, 2],
+  ['word escapes that ignore case', (n) => `new RegExp('\\\\W'.repeat(${n}), 'iu')`, 5000],
+  ['a class of them', (n) => `new RegExp('[' + '\\\\w'.repeat(${n}) + ']', 'iu')`, 200],
+  ['other class escapes', (n) => `new RegExp('\\\\S.'.repeat(${n}))`, 8000],
   ['classes that ignore case', (n) => `new RegExp('[a]'.repeat(${n}), 'iv')`, 200],
 ])('a regular expression with %s crosses until it is too costly to parse', async (_name, make, enough) => {
   const interp = await start();
@@ -75,7 +119,7 @@ test('the promises in one value settle to a bounded sum, and those in other valu
   await interp.eval('var many = (length) => Array.from({ length }, async () => new Uint8Array(1e6))');
   for (let round = 0; round < 3; round++) expect(await Promise.all(await interp.call('many', [30]))).toHaveLength(30);
   const outcomes = await Promise.allSettled(await interp.call('many', [100]));
-  expect(outcomes.filter(({ status }) => status === 'fulfilled')).toHaveLength(67);
+  expect(outcomes.filter(({ status }) => status === 'fulfilled')).toHaveLength(68);
   expect(outcomes.at(-1).reason).toBeInstanceOf(InterpError);
   expect(outcomes.at(-1).reason.code).toBe('ERR_LIMIT_MESSAGE');
 
@@ -90,7 +134,15 @@ test('the promises in one value settle to a bounded sum, and those in other valu
   ).toBe('ERR_LIMIT_MESSAGE');
 });
 
-test('so do the promises in all unanswered requests', async () => {
+test('promises may settle to many small items, and one to anything that a result may be', async () => {
+  const interp = await start({ limits: { messageBytes: 2e6 } });
+  const lists = await Promise.all(await interp.eval('[1, 2, 3].map(async (n) => Array(5e5).fill(n))'));
+  expect(lists.map((list) => list.at(-1))).toEqual([1, 2, 3]);
+  const [maps] = await interp.eval('[Promise.resolve(Array.from({ length: 4e5 }, () => new Map()))]');
+  expect((await maps).length).toBe(4e5);
+});
+
+test('the promises in all unanswered requests settle to a bounded sum', async () => {
   let finish;
   const finished = new Promise((resolve) => (finish = resolve));
   const outcomes = [];
@@ -110,7 +162,7 @@ test('so do the promises in all unanswered requests', async () => {
   const holdMany = (length) =>
     interp.eval(`Promise.all(Array.from({ length: ${length} }, () => hold(Promise.resolve(new Uint8Array(1e6)))))`);
   await holdMany(100);
-  expect(outcomes.splice(0).filter((outcome) => outcome === 'held')).toHaveLength(67);
+  expect(outcomes.splice(0).filter((outcome) => outcome === 'held')).toHaveLength(68);
   await holdMany(50);
   expect(outcomes).toEqual(Array(50).fill('held'));
 });
@@ -130,6 +182,24 @@ test('what is held for unanswered calls follows messageBytes, and small calls st
   await interp.alias('callBack', async () => interp.eval('small()'));
   await interp.alias('small', () => 'served');
   expect(await interp.eval('callBack(new Array(6e5).fill(0))', { timeMs: 20_000 })).toBe('served');
+});
+
+test.each([false, true])('a call that costs the whole budget can call back (blocking: %s)', async (blocking) => {
+  const interp = await start({ limits: { messageBytes: 2e6 }, aliases: { measure: (text) => text.length } });
+  await interp.alias('callBack', async () => interp.eval('measure("x".repeat(1e4))'), { blocking });
+  expect(await interp.eval('callBack(Array.from({ length: 2.5e5 }, () => new Map()))')).toBe(1e4);
+});
+
+test('calls that spend the budget and wait for one another are refused, and it is free again afterwards', async () => {
+  const interp = await start({ limits: { messageBytes: 2e6, timeMs: 1000 } });
+  await interp.alias('deeper', async (_bytes, left) => (left ? interp.call('descend', [left - 1], options) : 'bottom'));
+  const options = { timeMs: 20_000 };
+  await interp.eval('var descend = (left) => deeper(new Uint8Array(1.9e6), left)');
+  expect(await failure(interp.call('descend', [30], options))).toMatchObject({
+    code: 'ERR_LIMIT_CALLS',
+    message: expect.stringContaining('raise limits.messageBytes'),
+  });
+  expect(await interp.call('descend', [10], options)).toBe('bottom');
 });
 
 test('a burst of requests is slowed down, not taken for a lie', async () => {

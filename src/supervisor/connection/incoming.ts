@@ -34,10 +34,8 @@ export interface Recipients {
   events: IncomingEvents;
 }
 
-/** About what one token can come to in the host's memory, as an empty object or a share of a Map. */
-const BYTES_PER_TOKEN = 64;
-
-const memoryCost = ({ size, tokens }: Message): number => size + tokens.length * BYTES_PER_TOKEN;
+/** Takes a decoded value. `cost` is about what it holds of the host's memory. */
+type Use = (message: Message, value: unknown, cost: number) => void;
 
 /** Checks and decodes each message of one child, and hands it to the part of the supervisor that waits for it. */
 export class Incoming {
@@ -102,21 +100,21 @@ export class Incoming {
     return this.#to.contexts.of(this.#owner);
   }
 
-  #decode(message: Message, use: (message: Message, value: unknown) => void, isExports = false): Step | undefined {
+  #decode(message: Message, use: Use, isExports = false): Step | undefined {
     const { handles, activity } = this.#to;
     const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports });
-    if (decoder.advance()) return void use.call(this, message, decoder.value);
+    if (decoder.advance()) return void use.call(this, message, decoder.value, message.size + decoder.cost);
     // The child's answer waits behind this message, which puts the decoding under the deadline for background work.
     if (!activity.isBusy) activity.wake();
-    return () => decoder.advance() && (use.call(this, message, decoder.value), true);
+    return () => decoder.advance() && (use.call(this, message, decoder.value, message.size + decoder.cost), true);
   }
 
-  #request(message: Message, args: unknown): void {
+  #request(message: Message, args: unknown, cost: number): void {
     const { id, name } = message;
     const origin = this.#origin;
     if (origin) origin.isRequest = true;
     const answered = origin && ((): void => this.#promised.answered(origin));
-    this.#to.mediator.accept({ id, name, args, cost: memoryCost(message), context: this.#context, answered });
+    this.#to.mediator.accept({ id, name, args, cost, context: this.#context, answered });
   }
 
   #result(message: Message, value: unknown): void {
@@ -125,10 +123,10 @@ export class Incoming {
     settle(this.#to.calls.take(message.id));
   }
 
-  #settle(message: Message, value: unknown): void {
+  #settle(message: Message, value: unknown, cost: number): void {
     const settle = outcomeOf(message, value);
     const settler = this.#to.handles.takeSettler(message.id);
-    if (this.#promised.charge(this.#origin!, memoryCost(message))) return settle(settler);
+    if (this.#promised.charge(this.#origin!, cost)) return settle(settler);
     const problem = `the promises in one value settled to more than ${this.#promised.limit} bytes`;
     settler?.reject(
       new InterpError('ERR_LIMIT_MESSAGE', `${problem}; use an async iterator, or raise limits.messageBytes`),

@@ -30,9 +30,9 @@ export class PromisedBytes {
     return origin;
   }
 
-  /** Gives false, and counts nothing, if the value does not fit. */
+  /** Gives false, and counts nothing, once the limit is passed. So any one value that could be a result fits. */
   charge(origin: Origin, bytes: number): boolean {
-    if ((origin.isRequest ? this.#inRequests : origin.bytes) + bytes > this.limit) return false;
+    if ((origin.isRequest ? this.#inRequests : origin.bytes) > this.limit) return false;
     origin.bytes += bytes;
     if (origin.isRequest) this.#inRequests += bytes;
     return true;
