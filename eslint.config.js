@@ -28,6 +28,7 @@ const MAY_IMPORT = {
   // The entry points, which put the three folders below together.
   'worker/': ['src/wire/', ...BASE],
   'worker/outer/': ['src/wire/', ...BASE],
+  'worker/program/': ['src/common/'],
   'worker/builtins/': ['worker/runtime/', 'src/wire/'],
   'worker/runtime/': ['src/wire/'],
 };

@@ -7,6 +7,7 @@ export type InterpErrorCode =
   | 'ERR_LIMIT_OUTPUT'
   | 'ERR_LIMIT_CALLS'
   | 'ERR_LIMIT_CHILDREN'
+  | 'ERR_LIMIT_PROCESSES'
   | 'ERR_QUEUE_FULL'
   | 'ERR_CRASHED'
   | 'ERR_PROTOCOL'

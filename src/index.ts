@@ -5,10 +5,12 @@ export { Pool } from './supervisor/pool.js';
 export { Supervisor } from './supervisor/supervisor.js';
 export type {
   CallOptions,
+  ExecOptions,
   InterpOptions,
   Limits,
   LogEntry,
   PoolOptions,
+  Program,
   Remote,
   SupervisorOptions,
 } from './supervisor/types.js';

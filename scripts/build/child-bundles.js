@@ -69,6 +69,10 @@ export async function assetBundles() {
   const groups = await Promise.all([
     workers(),
     bundleEach(entriesOf('worker/outer', 'tools'), { platform: 'node', minify: true }),
+    bundleEach(
+      ['relay', 'preload'].map((name) => [`program/${name}`, `worker/program/${name}.ts`]),
+      { platform: 'node', target: 'node16', minify: true },
+    ),
     bundleEach(builtins, builtinOptions),
   ]);
   return Object.assign({}, ...groups);

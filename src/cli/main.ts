@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
-import { addInterpFlags, type Flags } from './arguments/flags.js';
+import { addExecFlags, addInterpFlags, type Flags } from './arguments/flags.js';
+import { execCommand } from './exec.js';
 import { reportFailure } from './output/report.js';
 import { evalCommand, runCommand } from './run.js';
 import { normalizeArguments } from './arguments/spellings.js';
@@ -9,10 +10,11 @@ declare const PACKAGE_VERSION: string;
 const EXIT_STATUS = `
 Exit status:
   0    success
-  n    the guest called exit(n)
+  n    the guest called exit(n), or the program's own status
   1    the guest threw
   2    wrong usage
   124  out of time or CPU
+  127  exec found no such command
   137  out of memory, or a crash`;
 
 function buildProgram(finish: (status: Promise<number>) => Promise<void>): Command {
@@ -34,6 +36,12 @@ function buildProgram(finish: (status: Promise<number>) => Promise<void>): Comma
     .action((target: string, args: string[], flags: Flags) =>
       finish(runCommand(target, args[0] === '--' ? args.slice(1) : args, flags)),
     );
+  addExecFlags(program.command('exec').description('run a whole program, such as a build, confined to its project'))
+    .usage('[options] -- <command> [args...]')
+    .argument('<command>', "one of the project's bins, or a program on the PATH")
+    .argument('[args...]')
+    .passThroughOptions()
+    .action((command: string, args: string[], flags: Flags) => finish(execCommand(command, args, flags)));
   withGuest('eval', 'evaluate code and print its value')
     .argument('<code>')
     .action((code: string, flags: Flags) => finish(evalCommand(code, flags)));

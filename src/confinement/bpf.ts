@@ -12,7 +12,8 @@ const ARCHITECTURE = 4;
 const load = (offset: number): Instruction => [0x20, 0, 0, offset];
 const give = (verdict: number): Instruction => [0x06, 0, 0, verdict];
 
-export const loadArgument = (index: number): Instruction => load(16 + 8 * index);
+export const loadArgument = (index: number, half: 'low' | 'high' = 'low'): Instruction =>
+  load(16 + 8 * index + (half === 'low' ? 0 : 4));
 export const and = (mask: number): Instruction => [0x54, 0, 0, mask];
 export const ifEqual = (value: number, then: Instruction[]): Instruction[] => [[0x15, 0, then.length, value], ...then];
 export const ifAtLeast = (value: number, then: Instruction[]): Instruction[] => [

@@ -29,6 +29,9 @@ export interface Ruleset {
 /** Version 2 added moving between folders, 3 truncation, and 5 the ioctls of devices. */
 const fileSystemRights = (abi: number): number => 2 ** (abi >= 5 ? 16 : abi >= 3 ? 15 : abi >= 2 ? 14 : 13) - 1;
 
+/** Refuses nothing but signals to processes outside the ruleset. Needs version 6. */
+export const SIGNAL_SCOPE = Buffer.from(BigUint64Array.of(0n, 0n, 2n).buffer);
+
 /** Refuses all that this version can, but for the rules. A path that does not exist is left out. */
 export function ruleset(abi: number, wanted: PathRule[]): Ruleset {
   const fields = [

@@ -45,7 +45,7 @@ while (my ($resource, $value) = splice @ARGV, 0, 2) {
 export const Limit = { data: 2, core: 4, openFiles: 7 } as const;
 
 export class Launcher {
-  readonly #perl: string;
+  readonly perl: string;
 
   static find(): Launcher | undefined {
     const perl = prctl === undefined ? undefined : findLinuxTool('perl');
@@ -59,12 +59,12 @@ export class Launcher {
   }
 
   private constructor(perl: string) {
-    this.#perl = perl;
+    this.perl = perl;
   }
 
   /** The version of Landlock that this process may use, or 0. */
   async landlockAbi(): Promise<number> {
-    const { stdout } = await runTool(this.#perl, ['-e', `print syscall ${createRuleset}, 0, 0, 1`]);
+    const { stdout } = await runTool(this.perl, ['-e', `print syscall ${createRuleset}, 0, 0, 1`]);
     return Math.max(0, Number(stdout) || 0);
   }
 
@@ -72,11 +72,11 @@ export class Launcher {
   wrap(ruleset: Ruleset | undefined, filter: Buffer, command: string[]): string[] {
     const rules = ruleset?.rules.flatMap(({ access, path }) => [String(access), path]) ?? [];
     const head = [ruleset ? hex(ruleset.handled) : '', hex(filter), String(rules.length / 2)];
-    return [this.#perl, '-e', CONFINE, '--', ...head, ...rules, ...command];
+    return [this.perl, '-e', CONFINE, '--', ...head, ...rules, ...command];
   }
 
   /** Sets soft and hard limits of a running process. Gives whether that worked. */
   async setLimits(pid: number, ...limits: [resource: number, value: number][]): Promise<boolean> {
-    return (await runTool(this.#perl, ['-e', SET_LIMITS, ...[pid, ...limits.flat()].map(String)])).status === 0;
+    return (await runTool(this.perl, ['-e', SET_LIMITS, ...[pid, ...limits.flat()].map(String)])).status === 0;
   }
 }

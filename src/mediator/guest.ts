@@ -11,13 +11,20 @@ import type { Resources } from './resources.js';
 
 export type LogLevel = 'notice' | 'error';
 
+/** How the supervisor starts processes. */
+export interface Machine {
+  execPath: string;
+  confinement: 'auto' | 'required' | 'off';
+}
+
 /** One interpreter, as the mediator sees it. */
 export interface Guest extends Commander {
   readonly name: string;
   readonly parent: Guest | undefined;
   readonly isSafe: boolean;
   readonly cwd: string;
-  readonly limits: { messageBytes: number; timeMs: number };
+  readonly limits: { messageBytes: number; timeMs: number; memoryMb: number; cpuMs: number };
+  readonly machine: Machine;
   readonly mask: string[];
   readonly base: { isReady: boolean; statics: boolean; nested: boolean };
   readonly hostStatics: Record<string, string>;

@@ -1,8 +1,16 @@
 import * as check from '../access/check.js';
-import { checkPolicy } from '../access/policy/check-policy.js';
+import { checkPolicy, checkProgramPolicy } from '../access/policy/check-policy.js';
 import { invalidOption } from '../errors.js';
 import { MB } from '../confinement/memory-cap.js';
-import type { BaseOptions, CallOptions, InterpOptions, Limits, PoolOptions, SupervisorOptions } from './types.js';
+import type {
+  BaseOptions,
+  CallOptions,
+  ExecOptions,
+  InterpOptions,
+  Limits,
+  PoolOptions,
+  SupervisorOptions,
+} from './types.js';
 
 export const DEFAULT_LIMITS: Required<Limits> = {
   memoryMb: 512,
@@ -103,4 +111,37 @@ export const checkTaskOptions = check.objectOf<CallOptions & { onOutput?: (outpu
 export const checkAliasOptions = check.objectOf<{ args?: unknown[]; blocking?: boolean }>({
   args: check.array,
   blocking: check.boolean,
+});
+
+const nullFree = check.satisfying<string>(
+  'a string with no null byte',
+  (value) => typeof value === 'string' && !value.includes('\0'),
+);
+export const checkWords = check.listOf(nullFree);
+
+function checkVariables(value: unknown, name: string): Record<string, string> {
+  const bad = Object.keys(check.record(value, name)).find((key) => !/^[^=\0]+$/.test(key));
+  if (bad !== undefined) throw invalidOption(`${name}: ${JSON.stringify(bad)} cannot be the name of a variable`);
+  return check.recordOf(nullFree)(value, name);
+}
+
+export const checkExecOptions = check.objectOf<ExecOptions>({
+  cwd: check.path,
+  env: checkVariables,
+  input: check.satisfying(
+    'a string or a Uint8Array',
+    (value) => typeof value === 'string' || value instanceof Uint8Array,
+  ),
+  stdio: check.oneOf('pipe', 'inherit'),
+  project: check.satisfying('"read", "readwrite" or false', (value) =>
+    ['read', 'readwrite', false].includes(value as string),
+  ),
+  policy: checkProgramPolicy,
+  limits: check.objectOf<NonNullable<ExecOptions['limits']>>({
+    memoryMb: check.number(16),
+    timeMs: check.number(1),
+    cpuMs: check.number(1),
+    processes: check.number(1),
+  }),
+  signal,
 });

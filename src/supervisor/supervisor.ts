@@ -1,6 +1,8 @@
 import { resolve } from 'node:path';
 import * as check from '../access/check.js';
+import { printable } from '../common/terminal.js';
 import { InterpError, invalidOption } from '../errors.js';
+import type { ConfinedRun } from '../mediator/programs/confined/run.js';
 import { admitWriteRules } from '../system/protect-tools.js';
 import { launch, type LaunchOptions } from '../process/launch.js';
 import { Spares } from '../process/spares.js';
@@ -10,14 +12,19 @@ import { writeLog } from './log.js';
 import { checkInterpOptions, checkPoolOptions, checkSupervisorOptions, DEFAULT_LIMITS } from './options.js';
 import { planForHost } from './session/plan.js';
 import { Pool } from './pool.js';
+import { startConfined } from './program.js';
 import { Session, type SupervisorState } from './session/session.js';
-import type { InterpOptions, LogEntry, PoolOptions, SupervisorOptions } from './types.js';
+import type { ExecOptions, InterpOptions, LogEntry, PoolOptions, Program, SupervisorOptions } from './types.js';
+
+const MAX_REMEMBERED_WARNINGS = 1000;
 
 /** Starts interpreters, and answers for all that they ask. */
 export class Supervisor {
   readonly #state: SupervisorState & { syncMode: boolean };
   readonly #spares: Spares;
   readonly #pools = new Set<Pool>();
+  readonly #programs = new Set<ConfinedRun>();
+  readonly #warnings = new Set<string>();
   #log: ((entry: LogEntry) => void) | undefined;
 
   constructor(options: SupervisorOptions = {}) {
@@ -38,6 +45,7 @@ export class Supervisor {
       autoPath: autoPath.map((dir) => resolve(dir)),
       statics,
       syncMode,
+      machine: { execPath, confinement },
       log: (entry) => writeLog(this.#log, entry),
       launch: async ({ isSafe, limits: { memoryMb }, cwd, env, authority }) => {
         // A trusted interpreter can write anywhere, whatever its policy says.
@@ -99,11 +107,25 @@ export class Supervisor {
     return pool;
   }
 
-  /** Deletes every interpreter. Resolves when no process, timer or descriptor is left. */
+  /** Runs a whole program confined: it sees the project, the system's programs and its policy's folders, and no more. */
+  exec(command: string, args: string[] = [], options: ExecOptions = {}): Program {
+    const log = (level: LogEntry['level'], message: string): void =>
+      this.#state.log({ level, interp: String(command), message });
+    const warn = (message: string): void => {
+      if (this.#log) log('error', `warning: ${message}`);
+      else if (!this.#warnings.has(message))
+        process.emitWarning(`safe-interp: ${printable(message)}`, { code: 'SAFE_INTERP_EXEC' });
+      if (this.#warnings.size < MAX_REMEMBERED_WARNINGS) this.#warnings.add(message);
+    };
+    return startConfined([command, args, options], { ...this.#state.machine, log, warn }, this.#programs);
+  }
+
+  /** Deletes every interpreter and ends every program. Resolves when no process, timer or descriptor is left. */
   async close(): Promise<void> {
     const error = new InterpError('ERR_DELETED', 'the supervisor was closed');
     for (const pool of this.#pools) pool.abandon(error);
-    await Promise.all([this.#state.family.close(error), this.#spares.close()]);
+    const programs = [...this.#programs].map((run) => (run.stop(error), run.ended));
+    await Promise.all([this.#state.family.close(error), this.#spares.close(), Promise.allSettled(programs)]);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

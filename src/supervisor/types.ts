@@ -1,3 +1,4 @@
+import type { Readable, Writable } from 'node:stream';
 import type { Policy } from '../access/policy/types.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a host function types its own parameters
@@ -5,7 +6,7 @@ export type HostFunction = (...args: any[]) => unknown;
 
 export interface LogEntry {
   level: 'notice' | 'error';
-  /** The interpreter's path, joined by spaces. */
+  /** The interpreter's path, joined by spaces. For a program, its command. */
   interp: string;
   /** One line, with control characters escaped. */
   message: string;
@@ -124,6 +125,51 @@ export interface Confinement {
 export interface Usage {
   memoryBytes: number;
   cpuMs: number;
+}
+
+export interface ExecOptions {
+  cwd?: string;
+  /** Besides the harmless variables of the host's. */
+  env?: Record<string, string>;
+  /** All of its standard input. */
+  input?: string | Uint8Array;
+  /** Default 'pipe'. With 'inherit' the program has the host's own streams, and the result has no output. */
+  stdio?: 'pipe' | 'inherit';
+  /** The workspace around `cwd`. Default 'read'. */
+  project?: 'read' | 'readwrite' | false;
+  policy?: Pick<Policy, 'fs' | 'connect' | 'listen'>;
+  /** Over the program and all that it starts. */
+  limits?: {
+    /** Default: three quarters of the machine's. */
+    memoryMb?: number;
+    /** Default none. */
+    timeMs?: number;
+    /** Default none. */
+    cpuMs?: number;
+    /** At once. Default 1024. */
+    processes?: number;
+  };
+  signal?: AbortSignal;
+}
+
+export interface ProgramResult {
+  /** One of these two is set. */
+  exitCode?: number;
+  signal?: string;
+  stdout: string;
+  stderr: string;
+  usage: { peakMemoryBytes: number; cpuMs: number };
+}
+
+/** Resolves at any exit status. Rejects with an InterpError for a limit, a cancellation or a failed start. */
+export interface Program extends Promise<ProgramResult> {
+  readonly stdin: Writable;
+  /** Once you take one of these, the program waits for you to read it. */
+  readonly stdout: Readable;
+  readonly stderr: Readable;
+  /** Signals the program's process group. Default SIGTERM. */
+  kill(signal?: NodeJS.Signals): void;
+  usage(): Promise<Usage>;
 }
 
 type Copied =

@@ -28,7 +28,10 @@ function requireDescriptors(streams: number): void {
   }
 }
 
-export type StartOptions = Pick<SpawnOptions, 'env' | 'detached'> & { cwd: string; stdio: ('pipe' | 'ignore')[] };
+export interface StartOptions extends Pick<SpawnOptions, 'env' | 'detached'> {
+  cwd: string;
+  stdio: ('pipe' | 'ignore' | 'inherit' | number)[];
+}
 
 /** `file` is an absolute path. The program gets no environment but `env`. Resolves before any event of the process. */
 export async function startProgram([file, ...args]: string[], options: StartOptions): Promise<{ child: ChildProcess }> {

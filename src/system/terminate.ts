@@ -11,7 +11,7 @@ export function signal(pid: number, name: NodeJS.Signals): void {
   }
 }
 
-function readProc(path: string): string | undefined {
+export function readProc(path: string): string | undefined {
   try {
     return readFileSync(`/proc/${path}`, 'latin1');
   } catch (error) {
@@ -20,24 +20,35 @@ function readProc(path: string): string | undefined {
   }
 }
 
+let lastListing: Map<number, number[]> | undefined;
+
+/** Reads all of /proc, at most once in a turn of the event loop. */
 function childrenByParent(): Map<number, number[]> {
+  if (lastListing) return lastListing;
   const children = new Map<number, number[]>();
   for (const name of readdirSync('/proc').filter((each) => /^\d+$/.test(each))) {
     const parent = Number(readProc(`${name}/stat`)?.replace(/.*\) /s, '').split(' ')[1]);
     if (!children.has(parent)) children.set(parent, []);
     children.get(parent)!.push(Number(name));
   }
-  return children;
+  queueMicrotask(() => (lastListing = undefined));
+  return (lastListing = children);
+}
+
+let hasChildrenFile: boolean | undefined;
+
+/** Linux only: those that one thread started, by default the main one. Throws in a shortage. */
+export function childrenOf(pid: number, thread = pid): number[] {
+  // Not every kernel is built with the `children` file.
+  hasChildrenFile ||= existsSync(`/proc/self/task/${process.pid}/children`);
+  if (!hasChildrenFile) return (thread === pid && childrenByParent().get(pid)) || [];
+  return readProc(`${pid}/task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? [];
 }
 
 /** Linux only. Nearest first. Throws in a shortage. */
 export function descendantsOf(pid: number): number[] {
-  // Not every kernel is built with the `children` file.
-  const all = existsSync(`/proc/self/task/${process.pid}/children`) ? undefined : childrenByParent();
-  const childrenOf = (parent: number): number[] | undefined =>
-    all ? all.get(parent) : readProc(`${parent}/task/${parent}/children`)?.match(/\d+/g)?.map(Number);
   const tree = [pid];
-  for (const member of tree) tree.push(...(childrenOf(member) ?? []));
+  for (const member of tree) tree.push(...childrenOf(member));
   return tree.slice(1);
 }
 

@@ -49,7 +49,12 @@ const listenRule = check.objectOf<ListenRule>(
   ['ports'],
 );
 const UNIX_KEYS = { path: check.path, name: check.word };
-const EXEC_KEYS = { name: check.word, command: check.path, args: check.callable as check.Check<ExecRule['args']> };
+const EXEC_KEYS = {
+  name: check.word,
+  command: check.path,
+  args: check.callable as check.Check<ExecRule['args']>,
+  confined: check.boolean,
+};
 const unixRule = check.objectOf<UnixRule>(UNIX_KEYS, ['path', 'name']);
 const execRule = check.objectOf<ExecRule>(EXEC_KEYS, ['name', 'command']);
 
@@ -62,6 +67,12 @@ const RULE_LISTS = {
 };
 
 export const checkPolicy = check.objectOf<Policy>(RULE_LISTS);
+
+export const checkProgramPolicy = check.objectOf<Pick<Policy, 'fs' | 'connect' | 'listen'>>({
+  fs: RULE_LISTS.fs,
+  connect: RULE_LISTS.connect,
+  listen: RULE_LISTS.listen,
+});
 
 /** A policy that only narrows another picks sockets and programs by name, so their real paths may be left out. */
 export const checkNarrowing = check.objectOf<Policy>({

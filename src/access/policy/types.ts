@@ -46,6 +46,8 @@ export interface ExecRule {
   command: string;
   /** Must give `true` for the program to start. Default: any arguments. */
   args?: (args: string[]) => boolean;
+  /** Runs it as `supervisor.exec` would, with the guest's own folders, network rules and limits. Default false. */
+  confined?: boolean;
 }
 
 /** Everything is refused unless it is listed. */

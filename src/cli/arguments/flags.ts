@@ -17,6 +17,8 @@ export interface Flags extends PolicyFlags {
   time?: number;
   memory?: number;
   cpu?: number;
+  processes?: number;
+  project?: boolean;
   confinement?: SupervisorOptions['confinement'];
   json?: boolean;
   raw?: boolean;
@@ -39,6 +41,12 @@ function amount(units: Record<string, number>, example: string): (text: string) 
 }
 const duration = amount({ ms: 1, s: 1000, m: 60_000 }, 'milliseconds such as 500, or a time such as 2s');
 const megabytes = amount({ m: 1, mb: 1, g: 1024, gb: 1024 }, 'megabytes such as 128');
+const count = amount({}, 'a number such as 64');
+
+const ENV_HELP = 'set a variable; with no value, copy yours (repeatable)';
+const NET_HELP = 'hosts, addresses or CIDR blocks, each with an optional :port (bare: public hosts)';
+const confinementOption = (): Option =>
+  new Option('--confinement <mode>', 'confinement by the operating system').choices(['auto', 'required', 'off']);
 
 function allowance(command: Command, name: string, list: string, description: string): void {
   const option = new Option(`--allow-${name} <${list}>`, description).argParser(commaList);
@@ -55,16 +63,11 @@ export function addInterpFlags(command: Command): Command {
     .option('--cpu <ms>', 'CPU time (default none)', duration);
   allowance(command, 'read', 'paths', 'what the guest may read (bare: the working folder)');
   allowance(command, 'write', 'paths', 'what the guest may write (bare: the working folder)');
-  allowance(
-    command,
-    'net',
-    'hosts',
-    'hosts, addresses or CIDR blocks, each with an optional :port (bare: public hosts)',
-  );
+  allowance(command, 'net', 'hosts', NET_HELP);
   allowance(command, 'run', 'programs', 'programs that the guest may start');
   return command
     .option('--policy <file>', 'a policy as JSON; comments are fine')
-    .option('--env <name[=value]>', "set a variable of the guest's; with no value, copy yours (repeatable)", repeated)
+    .option('--env <name[=value]>', ENV_HELP, repeated)
     .option('--permit <operations>', 'permit operations of the mask', commaList)
     .option('--deny <operations>', 'deny operations of the mask', commaList)
     .option('--statics', "give the guest Node's modules (default)")
@@ -72,9 +75,7 @@ export function addInterpFlags(command: Command): Command {
     .option('--nested', 'let the guest load into its own child interpreters')
     .addOption(new Option('--no-nested').hideHelp())
     .option('--strict-names', 'source only names of 14 characters and one dot')
-    .addOption(
-      new Option('--confinement <mode>', 'confinement by the operating system').choices(['auto', 'required', 'off']),
-    )
+    .addOption(confinementOption())
     .option('--json', "print the result as JSON, and the guest's output to standard error")
     .option('--raw', "pass the guest's control characters, such as colours, on unescaped")
     .option('--verbose', 'print the log to standard error')
@@ -82,6 +83,27 @@ export function addInterpFlags(command: Command): Command {
       'after',
       "\nSafe Tcl's spellings work too, in any case and by any unique prefix: -accessPath, -noStatics…",
     );
+}
+
+export function addExecFlags(command: Command): Command {
+  allowance(command, 'read', 'paths', 'what may be read besides the project, or closed files in it such as .env');
+  allowance(command, 'write', 'paths', 'what may be written and read (bare: the project)');
+  allowance(command, 'net', 'hosts', NET_HELP);
+  return command
+    .option('--no-project', 'open only the listed folders')
+    .option('--policy <file>', 'a policy as JSON, with fs, connect and listen rules')
+    .option('--env <name[=value]>', ENV_HELP, repeated)
+    .option('--time <ms>', 'wall time (default none)', duration)
+    .option('--memory <mb>', "memory of all its processes (default 3/4 of the machine's)", megabytes)
+    .option('--cpu <ms>', 'CPU time of all its processes (default none)', duration)
+    .option('--processes <count>', 'processes at once (default 1024)', count)
+    .addOption(confinementOption())
+    .option('--verbose', 'print the log to standard error');
+}
+
+export function variablesFrom({ env = [] }: Flags): Record<string, string> {
+  const pairs = env.map((text) => /^([^=]*)=(.*)$/s.exec(text)?.slice(1) ?? [text, process.env[text] ?? '']);
+  return Object.fromEntries(pairs) as Record<string, string>;
 }
 
 function printLog({ level, interp, message }: LogEntry): void {
@@ -98,14 +120,11 @@ export function interpOptions(flags: Flags): InterpOptions & { accessPath: strin
   const { accessPath = [], autoPath, statics, nested, strictNames, permit, deny } = flags;
   const absent = accessPath.find((dir) => !statSync(dir, { throwIfNoEntry: false })?.isDirectory());
   if (absent !== undefined) throw new UsageError(`--access-path: "${absent}" is not a folder`);
-  const variables = (flags.env ?? []).map(
-    (text) => /^([^=]*)=(.*)$/s.exec(text)?.slice(1) ?? [text, process.env[text] ?? ''],
-  );
   return {
     ...{ accessPath, autoPath, statics, nested, strictNames, permit, deny },
     packages: flags.package ?? [],
     cwd: process.cwd(),
-    env: Object.fromEntries(variables) as Record<string, string>,
+    env: variablesFrom(flags),
     // Total output is unlimited. Backlog limits how much of it may wait unread.
     limits: { timeMs: flags.time, memoryMb: flags.memory, cpuMs: flags.cpu, outputBytes: Infinity },
     policy: policyFrom(flags),

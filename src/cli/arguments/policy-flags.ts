@@ -16,10 +16,13 @@ export interface PolicyFlags {
   policy?: string;
 }
 
+/** The working folder, in a spelling by which `exec` tells the bare flag from `=.`. */
+export const BARE_FOLDER = './.';
+
 /** What each flag allows when it has no list. Unlike in Deno that is not every file, as a guest needs a folder's token. */
 export const BARE_ALLOWANCES: Record<string, string | undefined> = {
-  '--allow-read': '.',
-  '--allow-write': '.',
+  '--allow-read': BARE_FOLDER,
+  '--allow-write': BARE_FOLDER,
   '--allow-net': '*',
   '--allow-run': undefined,
 };

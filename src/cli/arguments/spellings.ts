@@ -53,14 +53,15 @@ function withList(flag: string): string {
 
 export function normalizeArguments([name, ...words]: string[], program: Command): string[] {
   const command = program.commands.find((each) => each.name() === name);
-  if (!command?.options.some(({ long }) => long === '--access-path')) return name === undefined ? [] : [name, ...words];
+  if (!command?.options.some(({ long }) => long === '--allow-read')) return name === undefined ? [] : [name, ...words];
   // The last value of an option wins.
   const values = new Map<string, string | boolean>();
   const shortcuts = new Map<string, boolean>();
   const kept: string[] = [];
-  while (words.length > 0 && words[0] !== '--' && (words[0].startsWith('-') || name !== 'run')) {
+  const passesOn = name === 'run' || name === 'exec';
+  while (words.length > 0 && words[0] !== '--' && (words[0].startsWith('-') || !passesOn)) {
     const word = words.shift()!;
-    const option = /^-[a-z]+$/i.test(word) ? optionFor(word) : undefined;
+    const option = name !== 'exec' && /^-[a-z]+$/i.test(word) ? optionFor(word) : undefined;
     const shortcut = option && SHORTCUTS[option];
     if (Object.hasOwn(BARE_ALLOWANCES, word)) kept.push(withList(word));
     else if (!option)

@@ -13,6 +13,7 @@ const STATUS: Record<string, number | undefined> = {
   ERR_LIMIT_TIME: 124,
   ERR_LIMIT_CPU: 124,
   ERR_LIMIT_MEMORY: 137,
+  ERR_LIMIT_PROCESSES: 137,
   ERR_CRASHED: 137,
   ERR_PROTOCOL: 137,
 };

@@ -6,6 +6,7 @@ import { Backlog } from '../output/backlog.js';
 import { supervisorOptions, type Flags } from '../arguments/flags.js';
 import { fromJson, MAX_JSON_LENGTH, stringify, toJson } from '../output/json.js';
 import { RpcCode, RpcError, RpcPeer, type Params, type RpcRequest } from './json-rpc.js';
+import { execProgram } from './programs.js';
 import { cutErrorText, describeError } from '../output/report.js';
 
 type Callable = (...args: unknown[]) => unknown;
@@ -168,6 +169,7 @@ export async function serveCommand(flags: Flags): Promise<number> {
       creating = Promise.allSettled([creating, created]).then(() => {});
       return created;
     }
+    if (method === 'exec') return stringify(await execProgram(supervisor, params, signal));
     if (method === 'cancel' && 'id' in params) {
       if (idInParams === undefined) throw invalid('id must be the id of a request: a string, a number or null');
       peer.abort(idInParams);
@@ -191,7 +193,7 @@ export async function serveCommand(flags: Flags): Promise<number> {
     }
   }
 
-  const peer: RpcPeer = new RpcPeer(process.stdout, ['create', ...Object.keys(methods)], (request) =>
+  const peer: RpcPeer = new RpcPeer(process.stdout, ['create', 'exec', ...Object.keys(methods)], (request) =>
     handle(request).catch((error) => Promise.reject(toRpcError(error))),
   );
   await peer.listen(process.stdin);

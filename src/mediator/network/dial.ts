@@ -1,11 +1,16 @@
 import { isIP, type LookupFunction, type TcpNetConnectOpts } from 'node:net';
 import { canonicalAddress, canonicalHost, mayDial, rulesFor } from '../../access/policy/addresses.js';
+import type { Authority } from '../../access/policy/authority.js';
 import { denied, Refusal } from '../../access/refusal.js';
-import type { Guest } from '../guest.js';
 import type { OpenStream } from '../streams/open-stream.js';
 
+/** An interpreter or a confined program. */
+export interface Client {
+  readonly authority: Authority;
+}
+
 /** Lookups cannot be cancelled and share the host's thread pool, so each guest has one under way at a time. */
-const lookups = new WeakMap<Guest, { last: Promise<unknown>; waiting: number }>();
+const lookups = new WeakMap<Client, { last: Promise<unknown>; waiting: number }>();
 /** A guest that closes its socket frees the socket's place, but its lookup still waits. */
 const MAX_WAITING_LOOKUPS = 128;
 /** Whoever owns a name decides how many addresses it has, and each is checked against every rule. */
@@ -28,7 +33,7 @@ function lookUp(host: string, stream: OpenStream): Promise<string[]> {
   );
 }
 
-function resolveName(guest: Guest, host: string, stream: OpenStream): Promise<string[]> {
+function resolveName(guest: Client, host: string, stream: OpenStream): Promise<string[]> {
   const queue = lookups.get(guest) ?? { last: Promise.resolve(), waiting: 0 };
   lookups.set(guest, queue);
   if (queue.waiting >= MAX_WAITING_LOOKUPS)
@@ -40,7 +45,7 @@ function resolveName(guest: Guest, host: string, stream: OpenStream): Promise<st
 }
 
 /** Checks the name before anything is looked up or opened. Gives it in canonical form. */
-export function admitHost({ authority }: Guest, asked: string, port: number): string {
+export function admitHost({ authority }: Client, asked: string, port: number): string {
   const host = canonicalHost(asked);
   if (!host) throw denied(`connect "${asked.slice(0, 255)}": not a host name or an address`);
   const refusing = authority.layers.find(({ connect }) => rulesFor(connect, host, port).length === 0);
@@ -50,7 +55,7 @@ export function admitHost({ authority }: Guest, asked: string, port: number): st
 }
 
 /** Gives whether what is read from there taints. */
-function admitAddress({ authority }: Guest, host: string, address: string, port: number): boolean {
+function admitAddress({ authority }: Client, host: string, address: string, port: number): boolean {
   const refusing = authority.layers.find(({ connect }) => !mayDial(connect, host, address, port));
   if (refusing) {
     const hint = authority.hint(refusing, `{ host: "${address}", ports: [${port}] } to policy.connect`);
@@ -67,7 +72,7 @@ function admitAddress({ authority }: Guest, host: string, address: string, port:
  * Resolves the name once, and gives options for `connect` whose `lookup` can only answer with the addresses that were
  * checked. From then on the stream is held to the policy for those addresses.
  */
-export async function route(guest: Guest, stream: OpenStream, host: string, port: number): Promise<TcpNetConnectOpts> {
+export async function route(guest: Client, stream: OpenStream, host: string, port: number): Promise<TcpNetConnectOpts> {
   let refusal: unknown;
   const addresses = (isIP(host) ? [host] : await resolveName(guest, host, stream)).filter((address) => {
     try {

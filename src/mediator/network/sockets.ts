@@ -11,12 +11,12 @@ import type { Layer } from '../../access/policy/authority.js';
 import type { ListenRule } from '../../access/policy/check-policy.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import type { Endpoint, SocketInfo } from '../../wire/requests.js';
-import { admitHost, route } from './dial.js';
+import { admitHost, route, type Client } from './dial.js';
 import type { Guest } from '../guest.js';
 import type { Resource } from '../resources.js';
 import { OpenStream } from '../streams/open-stream.js';
 
-const DEFAULT_ADDRESS = '127.0.0.1';
+export const DEFAULT_ADDRESS = '127.0.0.1';
 /** Connections that wait for the guest to accept them. */
 const BACKLOG = 64;
 
@@ -33,7 +33,7 @@ async function withSocket<T>(guest: Guest, work: (stream: OpenStream, id: number
   }
 }
 
-function open(stream: OpenStream, target: NetConnectOpts): Promise<Socket> {
+export function openSocket(stream: OpenStream, target: NetConnectOpts): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const aborted = (): void => reject(new Refusal('ECONNABORTED', 'the connection was closed'));
     if (stream.isClosed) return aborted();
@@ -42,7 +42,7 @@ function open(stream: OpenStream, target: NetConnectOpts): Promise<Socket> {
   });
 }
 
-const remoteOf = (socket: Socket): Endpoint => ({
+export const remoteOf = (socket: Socket): Endpoint => ({
   address: canonicalAddress(socket.remoteAddress ?? '') ?? '',
   port: socket.remotePort ?? 0,
 });
@@ -51,7 +51,7 @@ export function connect(guest: Guest, asked: string, port: number): Promise<Sock
   const host = admitHost(guest, asked, port);
   return withSocket(guest, async (stream, id) => ({
     id,
-    remote: remoteOf(await open(stream, await route(guest, stream, host, port))),
+    remote: remoteOf(await openSocket(stream, await route(guest, stream, host, port))),
   }));
 }
 
@@ -67,7 +67,7 @@ export function connectUnix(guest: Guest, name: string): Promise<SocketInfo> {
   check();
   return withSocket(guest, async (stream, id) => {
     stream.check = check;
-    await open(stream, { path: authority.base.unix.find((rule) => rule.name === name)!.path });
+    await openSocket(stream, { path: authority.base.unix.find((rule) => rule.name === name)!.path });
     return { id };
   });
 }
@@ -95,13 +95,13 @@ class Listener implements Resource {
   }
 }
 
-function listenRules({ listen: rules }: Layer, port: number, address?: string): ListenRule[] {
+export function listenRules({ listen: rules }: Layer, port: number, address?: string): ListenRule[] {
   const isAt = (rule: ListenRule): boolean =>
     address === undefined || canonicalAddress(rule.address ?? DEFAULT_ADDRESS) === address;
   return rules.filter((rule) => coversPort(rule.ports, port) && isAt(rule));
 }
 
-function admitListening({ authority }: Guest, { address, port }: Endpoint, peer?: string): boolean {
+export function admitListening({ authority }: Client, { address, port }: Endpoint, peer?: string): boolean {
   const holdsPeer = rangeTest(peer ?? '');
   const takesPeer = ({ from }: ListenRule): boolean => peer === undefined || !from || holdsPeer(from);
   const refusing = authority.layers.find((layer) => !listenRules(layer, port, address).some(takesPeer));

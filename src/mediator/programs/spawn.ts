@@ -1,21 +1,20 @@
-import type { Socket } from 'node:net';
-import { PassThrough, pipeline, type Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ExecRule } from '../../access/policy/check-policy.js';
+import { Root } from '../../access/paths/walk.js';
 import { denied, missing, Refusal } from '../../access/refusal.js';
 import { errorCode } from '../../common/error-fields.js';
 import { InterpError } from '../../errors.js';
 import { envInterpreter, findCommand, stepsTo } from '../../system/find-program.js';
 import { canReplace } from '../../system/guest-writable.js';
-import { ProcessTree } from '../../system/process-tree.js';
 import { Shortage } from '../../system/shortage.js';
-import { signal } from '../../system/terminate.js';
 import { TAINT_MESSAGE } from '../../wire/mask.js';
 import type { ProgramExit, ProgramInfo, ProgramRun } from '../../wire/requests.js';
 import type { Guest } from '../guest.js';
 import type { Resource } from '../resources.js';
 import { readSome } from '../streams/io.js';
 import { OpenStream } from '../streams/open-stream.js';
+import { startForGuest } from './confined/for-guest.js';
+import { startUnconfined, type Started } from './started.js';
 
 /** Not SIGUSR1, for one: it opens the inspector of a Node program. */
 export const SIGNALS = ['SIGTERM', 'SIGKILL', 'SIGINT', 'SIGHUP'];
@@ -56,11 +55,11 @@ function queueOf(guest: Guest): Queue {
 /** It exists before its process does, so that an interpreter that ends meanwhile waits for it and kills it. */
 class Program implements Resource {
   readonly kind = 'program';
-  readonly started: Promise<ProcessTree>;
+  readonly started: Promise<Started>;
   readonly #queue: Queue;
-  #tree: ProcessTree | undefined;
+  #tree: Started | undefined;
 
-  constructor(started: Promise<ProcessTree>, timeMs: number, queue: Queue) {
+  constructor(started: Promise<Started>, timeMs: number, queue: Queue) {
     this.#queue = queue;
     this.started = started.then((tree) => {
       const timer =
@@ -71,18 +70,14 @@ class Program implements Resource {
   }
 
   async exit(): Promise<ProgramExit> {
-    const { root, ended } = await this.started;
-    await ended;
-    return { code: root.exitCode, signal: root.signalCode };
+    return (await this.started).ended;
   }
 
   signal(name: NodeJS.Signals): boolean {
-    if (!this.#tree?.isRunning) return false;
-    signal(this.#tree.root.pid!, name);
-    return true;
+    return this.#tree?.signal(name) ?? false;
   }
 
-  close(): Promise<void> {
+  close(): Promise<unknown> {
     const killed = this.started.then((tree) => tree.kill());
     this.#queue.waitFor(killed);
     return killed;
@@ -151,33 +146,31 @@ function commandLine(guest: Guest, command: string): string[] {
   return interpreter ? [locateProgram(guest, interpreter), ...options, path] : [path];
 }
 
-async function start(guest: Guest, command: string, args: string[], cwd: string | undefined): Promise<ProgramInfo> {
-  const { resources } = guest;
+async function start(guest: Guest, rule: ExecRule, args: string[], cwd: string | undefined): Promise<ProgramInfo> {
+  const { resources, authority } = guest;
+  const { command } = rule;
   resources.requireRoom('program');
   resources.requireRoom('pipe', 3);
-  const starting = ProcessTree.start(commandLine(guest, command).concat(args), () => ({
-    cwd: cwd === undefined ? guest.cwd : guest.files.locate(cwd, 'see').real,
-    stdio: ['pipe', 'pipe', 'pipe'],
-  }));
+  const words = commandLine(guest, command);
+  const folder = (): string => (cwd === undefined ? guest.cwd : guest.files.locate(cwd, 'see').real);
+  // A narrower policy may ask for confinement too, and can never lift it.
+  const isConfined =
+    rule.confined ||
+    authority.layers.slice(1).some(({ exec }) => exec.some(({ name, confined }) => confined && name === rule.name));
+  const starting = isConfined
+    ? startForGuest(guest, words, args, new Root(folder()).real)
+    : startUnconfined([...words, ...args], folder);
   const program = new Program(starting, guest.timeLeft(), queueOf(guest));
   const id = resources.add(program);
-  const { root } = await program.started.catch((error: unknown) => {
+  const started = await program.started.catch((error: unknown) => {
     resources.close(id);
     throw error;
   });
   if (!resources.has(id)) {
-    for (const stream of root.stdio) stream?.destroy();
+    for (const stream of [started.stdin, started.stdout, started.stderr]) stream.destroy();
     throw new Refusal('ECANCELED', 'the program was ended as it started');
   }
-  root.unref();
-  // Node and execa drain and discard output that nobody listens for.
-  const output = (stream: Readable): OpenStream =>
-    new OpenStream(
-      'pipe',
-      pipeline(stream, new PassThrough(), () => {}),
-    );
-  for (const stream of root.stdio) (stream as Socket).unref();
-  const stdin = new OpenStream('pipe', undefined, root.stdin!);
+  const stdin = new OpenStream('pipe', undefined, started.stdin);
   stdin.check = () => {
     refuseIfTainted(guest, `writing to "${command}"`);
     return false;
@@ -185,23 +178,26 @@ async function start(guest: Guest, command: string, args: string[], cwd: string 
   return {
     id,
     stdin: resources.add(stdin),
-    stdout: resources.add(output(root.stdout!)),
-    stderr: resources.add(output(root.stderr!)),
+    stdout: resources.add(new OpenStream('pipe', started.stdout)),
+    stderr: resources.add(new OpenStream('pipe', started.stderr)),
   };
 }
 
 export async function spawn(guest: Guest, name: string, args: string[], cwd: string | undefined): Promise<ProgramInfo> {
-  const { command } = admit(guest, name, args);
+  const rule = admit(guest, name, args);
   const queue = queueOf(guest);
   if (queue.waitingStarts >= MAX_WAITING_STARTS) throw tooMany('programs are waiting to start');
   queue.waitingStarts++;
   try {
-    return await queue.run(() => start(guest, command, args, cwd));
+    return await queue.run(() => start(guest, rule, args, cwd));
   } catch (error) {
     if (!(error instanceof InterpError)) throw error;
     // The guest gets the code that Node would give, and only the log gets the path.
-    const code = error instanceof Shortage ? error.errno : (errorCode(error.cause) ?? 'ENOENT');
-    throw new Refusal(code, 'could not start the program', `policy.exec: "${command}": ${error.message}`);
+    const code =
+      error instanceof Shortage
+        ? error.errno
+        : (errorCode(error.cause) ?? (error.code === 'ERR_CONFINEMENT' ? 'EACCES' : 'ENOENT'));
+    throw new Refusal(code, 'could not start the program', `policy.exec: "${rule.command}": ${error.message}`);
   } finally {
     queue.waitingStarts--;
   }

@@ -9,7 +9,7 @@ import { InterpError, invalidOption } from '../../errors.js';
 import { Aliases } from '../../mediator/lent/alias-table.js';
 import { Channels } from '../../mediator/lent/channel-table.js';
 import { closeTransientFiles } from '../../mediator/files/descriptors.js';
-import type { Guest, LogLevel } from '../../mediator/guest.js';
+import type { Guest, LogLevel, Machine } from '../../mediator/guest.js';
 import { Resources } from '../../mediator/resources.js';
 import type { Child } from '../../process/child.js';
 import { Watch } from '../../process/watchdog.js';
@@ -31,6 +31,7 @@ export interface SupervisorState {
   readonly autoPath: string[];
   readonly statics: Record<string, string>;
   readonly syncMode: boolean;
+  readonly machine: Machine;
   log(entry: LogEntry): void;
   launch(plan: Plan): Promise<Child>;
 }
@@ -54,6 +55,7 @@ export class Session implements Guest {
   /** The interpreter whose guest asked for it. Whatever that one loses later, this one loses too. */
   readonly creator: Session | undefined;
   readonly hostStatics: Record<string, string>;
+  readonly machine: Machine;
   mask: string[];
 
   readonly grants = new Grants();
@@ -104,6 +106,7 @@ export class Session implements Guest {
     this.parent = parent;
     this.name = name;
     this.path = [...(parent?.path ?? []), name];
+    this.machine = supervisor.machine;
     this.hostStatics = supervisor.statics;
     ({ isSafe: this.isSafe, cwd: this.cwd, limits: this.limits, authority: this.authority, mask: this.mask } = plan);
     const { grants, cwd } = this;
