@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Supervisor } from 'safe-interp';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import {
   codeOf,
   eventually,
@@ -107,6 +107,8 @@ test.each([
       { env: { PATH: await pathWith('getconf', ...tools) } },
     );
     const [found, ...pids] = JSON.parse((await once(program.stdout, 'data'))[0]);
+    // If this test fails, its looping guest must not be left behind.
+    onTestFinished(() => pids.filter(isRunning).forEach((pid) => process.kill(pid, 'SIGKILL')));
     expect(found).toBe(os);
     if (!ending.includes('exit')) {
       expect(pids.map(isRunning)).toEqual([true, true]);
