@@ -45,7 +45,10 @@ export async function hostBundles(assetNames) {
       platform: 'node',
       mainFields: ['module', 'main'],
       supported: { 'dynamic-import': false },
+      // Less to parse at each start. Names stay, and lines stay short, for the sake of stack traces.
       minifySyntax: true,
+      minifyWhitespace: true,
+      lineLimit: 160,
       plugins: [librarySpawn, shared, assets],
       // Without PIDUSAGE_SILENT, pidusage prints to the host's console.
       define: { PACKAGE_VERSION: JSON.stringify(version), 'process.env.PIDUSAGE_SILENT': 'true' },

@@ -1,6 +1,6 @@
 // Node cannot make the system calls for Landlock and seccomp, but Perl can, and every Debian and Ubuntu image has it.
 // All the bytes are assembled in TypeScript. These scripts only make the calls, and load no Perl module.
-import { runTool } from '../system/programs.js';
+import { runTool } from '../system/run-tool.js';
 import { findLinuxTool } from '../system/wrappers.js';
 import type { Ruleset } from './landlock-rules.js';
 import { Unavailable } from './mechanism.js';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { runTool } from '../system/programs.js';
+import { runTool } from '../system/run-tool.js';
 import { throwIfShortage } from '../system/shortage.js';
 import { prlimit } from '../system/wrappers.js';
 import { Launcher, Limit } from './launcher.js';

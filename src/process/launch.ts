@@ -58,10 +58,9 @@ async function startWith(
     if (wrapped.command.length >= failed.command.length) throw error;
     return run();
   });
-  const [, settings] = await Promise.allSettled([started, readSystemSettings()]);
   const child = await started;
   try {
-    if (settings.status === 'rejected') throw settings.reason;
+    readSystemSettings();
     const idle = readIdleMemory(child.pid);
     let hardMemoryCap = wrapped.capped;
     if (idle && !trusted && !hardMemoryCap) {

@@ -2,9 +2,11 @@
 // the whole PATH, through a shell, and leave errors unheard. It has only what those two use.
 import type { SpawnOptions } from 'node:child_process';
 import { EventEmitter } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { findProgram } from './find-program.js';
-import { runTool, type ToolResult } from './programs.js';
+import { runTool, type ToolResult } from './run-tool.js';
+import { throwIfShortage } from './shortage.js';
 
 let lastStart: Promise<void> = Promise.resolve();
 
@@ -33,19 +35,25 @@ export function spawn(name: string, args: unknown[], options?: SpawnOptions): Ev
   return tool;
 }
 
-const SETTINGS = ['getconf CLK_TCK', 'getconf PAGESIZE'];
+/** The keys in the kernel's auxiliary vector, which is where `getconf` gets these too. */
+const SETTINGS: Record<string, number> = { 'getconf CLK_TCK': 17, 'getconf PAGESIZE': 6 };
 const settings = new Map<string, string>();
 
 /**
  * pidusage asks for these once, and keeps a guess for good if that fails. So they are read ahead, where a shortage can
  * fail the call.
  */
-export async function readSystemSettings(): Promise<void> {
-  const getconf = settings.size < SETTINGS.length && process.platform === 'linux' && findProgram('getconf');
-  if (!getconf) return;
-  const read = async (line: string): Promise<unknown> =>
-    settings.set(line, (await runTool(getconf, line.split(' ').slice(1))).stdout);
-  await Promise.all(SETTINGS.map(read));
+export function readSystemSettings(): void {
+  if (settings.size > 0 || process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) return;
+  try {
+    const vector = readFileSync('/proc/self/auxv');
+    for (const [line, key] of Object.entries(SETTINGS))
+      for (let at = 0; at + 16 <= vector.length; at += 16)
+        if (vector.readUInt32LE(at) === key) settings.set(line, String(vector.readUInt32LE(at + 8)));
+  } catch (error) {
+    // Otherwise pidusage runs `getconf`.
+    throwIfShortage(error);
+  }
 }
 
 /** With no shell: the libraries' command lines are plain words. */

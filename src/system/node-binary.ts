@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { invalidOption } from '../errors.js';
 import { findProgram } from './find-program.js';
-import { runTool } from './programs.js';
+import { runTool } from './run-tool.js';
 
 export interface NodeBinary {
   path: string;

@@ -2,7 +2,7 @@
 import { readdirSync, statfsSync } from 'node:fs';
 import { inSlices } from '../common/time-slices.js';
 import { findProgram } from './find-program.js';
-import { runTool } from './programs.js';
+import { runTool } from './run-tool.js';
 import { throwIfShortage } from './shortage.js';
 import { childrenOf, readProc } from './terminate.js';
 import { holdStatFile, readUsage, type Usage } from './usage.js';

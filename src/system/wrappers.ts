@@ -1,6 +1,6 @@
 // Linux tools that set something up and then become the command. Each is optional, and may be too old for its option.
 import { findProgram } from './find-program.js';
-import { runTool } from './programs.js';
+import { runTool } from './run-tool.js';
 import { sharedByCopies } from './shared-state.js';
 
 /** The paths of the tools that have been picked so far. */

@@ -2,7 +2,7 @@
 
 const DRAFT = /^\.safe-interp-[\da-f-]{36}\.tmp$/i;
 /** A separator, drive, stream or wildcard; an ending that Windows drops; a device, with any extension. */
-const SPECIAL_ON_WINDOWS = /[\\:<>"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
+const SPECIAL_ON_WINDOWS = /[\\:<>"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d\xb9\xb2\xb3]) *(\.|$)/i;
 
 export function draftName(): string {
   return `.safe-interp-${crypto.randomUUID()}.tmp`;

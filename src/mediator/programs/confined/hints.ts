@@ -53,7 +53,7 @@ function networkHint(line: string, { authority }: Surroundings): string | undefi
 
 /** The quoted path, or the word before the error, as in `sh: 1: cannot create out.txt: Read-only file system`. */
 function pathIn(line: string): string | undefined {
-  const quoted = /(?:^|\s)['"‘`]([^'"’`\0]+)['"’`]/.exec(line);
+  const quoted = /(?:^|\s)['"\u2018`]([^'"\u2019`\0]+)['"\u2019`]/.exec(line);
   return (quoted ?? /(?:^|\s)([^\s\0]+): (?:Read-only|Permission|No such|[a-z]+ denied)/i.exec(line))?.[1];
 }
 

@@ -23,7 +23,7 @@ import { verifyMounts } from '../../../confinement/program/verify-mounts.js';
 import { InterpError } from '../../../errors.js';
 import { readSystemSettings } from '../../../system/library-spawn.js';
 import { inspectNode } from '../../../system/node-binary.js';
-import { runTool } from '../../../system/programs.js';
+import { runTool } from '../../../system/run-tool.js';
 import { admitWriteRules } from '../../../system/protect-tools.js';
 import { Gateway } from '../../network/gateway.js';
 import { hintsFor } from './hints.js';
@@ -77,8 +77,7 @@ export class Launch {
   }
 
   async start(): Promise<void> {
-    const settings = readSystemSettings();
-    settings.catch(() => {});
+    readSystemSettings();
     const { path: node } = await inspectNode(this.#plan.execPath);
     try {
       if (this.#plan.confinement === 'off') await this.#startUnconfined(node);
@@ -94,7 +93,6 @@ export class Launch {
         code === 'ERR_NOT_FOUND' ? '; if it is a script, check that the program on its first line is installed' : '';
       throw new InterpError(code, `could not start "${this.#plan.command}": ${error.message}${advice}`);
     }
-    await settings;
   }
 
   #environment(path: string[], own: Record<string, string | undefined>): Record<string, string> {

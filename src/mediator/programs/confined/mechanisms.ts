@@ -4,7 +4,7 @@ import { NAMESPACES, underBubblewrap, type Setting } from '../../../confinement/
 import type { Sandbox } from '../../../confinement/program/sandbox.js';
 import { Launcher } from '../../../confinement/launcher.js';
 import { InterpError } from '../../../errors.js';
-import { runTool } from '../../../system/programs.js';
+import { runTool } from '../../../system/run-tool.js';
 import { findLinuxTool } from '../../../system/wrappers.js';
 import type { ProgramPlan } from './types.js';
 
