@@ -1,5 +1,6 @@
 // All that the supervisor may ask of a child. It sends a command with `run(name, operands)`, and the child has a
 // handler of the same name. What a child may ask is in requests.ts.
+import type { Invocation } from './handles.js';
 import type { SearchUpdate, Setup } from './messages.js';
 import type { StaticPackage } from './requests.js';
 
@@ -22,7 +23,7 @@ export interface RealmCommands {
   callTask(exportName: string, args: unknown[]): unknown;
   call(globalName: string, args: unknown[]): unknown;
   /** Calls a function that the guest lent. */
-  invoke(handle: number, args: unknown[]): unknown;
+  invoke(...invocation: Invocation): unknown;
   get(name: string): unknown;
   /** The value is in a list, so that an error names its place as it would an argument's. */
   set(name: string, value: [unknown]): void;

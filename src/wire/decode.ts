@@ -12,6 +12,8 @@ export interface DecodeOptions {
   handles?: Handles;
   /** Only a module's exports have functions with properties. Elsewhere they would add to a function that the host holds. */
   isExports?: boolean;
+  /** The functions in the value are to wait for their results. */
+  isSync?: boolean;
 }
 
 /** Rebuilds the one value of a message in one go. */
@@ -431,7 +433,7 @@ export class Decoder {
 
   #function(holder: object | undefined): Callable {
     this.#weigh(Weight.handle);
-    const fn = this.#handles().borrowFunction(this.#index(), this.#index(), holder);
+    const fn = this.#handles().borrowFunction(this.#index(), this.#index(), holder, this.#options.isSync === true);
     const count = this.#length();
     if (count === 0) return fn;
     if (!this.#options.isExports) throw new Malformed('properties of a function where none belong');

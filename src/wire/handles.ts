@@ -30,9 +30,15 @@ export interface Settler {
   reject(error: unknown): void;
 }
 
+/** What to do with a handle, if not to call it. `name` is a member of the object that it stands for. */
+export type Operation = 'new' | 'method' | 'get';
+/** The operands of the `invoke` command and request. */
+export type Invocation = [handle: number, args: unknown[], operation?: Operation, name?: string];
+
 /** How handles reach the other side. */
 export interface Peer {
-  invoke(id: number, args: unknown[]): unknown;
+  /** `isSync` is for a function that was decoded with that option. */
+  invoke(invocation: Invocation, isSync: boolean): unknown;
   settle(id: number, threw: boolean, value: unknown): void;
   /** Some handles were collected; `takeReleased` lists them. */
   collected(): void;
@@ -153,7 +159,9 @@ export class Handles {
   }
 
   /** Gives the one proxy of a function. Called on the copy of an object, it runs with that object's original as `this`. */
-  borrowFunction(id: number, identity: number, holder: object | undefined): Callable {
+  borrowFunction(id: number, identity: number, holder: object | undefined, isSync: boolean): Callable {
+    // A function has a proxy of each kind.
+    if (isSync) identity = -1 - identity;
     const binding: Binding = { id };
     this.#borrowCounts.set(id, (this.#borrowCounts.get(id) ?? 0) + 1);
     register(this.#collector, binding, { id, identity });
@@ -161,7 +169,7 @@ export class Handles {
     let proxy = known && (deref(known) as Callable | undefined);
     if (!proxy) {
       const borrowed: Borrowed = { latest: binding, byHolder: undefined };
-      proxy = makeProxy(this.#peer, borrowed);
+      proxy = makeProxy(this.#peer, borrowed, isSync);
       this.#borrowed.set(proxy, borrowed);
       this.#proxies.set(identity, new WeakRef(proxy));
     }
@@ -230,10 +238,10 @@ export class Handles {
   }
 }
 
-function makeProxy(peer: Peer, borrowed: Borrowed): Callable {
+function makeProxy(peer: Peer, borrowed: Borrowed, isSync: boolean): Callable {
   return {
     remote(this: unknown, ...args: unknown[]): unknown {
-      return peer.invoke((borrowed.byHolder?.get(this as object) ?? borrowed.latest).id, args);
+      return peer.invoke([(borrowed.byHolder?.get(this as object) ?? borrowed.latest).id, args], isSync);
     },
   }.remote;
 }

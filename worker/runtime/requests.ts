@@ -48,7 +48,7 @@ let lastRequest = 0;
 
 export const handles: Handles = new Handles(
   {
-    invoke: (id, args) => ask('invoke', id, args),
+    invoke: (invocation) => request('invoke', invocation, false),
     settle: (id, threw, value) => sendOutcome(Kind.settle, id, threw, value),
     collected: () => (fullNode ? queueMicrotask(sendReleased) : (task.dirty = true)),
     borrowedPromise: (_promise, id) => promiseOwners.set(id, task.owner),

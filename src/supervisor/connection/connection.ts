@@ -1,6 +1,7 @@
 import { errorMessage } from '../../common/error-fields.js';
 import { InterpError } from '../../errors.js';
 import type { Guest } from '../../mediator/guest.js';
+import { hostSide as side } from '../../mediator/lent/host-side.js';
 import { Mediator } from '../../mediator/mediator.js';
 import { isOnBehalfOfGuest } from '../../mediator/nesting.js';
 import type { Child } from '../../process/child.js';
@@ -19,7 +20,6 @@ import {
   type Token,
   type WireLimits,
 } from '../../wire/messages.js';
-import { nodeSide as side } from '../../wire/node-side.js';
 import { Activity } from './activity.js';
 import { CallContexts } from './call-contexts.js';
 import { Calls, cancelled } from './calls.js';
@@ -95,7 +95,7 @@ export class Connection {
     );
     this.handles = new Handles(
       {
-        invoke: (id, args) => unobserved(this.run('invoke', [id, args])),
+        invoke: (invocation) => unobserved(this.run('invoke', invocation)),
         settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw, value, false),
         collected: () => queueMicrotask(() => this.signal(Kind.release, 0, this.handles.takeReleased(Infinity))),
         borrowedPromise: (promise, id) => {

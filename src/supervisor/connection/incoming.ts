@@ -1,13 +1,13 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { InterpError, type GuestError } from '../../errors.js';
+import { hostSide as side } from '../../mediator/lent/host-side.js';
 import type { Mediator } from '../../mediator/mediator.js';
 import type { Step } from '../../process/pipe.js';
 import { Decoder } from '../../wire/decode.js';
 import { Malformed } from '../../wire/format.js';
 import type { Handles, Settler } from '../../wire/handles.js';
 import { FAULT_CODES, Kind, PAYLOAD, RETURNED, THREW, type Message, type WireLimits } from '../../wire/messages.js';
-import { nodeSide as side } from '../../wire/node-side.js';
 import type { Activity } from './activity.js';
 import type { CallContexts } from './call-contexts.js';
 import type { Calls } from './calls.js';
