@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { now } from '../common/clock.js';
 import { errorCode, errorMessage } from '../common/error-fields.js';
 import { printable } from '../common/terminal.js';
 import { Supervisor, type ExecOptions, type LogEntry, type Program } from '../index.js';
@@ -11,8 +12,9 @@ import { describeFailure } from './output/report.js';
 const FORWARDED: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGWINCH', 'SIGCONT'];
 /** A shell stops a script only if the command died by the signal, and did not merely exit. */
 const RAISED_AGAIN: string[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGKILL'];
-/** A program that ignores Ctrl-C is killed at the third. */
+/** A program that ignores Ctrl-C is killed at the third in quick succession. A REPL takes any number over time. */
 const MAX_INTERRUPTS = 3;
+const SUCCESSION_MS = 1000;
 const NOT_FOUND = 127;
 
 const say = (message: string): boolean => process.stderr.write(`safe-interp: ${printable(withFlags(message))}\n`);
@@ -35,9 +37,13 @@ function execOptions(flags: Flags): ExecOptions {
 
 /** Gives the function that stops it. */
 function forwardSignals(program: Program): () => void {
-  let interrupts = 0;
-  const forward = (name: NodeJS.Signals): void =>
-    program.kill(name === 'SIGINT' && ++interrupts >= MAX_INTERRUPTS ? 'SIGKILL' : name);
+  let [interrupts, lastAt] = [0, -Infinity];
+  function insists(): boolean {
+    interrupts = now() - lastAt < SUCCESSION_MS ? interrupts + 1 : 1;
+    lastAt = now();
+    return interrupts >= MAX_INTERRUPTS;
+  }
+  const forward = (name: NodeJS.Signals): void => program.kill(name === 'SIGINT' && insists() ? 'SIGKILL' : name);
   const suspend = (): void => {
     program.kill('SIGSTOP');
     // After the program's signal has gone out.

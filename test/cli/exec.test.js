@@ -1,11 +1,11 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { execCli, project } from '../support/exec.js';
-import { cli, CLI, folder, has, hasBubblewrap, link, listening, ROOT } from '../support/index.js';
+import { cli, CLI, delay, folder, has, hasBubblewrap, link, listening, ROOT } from '../support/index.js';
 
 /** Runs a shell line on a terminal of its own. */
 const onTerminal = (cwd, line) => execa('script', ['-qec', line, '/dev/null'], { cwd, reject: false, timeout: 50_000 });
@@ -61,6 +61,33 @@ describe.runIf(hasBubblewrap())('safe-interp exec', () => {
     await once(command.stdout, 'data');
     process.kill(command.pid, 'SIGINT');
     expect(await command).toMatchObject({ signal: 'SIGINT', stdout: 'up\ncaught' });
+  });
+
+  test('kills at the third Ctrl-C only if they come in quick succession', async () => {
+    const command = execCli(
+      folder(),
+      [],
+      ['perl', '-e', '$| = 1; $SIG{INT} = sub { print "!" }; print "up"; sleep 1 while 1'],
+    );
+    for (const pause of [0, 0, 1100, 0, 0]) {
+      await once(command.stdout, 'data');
+      await delay(pause);
+      process.kill(command.pid, 'SIGINT');
+    }
+    expect(await command).toMatchObject({ signal: 'SIGKILL', stdout: 'up!!!!' });
+  });
+
+  test("keeps the order of the host's PATH, and warns when the command on it is hidden", async () => {
+    const [dir, outside] = [0, 1].map(() => folder({ 'bin/uname': '#!/bin/sh\necho own' }));
+    const run = (first) => {
+      chmodSync(join(first, 'bin/uname'), 0o755);
+      return execCli(dir, [], ['uname'], { env: { PATH: `${first}/bin:${process.env.PATH}` } });
+    };
+    expect(await run(dir)).toMatchObject({ stdout: 'own', stderr: '' });
+    expect(await run(outside)).toMatchObject({
+      stdout: 'Linux',
+      stderr: expect.stringMatching(/running \S+uname, as \S+ is hidden.*--allow-read=/),
+    });
   });
 
   test('names the flag that would have allowed what failed', async () => {

@@ -2,8 +2,21 @@ import { spawn } from 'node:child_process';
 import { execa } from 'execa';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Launcher, OWN_PID } from '../../src/confinement/launcher.ts';
+import { programFilter } from '../../src/confinement/program/filter.ts';
 import { seccompProgram } from '../../src/confinement/seccomp.ts';
 import { has } from '../support/index.js';
+
+/** Runs a filter as the kernel would. */
+function interpret(program, arch, number, args = []) {
+  const data = (offset) => (offset === 0 ? number : offset === 4 ? arch : (args[(offset - 16) / 8] ?? 0));
+  for (let at = 0, accumulator = 0; ; at += 8) {
+    const [code, operand] = [program.readUInt16LE(at), program.readUInt32LE(at + 4)];
+    if (code === 0x06) return { 0x7fff0000: 'allow', 0x80000000: 'kill', 0x50001: 'EPERM', 0x50026: 'ENOSYS' }[operand];
+    if (code === 0x15) at += 8 * program[at + (accumulator === operand ? 2 : 3)];
+    else if (code === 0x35) at += 8 * program[at + (accumulator >= operand ? 2 : 3)];
+    else accumulator = code === 0x20 ? data(operand) : (accumulator & operand) >>> 0;
+  }
+}
 
 describe.each([
   [
@@ -49,18 +62,7 @@ describe.each([
     },
   ],
 ])('the filter for %s', (architecture, audit, calls) => {
-  /** Runs the program as the kernel would. */
-  function verdict(number, args = [], arch = audit) {
-    const program = seccompProgram(77, architecture);
-    const data = (offset) => (offset === 0 ? number : offset === 4 ? arch : (args[(offset - 16) / 8] ?? 0));
-    for (let at = 0, accumulator = 0; ; at += 8) {
-      const [code, operand] = [program.readUInt16LE(at), program.readUInt32LE(at + 4)];
-      if (code === 0x06)
-        return { 0x7fff0000: 'allow', 0x80000000: 'kill', 0x50001: 'EPERM', 0x50026: 'ENOSYS' }[operand];
-      if (code === 0x15) at += 8 * program[at + (accumulator === operand ? 2 : 3)];
-      else accumulator = code === 0x20 ? data(operand) : (accumulator & operand) >>> 0;
-    }
-  }
+  const verdict = (number, args, arch = audit) => interpret(seccompProgram(77, architecture), arch, number, args);
 
   test('allows what Node needs and refuses the rest', () => {
     const THREAD = 0x3d0f00;
@@ -96,6 +98,45 @@ describe.each([
       Array(4).fill('ENOSYS'),
     );
     expect(verdict(calls.read, [], 0x40000003)).toBe('kill');
+  });
+});
+
+describe.each([
+  ['x64', 0xc000003e, 0],
+  ['arm64', 0xc00000b7, 1],
+])("a confined program's filter for %s", (architecture, audit, column) => {
+  const [kill, tgkill, fcntl, openat] = [
+    [62, 129],
+    [234, 131],
+    [72, 25],
+    [257, 56],
+  ];
+  // The last column is the first version of Landlock that needs no help from the filter.
+  test.each([
+    ['kill of another process', kill, [78, 15], 'EPERM', 6],
+    ['kill of every process', kill, [2 ** 32 - 1, 9], 'EPERM', 6],
+    ['tkill', [200, 130], [78, 15], 'EPERM', 6],
+    ['tgkill', tgkill, [78, 78, 15], 'EPERM', 6],
+    ['rt_sigqueueinfo', [129, 138], [78, 15], 'EPERM', 6],
+    ['rt_tgsigqueueinfo', [297, 240], [78, 78, 15], 'EPERM', 6],
+    ['pidfd_send_signal', [424, 424], [3, 15], 'EPERM', 6],
+    ['F_SETOWN', fcntl, [3, 8], 'EPERM', 6],
+    ['F_SETOWN_EX', fcntl, [3, 15], 'EPERM', 6],
+    ['truncate', [76, 45], [], 'EPERM', 3],
+    ['O_TRUNC with O_RDONLY', openat, [0, 0, 0o1000], 'EPERM', 3],
+    ['O_TRUNC with no access', openat, [0, 0, 0o1003], 'EPERM', 3],
+    ['openat2', [437, 437], [], 'ENOSYS', 3],
+    ['socket', [41, 198], [2, 1], 'EPERM', Infinity],
+    ['kill of its own group', kill, [0, 15], 'allow', 1],
+    ['signal 0', kill, [78, 0], 'allow', 1],
+    ['SIGURG', tgkill, [78, 78, 23], 'allow', 1],
+    ['F_SETFL', fcntl, [3, 4], 'allow', 1],
+    ['O_TRUNC with O_WRONLY', openat, [0, 0, 0o1101], 'allow', 1],
+  ])('decides on %s by the version of Landlock', (_what, numbers, args, verdict, since) => {
+    const versions = [1, 2, 3, 4, 5, 6, 7];
+    const under = (abi) => interpret(programFilter(abi, architecture), audit, numbers[column], args);
+    expect(versions.map(under)).toEqual(versions.map((abi) => (abi < since ? verdict : 'allow')));
+    expect(under(undefined)).toBe('allow');
   });
 });
 

@@ -56,11 +56,21 @@ function standInForNames(): Map<string, string> {
   return names;
 }
 
-function askRelay(line: string, done: (answer: string) => void): void {
-  let answer = '';
+/** The relay holds its offer until this socket closes, after `done` has run. Gives a function that withdraws the question. */
+function askRelay(line: string, done: (answer: string) => void): () => void {
   const socket = require('net').connect(RELAY_PORT, '127.0.0.1');
-  socket.on('data', (chunk) => (answer += String(chunk))).on('error', () => {});
-  socket.on('close', () => done(answer.trim())).write(`${line}\n`);
+  const withdraw = (): void => void socket.removeAllListeners('data').removeAllListeners('close').destroy();
+  function finish(answer: string): void {
+    try {
+      done(answer.trim());
+    } finally {
+      withdraw();
+    }
+  }
+  let answer = '';
+  socket.on('data', (chunk) => (answer += String(chunk)).endsWith('\n') && finish(answer)).on('error', () => {});
+  socket.on('close', () => finish('')).write(`${line}\n`);
+  return withdraw;
 }
 
 interface ConnectRequest {
@@ -76,18 +86,25 @@ function routeConnections({ reachesLoopback, watchesPorts }: NonNullable<Preload
   const { connect } = TCP.prototype;
   const errno = require('os').constants.errno as Record<string, number | undefined>;
   const EAI_NONAME = 3008;
+  // Connecting a closed handle aborts Node, and an open question would keep it from exiting.
+  const questions = new WeakMap<object, () => void>();
+  wrap(TCP.prototype, 'close', (original, handle, args) => {
+    questions.get(handle as object)?.();
+    return original.apply(handle, args);
+  });
   for (const method of ['connect', 'connect6']) {
     wrap(TCP.prototype, method, (original, handle, args) => {
       const [request, address, port] = args as [ConnectRequest, string, number];
       if (isLoopback(address) && (!reachesLoopback || port === RELAY_PORT || port === PROXY_PORT))
         return original.apply(handle, args);
       const host = names.get(address) ?? { '0.0.0.0': '127.0.0.1', '::': '::1' }[address] ?? address;
-      askRelay(`connect ${host} ${port}`, (answer) => {
+      const withdraw = askRelay(`connect ${host} ${port}`, (answer) => {
         const failure = /^\d+$/.test(answer)
           ? (connect.call(handle, request, '127.0.0.1', Number(answer)) as number)
           : -(errno[answer] ?? (/NOTFOUND|EAI/.test(answer) ? EAI_NONAME : errno.ECONNREFUSED!));
         if (failure) Object.assign(request, { address: host }).oncomplete(failure, handle, request, false, false);
       });
+      questions.set(handle as object, withdraw);
       return 0;
     });
   }

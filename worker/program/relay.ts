@@ -6,6 +6,8 @@ import { readFileSync } from 'node:fs';
 import { createServer as createHttpServer, request, type IncomingMessage, type ServerResponse } from 'node:http';
 import { connect, createServer, isIP, type AddressInfo, type NetConnectOpts, type Server, type Socket } from 'node:net';
 import { createInterface } from 'node:readline';
+import { finished } from 'node:stream/promises';
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import { errorCode } from '../../src/common/error-fields.js';
 import { PROXY_PORT, RELAY_PORT, type RelaySetup } from '../../src/common/program-setup.js';
 import { firstLine, splice } from '../../src/common/tunnel.js';
@@ -13,6 +15,7 @@ import { firstLine, splice } from '../../src/common/tunnel.js';
 const setup = JSON.parse(process.argv[2]) as RelaySetup;
 const LOOPBACK = ['127.0.0.1', '::1'];
 const SCAN_MS = 100;
+const HANDOVER_MS = 100;
 const TCP_LISTEN = '0A';
 const ignore = (): void => {};
 
@@ -108,7 +111,12 @@ async function servePreload(socket: Socket): Promise<void> {
     const upstream = await reach(host, Number(port));
     const handover = tcpServer(async (caller) => (handover.close(), splice(caller, upstream)));
     upstream.on('close', () => handover.close());
-    socket.end(`${await listen(handover, 0)}\n`);
+    socket.write(`${await listen(handover, 0)}\n`);
+    await finished(socket.resume(), { writable: false }).catch(ignore);
+    socket.destroy();
+    // The caller has connected by now, or has given up. Left open, the connection would count against the gateway's limit.
+    await delay(HANDOVER_MS).then(() => nextTurn());
+    if (handover.listening) upstream.destroy();
   } catch (error) {
     socket.end(`${errorCode(error)}\n`);
   }

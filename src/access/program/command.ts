@@ -14,11 +14,26 @@ const SYSTEM_PATH = ['/usr/local/bin', '/usr/bin', '/bin'];
 
 const hostPath = (): string[] => (process.env.PATH ?? '').split(delimiter).filter((dir) => isAbsolute(dir));
 
-/** The project's bins lead, as under `npm run`. Then `node` is the one that runs the host. With no view, all is seen. */
+/**
+ * The project's bins lead, as under `npm run`. The host's order follows, so that an activated environment keeps its
+ * place, but `node` is the one that runs the host. With no view, all is seen.
+ */
 export function searchPath(cwd: string, nodePath: string, view: FileView | undefined): string[] {
   const isSeen = (dir: string): boolean => !view || view.shows(new Root(dir).real);
   const bins = searchFolders(cwd).map((dir) => join(dir, '.bin'));
-  return [...new Set([...bins.filter(isSeen), dirname(nodePath), ...[...hostPath(), ...SYSTEM_PATH].filter(isSeen)])];
+  const nodeDir = dirname(nodePath);
+  const dirs = [...hostPath(), ...SYSTEM_PATH, nodeDir].filter((dir) => dir === nodeDir || isSeen(dir));
+  const firstNode = dirs.findIndex((dir) => dir === nodeDir || isFile(join(dir, basename(nodePath)), constants.X_OK));
+  return [...new Set([...bins.filter(isSeen), ...dirs.toSpliced(firstNode, 0, nodeDir)])];
+}
+
+/** What the host's PATH gives for a command, if the program cannot see that. */
+export function unseenOnPath(command: string, view: FileView): string | undefined {
+  const file = hostPath()
+    .map((dir) => join(dir, command))
+    .find((each) => isFile(each, constants.X_OK));
+  const real = file && new Root(file).real;
+  return real && !view.shows(real) ? real : undefined;
 }
 
 function isFile(path: string, mode: number): boolean {

@@ -1,8 +1,10 @@
 // A mount can protect only what exists. So after a program that could write, what it planted for other tools is disarmed.
 import { chmodSync, existsSync, lstatSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { errorMessage } from '../../common/error-fields.js';
 import type { FileView } from '../../common/file-view.js';
 import { isDotted } from '../../common/path-segments.js';
+import { InterpError } from '../../errors.js';
 import { isToolSetting } from '../project/names.js';
 import { byProject, scan, type Finding } from '../project/scan.js';
 
@@ -34,10 +36,25 @@ export class PlantedFiles {
     this.#before = new Set(findings.map(fingerprint));
   }
 
-  /** Renames them, so that nothing is lost, and gives their old and new paths. Call it when no process is left. */
-  *quarantine(): Generator<void, [from: string, to: string][]> {
-    const moved: [string, string][] = [];
-    for (const finding of yield* scan(this.#root, byProject(this.#root))) {
+  /** Renames them, so that nothing is lost. Call it when no process is left. */
+  *quarantine(onMoved: (from: string, to: string) => void): Generator<void, void> {
+    const findings: Finding[] = [];
+    try {
+      yield* scan(this.#root, byProject(this.#root), undefined, findings);
+    } catch (error) {
+      throw new InterpError(
+        'ERR_CONFINEMENT',
+        `the program may have left settings for other tools, so check the project's dotfiles: ${errorMessage(error)}`,
+        { cause: error },
+      );
+    } finally {
+      // A program that makes the search fail must not keep what was found by then.
+      yield* this.#moveAside(findings, onMoved);
+    }
+  }
+
+  *#moveAside(findings: Finding[], onMoved: (from: string, to: string) => void): Generator<void, void> {
+    for (const finding of findings) {
       const { path } = finding;
       yield;
       // If a rule names it, the host wanted it written. Where the program could not write, it is someone else's.
@@ -49,9 +66,8 @@ export class PlantedFiles {
         `.${basename(path).replace(/^\./, '').slice(0, 50)}.${crypto.randomUUID().slice(0, 8)}${ENDING}`,
       );
       renameUnlocking(path, aside);
-      moved.push([path, aside]);
+      onMoved(path, aside);
     }
-    return moved;
   }
 }
 

@@ -1,15 +1,15 @@
 // Decides which files a confined program sees: the system's, the project's, and its policy's folders.
-import { existsSync, lstatSync, mkdirSync, rmdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { errorCode } from '../../common/error-fields.js';
 import { FileView } from '../../common/file-view.js';
 import { segmentsWithin } from '../../common/path-segments.js';
-import { InterpError, invalidOption } from '../../errors.js';
+import { InterpError } from '../../errors.js';
 import { Root } from '../paths/walk.js';
 import { CACHE_FOLDERS, USUAL_CACHE_FOLDERS } from '../project/lists.js';
 import { isSecret, readsAsEmpty } from '../project/names.js';
 import { byDotfiles, byProject, scan, type Finding } from '../project/scan.js';
 import { refusePlantedLink, type FolderRule } from './folder-rules.js';
+import { MadePaths } from './made-paths.js';
 import { keepLink, showForReading, showSystem } from './system-files.js';
 
 export interface Project {
@@ -32,7 +32,6 @@ export interface Wanted {
 const MAX_ENTRIES = 2000;
 /** In a workspace with more packages, cache folders are made only around the working folder. */
 const MAX_CACHE_PLACES = 64;
-const FILE_NAME = /.\.[a-z]\w{0,7}$/i;
 
 const isInside = (dir: string, path: string): boolean => !!segmentsWithin(dir, path);
 const isFolder = (path: string): boolean => !!lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
@@ -41,14 +40,14 @@ export class ProgramFiles {
   readonly view = new FileView();
   /** All in the project that is not plainly open, whether or not a rule then opened it. */
   findings: Finding[] = [];
+  readonly made = new MadePaths();
   readonly #wanted: Wanted;
-  readonly #made: string[] = [];
 
   constructor(wanted: Wanted) {
     this.#wanted = wanted;
   }
 
-  /** Yields often. It makes the folders to write that do not exist yet; `tidy` takes back those that stay empty. */
+  /** Yields often. It makes the paths to write that do not exist yet, so release `made` afterwards. */
   *decide(): Generator<void, void> {
     const { project, rules, nodeFiles, programs, sockets } = this.#wanted;
     const { view } = this;
@@ -93,7 +92,11 @@ export class ProgramFiles {
   *#applyRule(rule: FolderRule): Generator<void, void> {
     const { view } = this;
     const { real: path } = rule;
-    if (!existsSync(path) && !(rule.writes && this.#make(path))) return;
+    this.made.share(path);
+    if (!existsSync(path)) {
+      if (!rule.writes) return;
+      this.made.make(path);
+    }
     const around = view.at(path);
     const stats = statSync(path);
     if (stats.isSocket())
@@ -125,19 +128,6 @@ export class ProgramFiles {
 
   #isReadByRule(path: string): boolean {
     return this.#wanted.rules.some(({ reads, real }) => reads && real === path);
-  }
-
-  #make(path: string): boolean {
-    try {
-      const first = mkdirSync(dirname(path), { recursive: true });
-      if (first) for (let dir = dirname(path); dir.length >= first.length; dir = dirname(dir)) this.#made.push(dir);
-      if (FILE_NAME.test(basename(path)) || readsAsEmpty(basename(path))) writeFileSync(path, '', { flag: 'wx' });
-      else mkdirSync(path);
-      this.#made.push(path);
-      return true;
-    } catch (error) {
-      throw invalidOption(`policy.fs: cannot make ${path} (${errorCode(error)}); make it yourself, or name another`);
-    }
   }
 
   /** A secret may be a symlink to a file with a plain name, or have a hard link with one. */
@@ -180,16 +170,6 @@ export class ProgramFiles {
       }
     }
   }
-
-  tidy(): void {
-    for (const path of this.#made.sort((a, b) => b.length - a.length)) {
-      ignoringErrors(() => {
-        const stats = lstatSync(path);
-        if (stats.isDirectory()) rmdirSync(path);
-        else if (stats.size === 0) rmSync(path);
-      });
-    }
-  }
 }
 
 const pathOf = (step: Finding | FolderRule): string => ('real' in step ? step.real : step.path);
@@ -198,6 +178,6 @@ function ignoringErrors(act: () => unknown): void {
   try {
     act();
   } catch {
-    // It is there already, it is not empty, or the disk is read-only.
+    // It is there already, or the disk is read-only.
   }
 }

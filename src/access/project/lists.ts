@@ -24,8 +24,12 @@ export const OUTPUT = words(`
   .angular .astro .cache .contentlayer .docusaurus .eslintcache .expo .generated .next .nitro .nuxt .nx .nyc_output
   .output .parcel-cache .react-router .rollup.cache .rpt2_cache .sass-cache .source .stylelintcache .svelte-kit .swc
   .tanstack .temp .tmp .tsbuildinfo .tshy .tshy-build .tsup .turbo .vinxi .vite .vite-temp .wireit .wxt
+  .coverage .mypy_cache .pytest_cache .ruff_cache
   .DS_Store .gitkeep .keep .htaccess .nojekyll .well-known .client .server
 `);
+
+/** Those of them that are files, and that a rule may name before they exist. */
+export const OUTPUT_FILES = words('.coverage .eslintcache .stylelintcache .tsbuildinfo');
 
 /** May be read, and never changed: other tools run what these hold, unconfined. */
 export const RUN_BY_OTHERS = words(`

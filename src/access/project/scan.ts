@@ -45,8 +45,12 @@ export function byProject(root: string): Judge {
 }
 
 /** Lists all that is not plainly open, and yields often. Installed packages are public, so only their top is searched. */
-export function* scan(root: string, judge: Judge, onFile?: (path: string) => void): Generator<void, Finding[]> {
-  const findings: Finding[] = [];
+export function* scan(
+  root: string,
+  judge: Judge,
+  onFile?: (path: string) => void,
+  findings: Finding[] = [],
+): Generator<void, Finding[]> {
   const pending = [{ dir: root, holdsPackages: false }];
   let count = 0;
   for (let next; (next = pending.pop());) {

@@ -14,8 +14,8 @@ const READ = Access.execute | Access.readFile | Access.readDir;
 const MAKE_DEVICES = (1 << 6) | (1 << 11);
 const WRITE = 0xffff & ~MAKE_DEVICES;
 const DEVICES = ['null', 'zero', 'full', 'random', 'urandom'].map((name) => `/dev/${name}`);
-/** Programs look their user up, and no file can be put in the place of these. */
-const ACCOUNTS = ['/etc/passwd', '/etc/group', '/etc/nsswitch.conf'];
+/** Programs look up their user and `localhost`, and no file can be put in the place of these. */
+const NAME_FILES = ['/etc/passwd', '/etc/group', '/etc/hosts', '/etc/nsswitch.conf'];
 const MAX_GRANTS = 50_000;
 
 export const NEEDS_BUBBLEWRAP = 'install bubblewrap and allow user namespaces';
@@ -75,7 +75,7 @@ export function underLandlock(abi: number, { view, scratch, given, homeLinks }: 
     ...pathRules(view),
     ...[home, tmp, notes, ...DEVICES].map((path) => ({ path, access: WRITE })),
     // Node reads its own memory use there. Landlock itself closes other processes' environment, memory and files.
-    ...['/proc', ...ACCOUNTS, ...given.map((name) => scratch.path(name))].map((path) => ({ path, access: READ })),
+    ...['/proc', ...NAME_FILES, ...given.map((name) => scratch.path(name))].map((path) => ({ path, access: READ })),
   ]);
   return {
     os: 'landlock',

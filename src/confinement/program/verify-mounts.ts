@@ -1,6 +1,6 @@
 // bubblewrap mounts by path. Another program with write access could swap a folder for a symlink just as it does, and
 // have any folder of the machine mounted. So the mounts are checked before the program runs.
-import { closeSync, fstatSync, openSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, lstatSync, openSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import type { FileView } from '../../common/file-view.js';
 import { InterpError } from '../../errors.js';
 import { throwIfShortage } from '../../system/shortage.js';
@@ -35,5 +35,16 @@ export function verifyMounts(pid: number, view: FileView): void {
   for (const { path, access } of view.entries) {
     if (REPLACED.includes(path) || (mounted.has(path) && (access === 'none' || isSameInside(pid, path)))) continue;
     throw new InterpError('ERR_CONFINEMENT', `${path} changed while the program's sandbox was being made; try again`);
+  }
+}
+
+/** Whether the sandbox shows the host's file itself. Watching its inode would not do: a new file often gets the old number. */
+export function isUncovered(pid: number, path: string): boolean {
+  try {
+    const [outside, inside] = [path, `/proc/${pid}/root${path}`].map((each) => lstatSync(each, { bigint: true }));
+    return outside.dev === inside.dev && outside.ino === inside.ino;
+  } catch {
+    // The file is gone, or the sandbox is.
+    return false;
   }
 }

@@ -7,6 +7,7 @@ import { Root } from '../../../access/paths/walk.js';
 import { Refusal } from '../../../access/refusal.js';
 import type { FileView } from '../../../common/file-view.js';
 import { segmentsWithin } from '../../../common/path-segments.js';
+import { NEEDS_BUBBLEWRAP } from '../../../confinement/program/grants.js';
 import { admitHost } from '../../network/dial.js';
 
 export interface Surroundings {
@@ -14,7 +15,7 @@ export interface Surroundings {
   cwd: string;
   project: string | undefined;
   authority: Authority;
-  hasSockets: boolean;
+  isLandlockAlone: boolean;
 }
 
 const MAX_HINTS = 5;
@@ -35,6 +36,15 @@ function exists(path: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** What no rule could allow there. */
+function landlockHint(line: string): string | undefined {
+  if (/(listen|connect) EPERM/.test(line) || UNREACHED.some((pattern) => pattern.test(line)))
+    return `under Landlock alone a program has no sockets, not even on loopback; ${NEEDS_BUBBLEWRAP}`;
+  return /EPERM.*, l?(chmod|chown|utime)/.test(line)
+    ? `under Landlock alone a program cannot change a file's mode, owner or times; ${NEEDS_BUBBLEWRAP}`
+    : undefined;
 }
 
 function networkHint(line: string, { authority }: Surroundings): string | undefined {
@@ -95,9 +105,8 @@ export function hintsFor(lines: string[], surroundings: Surroundings): string[] 
     const line = coloured.replace(/\x1b\[[\d;]*m/g, '');
     // Node prints an error's fields after its message.
     if (/^\s*(code|errno):/.test(line)) return [];
-    if (!surroundings.hasSockets && /(listen|connect) EPERM/.test(line))
-      return 'under Landlock alone a program has no sockets, not even on loopback; install bubblewrap and allow user namespaces';
-    return networkHint(line, surroundings) ?? fileHint(line, surroundings) ?? [];
+    const limit = surroundings.isLandlockAlone ? landlockHint(line) : undefined;
+    return limit ?? networkHint(line, surroundings) ?? fileHint(line, surroundings) ?? [];
   });
   return [...new Set(hints)].slice(0, MAX_HINTS);
 }

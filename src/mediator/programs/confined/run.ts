@@ -1,9 +1,6 @@
 // One confined program from its start to its end, under its limits.
-import { lstatSync } from 'node:fs';
-import { basename } from 'node:path';
 import { PassThrough, pipeline } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { isSecret } from '../../../access/project/names.js';
 import { now } from '../../../common/clock.js';
 import { errorMessage } from '../../../common/error-fields.js';
 import { startTimer } from '../../../common/timer.js';
@@ -21,8 +18,6 @@ const SAMPLE_MS = process.platform === 'linux' ? 50 : 250;
 /** A tree that cannot be measured for this long is ended, rather than left without limits. */
 const BLIND_MS = 5000;
 
-const inodeOf = (path: string): bigint | undefined => lstatSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
-
 export class ConfinedRun {
   /** These exist before the process does. With `stdio: 'inherit'` they carry nothing. */
   readonly stdin = new PassThrough().on('error', () => {});
@@ -36,7 +31,6 @@ export class ConfinedRun {
   readonly #over = new AbortController();
   #meter: TreeMeter | undefined;
   #sampling: Promise<Usage> | undefined;
-  #secrets: [path: string, inode: bigint | undefined][] = [];
   #peakMemoryBytes = 0;
   #cpuMs = 0;
   #failure: unknown;
@@ -57,8 +51,6 @@ export class ConfinedRun {
 
   #attach({ streams }: TreeRoot): void {
     if (this.#failure) throw this.#failure;
-    const closed = this.#launch.files?.view.entries.filter(({ access }) => access === 'none') ?? [];
-    this.#secrets = closed.filter(({ path }) => isSecret(basename(path))).map(({ path }) => [path, inodeOf(path)]);
     if (!streams) return;
     this.stdin.pipe(streams.stdin.on('error', () => this.stdin.resume()));
     pipeline(streams.stdout, this.stdout, () => {});
@@ -150,14 +142,11 @@ export class ConfinedRun {
         'ERR_LIMIT_CPU',
         `the program used more than ${limits.cpuMs} ms of CPU time; raise limits.cpuMs if it needs more`,
       );
-    // Editors save by replacing a file, and a mount stays with the old one.
-    const replaced =
-      this.#launch.memoryFolders.length > 0 &&
-      this.#secrets.find(([path, inode]) => (inodeOf(path) ?? inode) !== inode);
+    const replaced = this.#launch.uncoveredSecret();
     return replaced
       ? new InterpError(
           'ERR_CONFINEMENT',
-          `${replaced[0]} was replaced while the program ran, and would no longer be closed; start it again`,
+          `${replaced} was replaced while the program ran, and would no longer be closed; start it again`,
         )
       : undefined;
   }

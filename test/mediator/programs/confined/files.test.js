@@ -1,4 +1,4 @@
-import { existsSync, linkSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, linkSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -168,13 +168,54 @@ describe.runIf(hasBubblewrap() && hasLandlock())('a confined program', () => {
     expect((await writing('lib')).exitCode).toBe(0);
   });
 
-  test('is ended when an editor replaces a closed file, which lifts its mount', async () => {
+  test.each([
+    [
+      'renames a new file over',
+      '.env',
+      (path) => (writeFileSync(`${path}~`, 'SECRET=2'), renameSync(`${path}~`, path)),
+    ],
+    ['removes and writes', '.env', (path) => (rmSync(path), writeFileSync(path, 'SECRET=2'))],
+    ['removes and writes', 'config/production.txt', (path) => (rmSync(path), writeFileSync(path, 'SECRET=2'))],
+  ])('is ended when an editor %s %s, which lifts its mount', async (_how, name, save) => {
     const cwd = project();
-    const program = supervise().exec('sh', ['-c', 'echo; sleep 30'], { cwd });
+    const program = supervise().exec('sh', ['-c', 'echo; sleep 5'], { cwd });
     await new Promise((resolve) => program.stdout.once('data', resolve));
-    writeFileSync(join(cwd, 'new'), 'SECRET=2');
-    renameSync(join(cwd, 'new'), join(cwd, '.env'));
-    expect(await codeOf(program)).toBe('ERR_CONFINEMENT');
+    writeFileSync(join(cwd, name), 'SECRET=in place');
+    await program.usage();
+    save(join(cwd, name));
+    expect((await failure(program)).message).toContain(`${name} was replaced`);
+  });
+
+  test('cannot keep what it planted by making the project too deep to search', async () => {
+    const cwd = folder();
+    const script = `echo x > .envrc; perl -e 'mkdir "d" x 200 and chdir "d" x 200 for 1 .. 22'`;
+    const error = await failure(supervise().exec('sh', ['-c', script], { cwd, project: 'readwrite' }));
+    await plainly(cwd, 'rm -r ddd*');
+    expect(error.message).toMatch(/check the project's dotfiles.*too deep/);
+    expect(readdirSync(cwd)).toEqual([expect.stringMatching(/quarantined$/)]);
+  });
+
+  test('keeps a path that was made for it while another program ends', async () => {
+    const [cwd, supervisor] = [folder(), supervise()];
+    const fs = ['out/dist', 'unused', 'tsconfig.tsbuildinfo', '.eslintcache'].map((dir) => ({
+      dir,
+      access: 'readwrite',
+    }));
+    const exec = (script) => supervisor.exec('sh', ['-c', `read _; ${script}`], { cwd, policy: { fs } });
+    const programs = [exec('true'), exec('echo | tee out/dist/a tsconfig.tsbuildinfo .eslintcache')];
+    await Promise.all(programs.map((program) => program.usage()));
+    for (const program of programs) {
+      program.stdin.end('\n');
+      expect(await program).toMatchObject({ exitCode: 0 });
+    }
+    expect(readdirSync(cwd)).toEqual(['.eslintcache', 'out', 'tsconfig.tsbuildinfo']);
+  });
+
+  test('under Landlock alone can look up localhost, and is told what no flag allows', async () => {
+    const code = 'dns.lookup("localhost", (error) => { console.log(error); fs.chmodSync("src", 0o700) })';
+    const { stdout, stderr } = await execCli(project(), [], ['node', '-e', code], { place: PLACES.landlock });
+    expect(stdout).toBe('null');
+    expect(stderr).toMatch(/cannot change a file's mode.*install bubblewrap/);
   });
 
   test('gets the rules that a mount can hold, and an error for the others', async () => {

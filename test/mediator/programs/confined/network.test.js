@@ -100,6 +100,22 @@ describe.runIf(hasBubblewrap())("a confined program's network", () => {
     expect(stdout).toBe('EADDRINUSE\n');
   });
 
+  test('closes a connection that the program gave up before it stood', async () => {
+    const server = echoing('listed');
+    const port = await listening(server);
+    const closed = once(server, 'connection').then(([socket]) => once(socket, 'close'));
+    // Node gives the first address up while its thread is held, and the second is refused.
+    const code = `const lookup = (_name, _options, done) => done(null, ['127.0.0.1', '127.0.0.9'].map((address) => ({ address, family: 4 })));
+      net.connect({ host: 'two', port: ${port}, lookup, autoSelectFamilyAttemptTimeout: 10 }).on('error', () => console.log('failed'));
+      setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30));
+      process.stdin.resume()`;
+    const policy = { connect: [{ host: '127.0.0.1', ports: [port] }] };
+    const program = supervise().exec('node', ['-e', code], { cwd: folder(), policy });
+    await closed;
+    program.stdin.end();
+    expect(await program).toMatchObject({ exitCode: 0, stdout: 'failed\n', stderr: '' });
+  });
+
   test('takes nonsense on its gateway without harm', async () => {
     const port = await listening(echoing('listed'));
     const code = `for (const line of ['x'.repeat(1e6), 'connect \\0 1\\n', 'accept 1\\n', 'listen ${port}\\n', 'connect 127.0.0.1 99999\\n', ''])
