@@ -13,7 +13,7 @@ const MAY_IMPORT = {
   'src/cli/doctor.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/cli/mkindex.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/adapters/': PUBLIC,
-  'src/index.ts': ['src/supervisor/', 'src/access/', ...BASE],
+  'src/index.ts': ['src/supervisor/', 'src/mediator/', 'src/access/', ...BASE],
   'src/internal.ts': ['src/mediator/', 'src/process/'],
   'src/supervisor/': ['src/mediator/', 'src/process/', ...BELOW_MEDIATOR],
   'src/mediator/': BELOW_MEDIATOR,

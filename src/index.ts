@@ -1,7 +1,9 @@
 export type { Policy } from './access/policy/types.js';
 export { GuestError, InterpError } from './errors.js';
+export { lend } from './mediator/lent/lend.js';
 export { Interp } from './supervisor/interp.js';
 export { Pool } from './supervisor/pool.js';
+export type { Remote } from './supervisor/remote.js';
 export { Supervisor } from './supervisor/supervisor.js';
 export type {
   CallOptions,
@@ -11,6 +13,5 @@ export type {
   LogEntry,
   PoolOptions,
   Program,
-  Remote,
   SupervisorOptions,
 } from './supervisor/types.js';

@@ -4,7 +4,7 @@ import { basename, relative, resolve } from 'node:path';
 import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
-  index: { entry: 'src/index.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor'] },
+  index: { entry: 'src/index.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor', 'lend'] },
   rollup: { entry: 'src/adapters/rollup/index.ts', names: ['sandboxed'] },
   esbuild: { entry: 'src/adapters/esbuild/index.ts', names: ['sandboxed'] },
 };

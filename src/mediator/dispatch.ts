@@ -63,7 +63,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
 
   // What the host lent.
   alias: { takes: [name, values], handle: alias.alias },
-  invoke: { takes: [integer, values], handle: alias.invoke },
+  invoke: { takes: [integer, values, optional(oneOf('new', 'method', 'get')), optional(name)], handle: alias.invoke },
   readShared: { takes: [name], handle: alias.readShared },
   writeShared: { takes: [name, values], handle: alias.writeShared },
   channelMode: { takes: [name], handle: channel.channelMode },

@@ -4,7 +4,7 @@ import type { Grants } from '../access/grants.js';
 import type { Resolver } from '../access/resolver/resolver.js';
 import { keepHiddenClass } from '../wire/hidden-classes.js';
 import type { Commander } from '../wire/commands.js';
-import type { Callable } from '../wire/handles.js';
+import type { Lent } from '../wire/handles.js';
 import type { Aliases } from './lent/alias-table.js';
 import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
@@ -45,7 +45,7 @@ export interface Guest extends Commander {
 
   log(level: LogLevel, message: string): void;
   /** Throws if the guest was never given this handle. */
-  lentFunction(handle: number): { fn: Callable; holder: object | undefined };
+  lentAt(handle: number): Lent;
   /** Milliseconds left to the call that has the most, or the limit if there is none. */
   timeLeft(): number;
   exit(code: number): void;

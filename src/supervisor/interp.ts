@@ -16,6 +16,7 @@ import {
   checkImportOptions,
   checkInterpOptions,
 } from './options.js';
+import type { Given, Remote } from './remote.js';
 import { planForHost } from './session/plan.js';
 import { reconfigure } from './session/reconfigure.js';
 import { Session } from './session/session.js';
@@ -28,7 +29,6 @@ import type {
   HostFunction,
   InterpOptions,
   Output,
-  Remote,
   Usage,
 } from './types.js';
 
@@ -109,14 +109,14 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   }
 
   /** A package, a token path or a granted real path. With `argv`, it is run as the main program. */
-  async import<T = any>(specifier: string, options: CallOptions & { argv?: string[] } = {}): Promise<Remote<T>> {
+  async import<T = any>(specifier: string, options: CallOptions & { argv?: string[] } = {}): Promise<Remote<Given<T>>> {
     const { argv, ...call } = checkImportOptions(options, '');
     this.#live.base.requireReady();
     return this.#session.run(
       'import',
       [guestSpecifier(this.#session, check.path(specifier, 'specifier')), argv],
       call,
-    ) as Promise<Remote<T>>;
+    ) as Promise<Remote<Given<T>>>;
   }
 
   /** @internal Loads a pool's module. Its exports stay in the guest. */

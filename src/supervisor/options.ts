@@ -85,6 +85,7 @@ const INTERP = {
   deny: check.listOf(check.text),
   limits: checkLimits,
   policy: checkPolicy,
+  toJSON: check.boolean,
 };
 export const checkInterpOptions = check.objectOf<InterpOptions>(INTERP);
 

@@ -87,6 +87,8 @@ export interface InterpOptions extends BaseOptions {
   deny?: string[];
   limits?: Limits;
   policy?: Policy;
+  /** For a host that stores JSON: a guest's object with a `toJSON` method crosses as what that gives. Default false. */
+  toJSON?: boolean;
 }
 
 export interface CallOptions {
@@ -171,17 +173,3 @@ export interface Program extends Promise<ProgramResult> {
   kill(signal?: NodeJS.Signals): void;
   usage(): Promise<Usage>;
 }
-
-type Copied =
-  Date | RegExp | Error | ArrayBuffer | ArrayBufferView | Map<unknown, unknown> | Set<unknown> | AsyncIterable<unknown>;
-
-/** A guest's value as the host has it: every function is async. */
-export type Remote<T> = 0 extends 1 & T
-  ? T
-  : T extends (...args: infer Args) => infer Result
-    ? ((...args: Args) => Promise<Remote<Awaited<Result>>>) & { [Key in keyof T]: Remote<T[Key]> }
-    : T extends Copied
-      ? T
-      : T extends Promise<infer Value>
-        ? Promise<Remote<Value>>
-        : { [Key in keyof T]: Remote<T[Key]> };

@@ -1,16 +1,19 @@
-import { Malformed, Tag, VIEW_TYPES, Weight, type Side } from './format.js';
+import { STANDARD_TYPES } from './builtin-classes.js';
+import { Malformed, MAX_PARTS, Tag, VIEW_TYPES, Weight } from './format.js';
 import type { Callable, Handles } from './handles.js';
 import { indexIn, isSparse, storeIndicesByHash } from './index-keys.js';
-import { append, define, getPrototypeOf, getter, stringSlice, uncurry } from './intrinsics.js';
+import { isCalledImplicitly, MAX_METHODS } from './instances.js';
+import { append, define, getPrototypeOf, getter, isArray, stringSlice, uncurry } from './intrinsics.js';
 import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
+import type { Side } from './side.js';
 import { keepHiddenClass } from './hidden-classes.js';
 
 export interface DecodeOptions {
   side: Side;
   limits: WireLimits;
   handles?: Handles;
-  /** Only a module's exports have functions with properties. Elsewhere they would add to a function that the host holds. */
+  /** Only a module's exports may add properties to a function that the host already holds. */
   isExports?: boolean;
   /** The functions in the value are to wait for their results. */
   isSync?: boolean;
@@ -48,6 +51,8 @@ const STEP_WORK = 2048;
 /** Numbers can be chosen to collide in a Map or Set, and each one then takes as long as a pass over the others. */
 const KEY_WORK = 256;
 const BYTES_PER_WORK = 16;
+/** A Request, its signal, and that one's reason. */
+const MAX_NESTED_STANDARD = 4;
 const SHORT_LIST = 16;
 /** V8 turns an object that is given more keys than about this into a hash table. */
 const MOST_FAST_KEYS = 16;
@@ -108,6 +113,8 @@ export class Decoder {
   #blobPosition = 0;
   #itemsLeft: number;
   #workLeft = 0;
+  /** How many standard values are being read, one inside the other. */
+  #inStandard = 0;
 
   constructor({ tokens, blob }: Pick<Message, 'tokens' | 'blob'>, options: DecodeOptions) {
     this.#tokens = tokens;
@@ -192,8 +199,10 @@ export class Decoder {
         return this.#text(tag);
       case Tag.reference:
         return this.#objects[this.#index(this.#objects.length)];
-      case Tag.ownFunction:
-        return this.#handles().lentFunction(this.#index()).fn;
+      case Tag.own:
+        return this.#own();
+      case Tag.lent:
+        return this.#lentView();
       case Tag.function:
         return this.#function(holder);
       default: {
@@ -259,6 +268,10 @@ export class Decoder {
       case Tag.promise:
         this.#weigh(Weight.handle);
         return this.#remember(this.#handles().borrowPromise(this.#index()));
+      case Tag.instance:
+        return this.#instance();
+      case Tag.standard:
+        return this.#standard();
       default:
         this.#expect(Tag.function, Tag.function, false);
         return this.#remember(remoteIterator(this.#read(undefined) as Callable));
@@ -422,7 +435,7 @@ export class Decoder {
     const name = this.#string();
     const message = this.#string();
     const stack = this.#string();
-    const isHost = !this.#options.side.stackOf;
+    const isHost = this.#isHost;
     const Type = ERROR_CLASSES[name] ?? Error;
     const error = this.#remember(isHost ? withoutStack(Type, message) : new Type(message));
     if (error.name !== name) define(error, 'name', name, false);
@@ -431,14 +444,91 @@ export class Decoder {
     return this.#open(error, Filling.errorFields, this.#length());
   }
 
+  get #isHost(): boolean {
+    return !this.#options.side.stackOf;
+  }
+
   #function(holder: object | undefined): Callable {
     this.#weigh(Weight.handle);
-    const fn = this.#handles().borrowFunction(this.#index(), this.#index(), holder, this.#options.isSync === true);
+    // A stream's steps always wait for the event loop.
+    const isSync = this.#options.isSync === true && this.#inStandard === 0;
+    const { proxy, isNew } = this.#handles().borrowFunction(this.#index(), this.#index(), holder, isSync, this.#isHost);
     const count = this.#length();
-    if (count === 0) return fn;
-    if (!this.#options.isExports) throw new Malformed('properties of a function where none belong');
+    if (count === 0) return proxy;
     if (this.#depth > this.#options.limits.depth) throw new Malformed('a value that is nested too deep');
-    return this.#open(fn, Filling.properties, count);
+    // Otherwise a function that the host holds could be made to grow without end.
+    this.#open(isNew || this.#options.isExports ? proxy : {}, Filling.properties, count);
+    return proxy;
+  }
+
+  /** The handle of a guest's instance is below zero. */
+  #instanceId(): number {
+    const id = this.#next();
+    if (typeof id !== 'number' || !(id < 0 && id > -(2 ** 53)) || id % 1 !== 0)
+      throw new Malformed('a handle out of range');
+    return id;
+  }
+
+  #own(): object {
+    const isInstance = !this.#isHost && (this.#tokens[this.#position] as number) < 0;
+    return isInstance ? this.#handles().originals.use(this.#instanceId()) : this.#handles().originalAt(this.#index());
+  }
+
+  #instance(): object {
+    const id = this.#instanceId();
+    const methods: string[] = [];
+    const count = this.#index(MAX_METHODS + 1);
+    this.#weigh(Weight.handle + Weight.method * count);
+    for (let index = 0; index < count; index++) {
+      const name = this.#string();
+      if (!isCalledImplicitly(name)) append(methods, name);
+    }
+    const tag = this.#tokens[this.#position + 1] as number;
+    this.#expect(tag < Tag.firstShape ? Tag.array : tag, tag < Tag.firstShape ? Tag.set : tag, false);
+    const copy = this.#read(undefined) as object;
+    // Defining it would set an array's length by the method's own valueOf.
+    if (isArray(copy) && methods.some((name) => name === 'length' || indexIn(name) >= 0))
+      throw new Malformed('a method in place of an item');
+    if (methods.some((name) => isSparse(indexIn(name), 0))) storeIndicesByHash(copy);
+    this.#handles().borrowInstance(copy, id, methods, this.#options.isSync === true);
+    return copy;
+  }
+
+  #lentView(): object {
+    if (this.#isHost) throw new Malformed('a lent object');
+    const id = this.#index();
+    const identity = this.#index();
+    const isFunction = this.#index() === 1;
+    const members: (string | number)[] = [];
+    for (let count = this.#length(); count > 0; count--) {
+      append<string | number>(members, this.#string());
+      append<string | number>(members, this.#index());
+    }
+    return this.#handles().borrowView(id, identity, isFunction, members);
+  }
+
+  /** It is built at once, so only its last part may be a container, which is filled afterwards. */
+  #standard(): object {
+    const { side, handles } = this.#options;
+    const type = STANDARD_TYPES[this.#index(STANDARD_TYPES.length)];
+    const count = this.#index(MAX_PARTS + 1);
+    this.#weigh((type === 'URL' ? Weight.url : Weight.standard) + Weight.part * count);
+    if (!side.standard || ++this.#inStandard > MAX_NESTED_STANDARD)
+      throw new Malformed('a value that is nested too deep');
+    const slot = this.#objects.length;
+    this.#remember(undefined);
+    const depth = this.#depth;
+    const parts: unknown[] = [];
+    for (let index = 0; index < count; index++) {
+      if (this.#depth !== depth) throw new Malformed('a container among the parts of a value');
+      append(parts, this.#read(undefined));
+    }
+    this.#inStandard--;
+    try {
+      return (this.#objects[slot] = side.standard().build(type, parts, handles));
+    } catch (error) {
+      throw this.#isHost && !(error instanceof Malformed) ? new Malformed(`an impossible ${type}`) : error;
+    }
   }
 }
 

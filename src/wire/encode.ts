@@ -1,7 +1,10 @@
-import { MAX_INLINE_STRING, Tag, Unsendable, VIEW_TYPES, Weight, type Side } from './format.js';
-import type { Callable, Handles, Loan } from './handles.js';
+import { kindOfClass, STANDARD_TYPES, streamTypeOf, type ClassKind, type StandardType } from './builtin-classes.js';
+import { MAX_INLINE_STRING, MAX_PARTS, Tag, Unsendable, VIEW_TYPES, Weight } from './format.js';
+import type { Callable, Handles, LentView, Loan } from './handles.js';
+import { methodsOf } from './instances.js';
 import {
   append,
+  apply,
   charCodeAt,
   getOwnPropertyDescriptor,
   getPrototypeOf,
@@ -17,6 +20,8 @@ import {
   values,
 } from './intrinsics.js';
 import { indexIn } from './index-keys.js';
+import { Member } from './proxies.js';
+import type { Side } from './side.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
 import { keepHiddenClass } from './hidden-classes.js';
 import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
@@ -32,14 +37,22 @@ export interface EncodeOptions {
   wrapped?: boolean;
   /** For a module's exports: what cannot cross becomes undefined, and functions keep their properties. */
   exports?: { self: object };
+  /** For the guest: the depth of the results, arguments or exports, where instances keep their methods. */
+  valueDepth?: number;
+  /** The value is what the host made with `new`. It gets a handle, and what cannot cross in it becomes undefined. */
+  isConstructed?: boolean;
+  /** From `valueDepth` down, an object with a `toJSON` method crosses as what that gives. */
+  toJSON?: boolean;
 }
 
 export function encode(kind: number, id: number, name: string, value: unknown, options: EncodeOptions): Encoded {
   const encoder = new Encoder([kind, id, name], options);
+  const mark = options.handles?.mark;
   try {
     encoder.write(value, 0, undefined);
   } catch (error) {
     if (encoder.loans) options.handles!.takeBack(encoder.loans);
+    options.handles?.takeBackNotices(mark!);
     throw error;
   }
   if (encoder.loans) options.handles!.commit(encoder.loans);
@@ -73,6 +86,7 @@ const UNBOX = {
   'boxed BigInt': uncurry(BigInt.prototype.valueOf),
 };
 const objectPrototype = Object.prototype;
+const arrayPrototype = Array.prototype;
 const { stringify } = JSON;
 const { ceil } = Math;
 const asyncIterator: typeof Symbol.asyncIterator = Symbol.asyncIterator;
@@ -102,6 +116,9 @@ class Encoder implements Encoded {
   readonly #path: (string | number)[] = [];
   #seen: SafeMap<object, number> | undefined;
   #shapes: SafeMap<string, Shape[]> | undefined;
+  #classes: SafeMap<object | null, ClassKind | undefined> | undefined;
+  /** How many functions' properties are being written. */
+  #inFunction = 0;
   #objects = 0;
   #shapeCount = 0;
   #itemsLeft: number;
@@ -114,7 +131,7 @@ class Encoder implements Encoded {
     this.#options = options;
     this.#itemsLeft = options.limits.items;
     this.#bytesLeft = options.limits.messageBytes - ENVELOPE_BYTES;
-    this.#lenient = options.exports !== undefined;
+    this.#lenient = options.exports !== undefined || options.isConstructed === true;
   }
 
   write(value: unknown, depth: number, holder: object | undefined): void {
@@ -135,9 +152,11 @@ class Encoder implements Encoded {
       case 'symbol':
         return this.#refuse('a symbol', depth);
       case 'function':
-        return this.#function(value as Callable, depth, holder);
+        return this.#function(value as Callable, depth, holder, true);
       default:
-        return value === null ? this.#tag(Tag.null) : this.#object(value as object, depth);
+        return value === null
+          ? this.#tag(Tag.null)
+          : this.#object(value as object, depth, this.#options.toJSON === true);
     }
   }
 
@@ -213,7 +232,7 @@ class Encoder implements Encoded {
     (this.#seen ??= new SafeMap()).set(value, this.#objects++);
   }
 
-  #object(value: object, depth: number): void {
+  #object(value: object, depth: number, mayConvert: boolean): void {
     const index = this.#seen?.get(value);
     if (index !== undefined) {
       this.#tag(Tag.reference);
@@ -223,9 +242,20 @@ class Encoder implements Encoded {
       if (this.#lenient) return this.#tag(Tag.undefined);
       this.#tooMuch(`is nested more than ${this.#options.limits.depth} deep; flatten it`);
     }
-    if (isArray(value)) return this.#array(value, depth);
-    const brand = getPrototypeOf(value) === objectPrototype ? 'object' : this.#options.side.brandOf(value);
-    if (this.#options.handles && asyncIterator in value) return this.#iterable(value as AsyncIterable<unknown>, depth);
+    const { side, handles, valueDepth } = this.#options;
+    if (handles && this.#handle(value, handles)) return;
+    const prototype = getPrototypeOf(value);
+    const isList = isArray(value);
+    const isPlain = prototype === (isList ? arrayPrototype : objectPrototype);
+    const brand = isPlain || isList ? 'object' : side.brandOf(value);
+    if (mayConvert && depth >= valueDepth! && (brand === 'object' || brand === 'map' || brand === 'set')) {
+      if (!(value instanceof Error) && this.#converted(value, depth)) return;
+    }
+    if (brand === 'object' && !isPlain && !isList && this.#builtin(value, prototype, depth)) return;
+    if (!isList && handles && asyncIterator in value && !(depth === 0 && this.#options.isConstructed))
+      return this.#iterable(value as AsyncIterable<unknown>, depth);
+    if (depth === valueDepth && (!isPlain || this.#options.isConstructed)) this.#instance(value, brand);
+    if (isList) return this.#array(value, depth);
     switch (brand) {
       case 'object':
         if (value instanceof WeakRef) return this.#refuse('a WeakRef', depth);
@@ -258,6 +288,100 @@ class Encoder implements Encoded {
         this.#tag(Tag.boxed);
         return this.write(UNBOX[brand as keyof typeof UNBOX](value), depth, undefined);
     }
+  }
+
+  /** Writes an object or a function that crosses live, and gives whether this is one. */
+  #handle(value: object, handles: Handles): boolean {
+    const own = handles.borrowedId(value);
+    if (own !== undefined) {
+      this.#tag(Tag.own);
+      this.#number(own);
+      return true;
+    }
+    const view = this.#options.side.lentView?.(value, handles);
+    if (view) this.#lentView(view, handles);
+    return view !== undefined;
+  }
+
+  #lentView(view: LentView, handles: Handles): void {
+    this.#tag(Tag.lent);
+    this.#lend(handles.lend(view, undefined));
+    this.#number(handles.identityOf(view));
+    this.#number(typeof view.target === 'function' ? 1 : 0);
+    this.#number(view.members.size);
+    this.#count(view.members.size);
+    view.members.forEach(({ isMethod, isEnumerable }, name) => {
+      this.#string(name);
+      this.#number((isMethod ? Member.method : 0) | (isEnumerable ? Member.enumerable : 0));
+    });
+  }
+
+  #converted(value: object, depth: number): boolean {
+    const { toJSON } = value as { toJSON?: unknown };
+    if (typeof toJSON !== 'function') return false;
+    const key = depth > this.#options.valueDepth! ? `${this.#path[depth - 1]}` : '';
+    const json: unknown = apply(toJSON, value, [key]);
+    if (typeof json === 'object' && json !== null) this.#object(json, depth, false);
+    else this.write(json, depth, undefined);
+    return true;
+  }
+
+  /** Writes or refuses an instance of a built-in class whose state is hidden, and gives whether this is one. */
+  #builtin(value: object, prototype: object | null, depth: number): boolean {
+    const { side, handles } = this.#options;
+    if (!side.builtinClass) return false;
+    const classes = (this.#classes ??= new SafeMap());
+    if (!classes.has(prototype)) classes.set(prototype, kindOfClass(prototype, side.builtinClass));
+    const kind = classes.get(prototype);
+    // Within one realm, as Node's structuredClone has it.
+    if (!handles && kind?.standard !== 'Blob' && kind?.standard !== 'File') return false;
+    const type = kind?.standard ?? (kind && !kind.ifEmpty ? undefined : streamTypeOf(value));
+    if (type) this.#standard(type, value, depth);
+    else if (kind?.refused && (!kind.ifEmpty || (keys(value).length === 0 && !(asyncIterator in value))))
+      this.#refuse(`an instance of ${stringSlice(kind.refused, 0, 80)}`, depth);
+    else return false;
+    return true;
+  }
+
+  #standard(type: StandardType, value: object, depth: number): void {
+    const parts = this.#options.side.standard!().describe(type, value, this.#options.handles);
+    if (typeof parts === 'string') return this.#refuse(parts, depth);
+    if (parts.length > MAX_PARTS) this.#tooMuch(`has a ${type} with more than ${MAX_PARTS / 2} entries; split it`);
+    this.#count((type === 'URL' ? Weight.url : Weight.standard) + Weight.part * parts.length);
+    this.#remember(value);
+    this.#tag(Tag.standard);
+    this.#number(indexOf(STANDARD_TYPES, type));
+    this.#number(parts.length);
+    // A missing part would make the whole a lie. Only an abort's reason is the program's own value.
+    const lenient = this.#lenient;
+    this.#lenient = type === 'AbortSignal';
+    for (let index = 0; index < parts.length; index++) {
+      this.#path[depth] = `<${type}>`;
+      if (typeof parts[index] !== 'function') this.write(parts[index], depth + 1, undefined);
+      else {
+        this.#count(1);
+        this.#function(parts[index] as Callable, depth + 1, undefined, false);
+      }
+    }
+    this.#lenient = lenient;
+  }
+
+  /** Writes what goes before the copy of an instance, if it has methods or must keep its identity. */
+  #instance(value: object, brand: string): void {
+    const { handles, side, isConstructed = false, exports } = this.#options;
+    if (
+      (brand !== 'object' && brand !== 'map' && brand !== 'set') ||
+      value instanceof Error ||
+      value instanceof WeakRef
+    )
+      return;
+    const methods = methodsOf(value);
+    if (methods.length === 0 && !isConstructed) return;
+    this.#tag(Tag.instance);
+    this.#lend({ id: handles!.originals.keep(value, isConstructed || !!exports, handles!.limit, side.memoryUse!()) });
+    this.#count(1 + Weight.method * methods.length);
+    this.#number(methods.length);
+    for (let index = 0; index < methods.length; index++) this.#string(methods[index]);
   }
 
   #regexp(regexp: object): void {
@@ -419,21 +543,27 @@ class Encoder implements Encoded {
     this.#number(loan.id);
   }
 
-  #function(fn: Callable, depth: number, holder: object | undefined): void {
-    const { handles, exports } = this.#options;
+  #function(fn: Callable, depth: number, holder: object | undefined, mayHaveProperties: boolean): void {
+    const { handles, exports, valueDepth, limits } = this.#options;
     if (!handles) return this.#refuse('a function', depth);
-    const own = handles.borrowedId(fn);
-    if (own !== undefined) {
-      this.#tag(Tag.ownFunction);
-      return this.#number(own);
-    }
+    if (this.#handle(fn, handles)) return;
     this.#tag(Tag.function);
-    this.#lend(handles.lendFunction(fn, holder));
+    this.#lend(handles.lend(fn, holder));
     this.#number(handles.identityOf(fn));
-    if (!exports || this.#seen?.has(fn) || depth >= this.#options.limits.depth) return this.#number(0);
+    // Deep in a result they would be paid for at every call, and are seldom wanted.
+    const keepsProperties = mayHaveProperties && (exports || depth === valueDepth || this.#inFunction > 0);
+    if (!keepsProperties || this.#seen?.has(fn) || depth >= limits.depth) return this.#number(0);
     // Only stops a cycle through its properties. It gets no index, as a function is never sent as a reference.
     (this.#seen ??= new SafeMap()).set(fn, -1);
-    this.#properties(fn, dataKeys(fn, true), depth);
+    const names = methodsOf(fn);
+    const own = dataKeys(fn, true);
+    for (let index = 0; index < own.length; index++) if (own[index] !== 'then') append(names, own[index]);
+    const lenient = this.#lenient;
+    this.#lenient = true;
+    this.#inFunction++;
+    this.#properties(fn, names, depth);
+    this.#inFunction--;
+    this.#lenient = lenient;
   }
 
   #iterable(iterable: AsyncIterable<unknown>, depth: number): void {
@@ -446,7 +576,8 @@ class Encoder implements Encoded {
       return { done: !!result.done, value: result.value };
     };
     this.#tag(Tag.asyncIterator);
-    this.write(step, depth, undefined);
+    this.#count(1);
+    this.#function(step, depth, undefined, false);
     this.#options.handles!.whenAbandoned(step, () => iterator && step('return', undefined));
     this.#remember(iterable);
   }

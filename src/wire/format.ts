@@ -35,13 +35,19 @@ export const Tag = {
   error: 17,
   /** Handle, identity, properties. */
   function: 18,
-  /** A function that the receiver lent earlier, sent back to it. */
-  ownFunction: 19,
+  /** The handle of a function or an object that the receiver lent earlier, sent back to it. */
+  own: 19,
   promise: 20,
   /** A function that takes the name of an iterator's method and its argument. */
   asyncIterator: 21,
+  /** From the guest: handle, count, the names of methods, and then the copy. */
+  instance: 22,
+  /** From the host: handle, identity, whether it is a function, count, and that many names with their `Member` bits. */
+  lent: 23,
+  /** Index in STANDARD_TYPES, count, parts. Only the last part may hold other values. */
+  standard: 24,
   /** This tag and all above it: an object with the keys of an earlier one. Values follow. */
-  firstShape: 22,
+  firstShape: 25,
 } as const;
 
 export const VIEW_TYPES = [
@@ -64,6 +70,9 @@ export const VIEW_TYPES = [
 /** Longer strings go in the blob. */
 export const MAX_INLINE_STRING = 1024;
 
+/** A standard value is built in one step, so it may not have more entries than this, such as headers. */
+export const MAX_PARTS = 20_000;
+
 /** What a value counts for against the item limit, in step with what it costs to rebuild. */
 export const Weight = {
   date: 1,
@@ -76,6 +85,11 @@ export const Weight = {
   buffer: 8,
   error: 32,
   handle: 16,
+  method: 4,
+  url: 8,
+  /** Any other standard value, such as a stream or a Response. */
+  standard: 128,
+  part: 4,
 } as const;
 
 export type Brand =
@@ -90,17 +104,6 @@ export type Brand =
   | 'promise'
   | `boxed ${'Number' | 'String' | 'Boolean' | 'BigInt'}`
   | `a ${string}`;
-
-/** What encoding and decoding need from the side that they run on. */
-export interface Side {
-  brandOf(value: object): Brand;
-  utf8Length(text: string): number;
-  readText(bytes: Uint8Array, start: number, end: number, wide: boolean): string;
-  isBuffer(value: object): boolean;
-  makeBuffer(buffer: ArrayBuffer, offset: number, length: number): Uint8Array;
-  /** Undefined on the host, whose errors give up only name, message, code and cause. */
-  stackOf: ((error: Error) => string) | undefined;
-}
 
 /** A value cannot be sent. The sender is at fault, and lives. */
 export class Unsendable {

@@ -1,5 +1,7 @@
 import { Malformed, Unsendable } from './format.js';
-import { append, promiseThen, SafeMap, SafeWeakMap, uncurry } from './intrinsics.js';
+import { Originals } from './instances.js';
+import { append, define, hasOwn, ownKeys, promiseThen, SafeMap, SafeWeakMap, uncurry } from './intrinsics.js';
+import { defineMember, functionProxy, methodProxy, type Binding, type Borrowed } from './proxies.js';
 
 export type Callable = (...args: unknown[]) => unknown;
 
@@ -8,21 +10,18 @@ export interface Loan {
   promise?: Promise<unknown>;
 }
 
-interface LentFunction extends Loan {
-  fn: Callable;
+/** A host object, and what a guest may reach of it. */
+export interface LentView {
+  target: object;
+  members: Map<string, { isMethod: boolean; isEnumerable: boolean }>;
+}
+
+/** A function, with the object that held it; or a view. */
+export interface Lent extends Loan {
+  value: Callable | LentView;
   holder: object | undefined;
   /** How many times it was sent and not yet released. */
   count: number;
-}
-
-/** The other side's function, with one of the objects that held it. Released when collected. */
-interface Binding {
-  id: number;
-}
-
-interface Borrowed {
-  latest: Binding;
-  byHolder?: SafeWeakMap<object, Binding>;
 }
 
 export interface Settler {
@@ -47,25 +46,32 @@ export interface Peer {
 
 const register = uncurry(FinalizationRegistry.prototype.register);
 const deref = uncurry(WeakRef.prototype.deref);
+const { deleteProperty, setPrototypeOf } = Reflect;
+const objectPrototype = Object.prototype;
 
-/** The functions and promises that one side of a pipe has lent to the other, and has borrowed from it. */
+/** The functions, objects and promises that one side of a pipe has lent to the other, and has borrowed from it. */
 export class Handles {
   limit: number;
+  /** In the guest. */
+  readonly originals = new Originals();
   readonly #peer: Peer;
   #lastId = 0;
 
-  readonly #lent = new SafeMap<number, LentFunction>();
-  readonly #lentBy = new SafeWeakMap<
-    Callable,
-    { identity: number; loans: SafeMap<object | undefined, LentFunction> }
-  >();
+  readonly #lent = new SafeMap<number, Lent>();
+  readonly #lentBy = new SafeWeakMap<object, { identity: number; loans: SafeMap<object | undefined, Lent> }>();
   #lentPromises = 0;
-  readonly #finishers = new SafeWeakMap<Callable, () => Promise<unknown> | undefined>();
+  /** For each, how to withdraw it. */
+  readonly #lentNotices = new SafeMap<number, () => void>();
+  readonly #finishers = new SafeWeakMap<object, () => Promise<unknown> | undefined>();
 
-  readonly #proxies = new SafeMap<number, WeakRef<Callable>>();
-  readonly #borrowed = new SafeWeakMap<Callable, Borrowed>();
+  readonly #proxies = new SafeMap<number, WeakRef<object>>();
+  /** What goes back as the original. */
+  readonly #borrowed = new SafeWeakMap<object, Borrowed>();
+  /** In the host: the copies of the guest's instances. */
+  readonly #copies = new SafeWeakMap<object, Borrowed>();
   readonly #borrowCounts = new SafeMap<number, number>();
   readonly #settlers = new SafeMap<number, Settler>();
+  readonly #borrowedNotices = new SafeMap<number, true>();
   #released: number[] = [];
   readonly #collector = new FinalizationRegistry<{ id: number; identity: number }>((gone) =>
     this.#collect(gone.id, gone.identity),
@@ -77,19 +83,19 @@ export class Handles {
   }
 
   get awaitedPromises(): number {
-    return this.#settlers.size;
+    return this.#settlers.size - this.#borrowedNotices.size;
   }
 
-  identityOf(fn: Callable): number {
-    return this.#lentBy.get(fn)!.identity;
+  identityOf(value: Lent['value']): number {
+    return this.#lentBy.get(value)!.identity;
   }
 
-  lendFunction(fn: Callable, holder: object | undefined): Loan {
-    let known = this.#lentBy.get(fn);
-    if (!known) this.#lentBy.set(fn, (known = { identity: ++this.#lastId, loans: new SafeMap() }));
+  lend(value: Lent['value'], holder: object | undefined): Loan {
+    let known = this.#lentBy.get(value);
+    if (!known) this.#lentBy.set(value, (known = { identity: ++this.#lastId, loans: new SafeMap() }));
     let loan = known.loans.get(holder);
     if (!loan) {
-      loan = { id: this.#newId(), promise: undefined, fn, holder, count: 0 };
+      loan = { id: this.#newId(), promise: undefined, value, holder, count: 0 };
       known.loans.set(holder, loan);
       this.#lent.set(loan.id, loan);
     }
@@ -108,8 +114,19 @@ export class Handles {
     return { id, promise };
   }
 
+  /** A notice is a promise that may never settle, so waiting for it is not pending work. */
+  lendNotice(withdraw: () => void): number {
+    const id = this.#newId();
+    this.#lentNotices.set(id, withdraw);
+    return id;
+  }
+
+  giveNotice(id: number, value: unknown): void {
+    if (this.#lentNotices.delete(id)) this.#peer.settle(id, false, value);
+  }
+
   #newId(): number {
-    if (this.#lent.size + this.#lentPromises >= this.limit) {
+    if (this.#lent.size + this.#lentPromises + this.#lentNotices.size >= this.limit) {
       const problem = `more than ${this.limit} functions and promises are lent at once`;
       throw new Unsendable('ERR_LIMIT_HANDLES', `${problem}; reuse them or raise limits.handles`);
     }
@@ -141,43 +158,112 @@ export class Handles {
     }
   }
 
-  lentFunction(id: unknown): LentFunction {
+  /** A mark from which `takeBackNotices` can undo. */
+  get mark(): number {
+    return this.#lastId;
+  }
+
+  takeBackNotices(mark: number): void {
+    this.#lentNotices.forEach((withdraw, id) => id > mark && this.#lentNotices.delete(id) && withdraw());
+  }
+
+  lentAt(id: unknown): Lent {
     const loan = this.#lent.get(id as number);
     if (!loan) throw new Malformed('a handle that it was never given');
     return loan;
   }
 
+  /** What a handle that is sent back stands for. */
+  originalAt(id: number): object {
+    const { value } = this.lentAt(id);
+    return typeof value === 'function' ? value : value.target;
+  }
+
   release(id: unknown): void {
-    const loan = this.lentFunction(id);
+    if (typeof id === 'number' && id < 0) return this.originals.release(id);
+    const loan = this.lentAt(id);
     if (--loan.count > 0) return;
     this.#lent.delete(loan.id);
-    this.#lentBy.get(loan.fn)!.loans.delete(loan.holder);
+    this.#lentBy.get(loan.value)!.loans.delete(loan.holder);
   }
 
-  borrowedId(fn: Callable): number | undefined {
-    return this.#borrowed.get(fn)?.latest.id;
+  borrowedId(value: object): number | undefined {
+    return this.#borrowed.get(value)?.latest.id;
   }
 
-  /** Gives the one proxy of a function. Called on the copy of an object, it runs with that object's original as `this`. */
-  borrowFunction(id: number, identity: number, holder: object | undefined, isSync: boolean): Callable {
-    // A function has a proxy of each kind.
-    if (isSync) identity = -1 - identity;
+  #bind(id: number, identity: number): Binding {
     const binding: Binding = { id };
-    this.#borrowCounts.set(id, (this.#borrowCounts.get(id) ?? 0) + 1);
+    if (id >= 0) this.#borrowCounts.set(id, (this.#borrowCounts.get(id) ?? 0) + 1);
     register(this.#collector, binding, { id, identity });
+    return binding;
+  }
+
+  /** Gives the one proxy of an identity, and whether it is new. */
+  #borrow(id: number, identity: number, make: (borrowed: Borrowed) => object): [object, Borrowed, isNew: boolean] {
+    const latest = this.#bind(id, identity);
     const known = this.#proxies.get(identity);
-    let proxy = known && (deref(known) as Callable | undefined);
-    if (!proxy) {
-      const borrowed: Borrowed = { latest: binding, byHolder: undefined };
-      proxy = makeProxy(this.#peer, borrowed, isSync);
+    const found = known && (deref(known) as object | undefined);
+    const borrowed = (found && this.#borrowed.get(found)) || { latest, byHolder: undefined };
+    const proxy = found ?? make(borrowed);
+    if (!found) {
       this.#borrowed.set(proxy, borrowed);
       this.#proxies.set(identity, new WeakRef(proxy));
     }
     this.#checkBorrowed();
-    const borrowed = this.#borrowed.get(proxy)!;
-    borrowed.latest = binding;
-    if (holder) (borrowed.byHolder ??= new SafeWeakMap()).set(holder, binding);
-    return proxy;
+    borrowed.latest = latest;
+    return [proxy, borrowed, !found];
+  }
+
+  /**
+   * Called on the copy of an object, the proxy runs with that object's original as `this`. A guest's function can be
+   * used with `new`.
+   */
+  borrowFunction(
+    id: number,
+    identity: number,
+    holder: object | undefined,
+    isSync: boolean,
+    isGuests: boolean,
+  ): { proxy: Callable; isNew: boolean } {
+    // A function has a proxy of each kind.
+    const found = this.#borrow(id, isSync ? -1 - identity : identity, (borrowed) =>
+      functionProxy(this.#peer, borrowed, isSync, isGuests ? this.#adopt : undefined),
+    );
+    if (holder) (found[1].byHolder ??= new SafeWeakMap()).set(holder, found[1].latest);
+    return { proxy: found[0] as Callable, isNew: found[2] };
+  }
+
+  /** What the host made with `new` goes back to the guest as the original. */
+  readonly #adopt = (made: unknown): unknown => {
+    if (made instanceof Promise) {
+      const adopted = made.then(this.#adopt);
+      adopted.catch(() => {});
+      return adopted;
+    }
+    const borrowed = this.#copies.get(made as object);
+    if (borrowed) this.#borrowed.set(made as object, borrowed);
+    return made;
+  };
+
+  /** In the host: gives the copy of an instance its methods. */
+  borrowInstance(copy: object, id: number, methods: string[], isSync: boolean): void {
+    const borrowed: Borrowed = { latest: this.#bind(id, 0), byHolder: undefined };
+    this.#copies.set(copy, borrowed);
+    for (let index = 0; index < methods.length; index++)
+      define(copy, methods[index], methodProxy(this.#peer, borrowed, methods[index], isSync), false);
+  }
+
+  /** In the guest: the view of a lent object or class. `members` has the name and the bits of each in turn. */
+  borrowView(id: number, identity: number, isFunction: boolean, members: (string | number)[]): object {
+    const found = this.#borrow(id, identity, (borrowed) =>
+      isFunction ? functionProxy(this.#peer, borrowed, false, asInstanceOf) : {},
+    );
+    for (let index = 0; index < members.length; index += 2) {
+      const name = members[index] as string;
+      if (found[2] || !(name in found[0]))
+        defineMember(found[0], this.#peer, found[1], name, members[index + 1] as number);
+    }
+    return found[0];
   }
 
   borrowPromise(id: number): Promise<unknown> {
@@ -188,9 +274,19 @@ export class Handles {
     return promise;
   }
 
+  borrowNotice(id: number): Promise<unknown> {
+    const promise = this.borrowPromise(id);
+    this.#borrowedNotices.set(id, true);
+    return promise;
+  }
+
+  isNotice(id: number): boolean {
+    return this.#borrowedNotices.has(id);
+  }
+
   #checkBorrowed(): void {
     const held = this.#borrowCounts.size + this.#settlers.size;
-    if (held > this.limit || this.#proxies.size > this.limit) throw new Malformed('too many handles');
+    if (held > this.limit || this.#proxies.size > 2 * this.limit) throw new Malformed('too many handles');
   }
 
   awaits(id: number): boolean {
@@ -200,11 +296,12 @@ export class Handles {
   takeSettler(id: number): Settler | undefined {
     const settler = this.#settlers.get(id);
     this.#settlers.delete(id);
+    this.#borrowedNotices.delete(id);
     return settler;
   }
 
   #collect(id: number, identity: number): void {
-    const left = this.#borrowCounts.get(id)! - 1;
+    const left = (this.#borrowCounts.get(id) ?? 0) - 1;
     if (left > 0) this.#borrowCounts.set(id, left);
     else this.#borrowCounts.delete(id);
     const proxy = this.#proxies.get(identity);
@@ -228,20 +325,25 @@ export class Handles {
   close(error: unknown): void {
     this.#settlers.forEach((settler) => settler.reject(error));
     this.#settlers.clear();
-    this.#lent.forEach(({ fn }) => {
-      this.#lentBy.delete(fn);
+    this.#borrowedNotices.clear();
+    this.takeBackNotices(0);
+    this.#lent.forEach(({ value }) => {
+      this.#lentBy.delete(value);
       this.#finishers
-        .get(fn)?.()
+        .get(value)?.()
         ?.catch(() => {});
     });
     this.#lent.clear();
   }
 }
 
-function makeProxy(peer: Peer, borrowed: Borrowed, isSync: boolean): Callable {
-  return {
-    remote(this: unknown, ...args: unknown[]): unknown {
-      return peer.invoke([(borrowed.byHolder?.get(this as object) ?? borrowed.latest).id, args], isSync);
-    },
-  }.remote;
+/** So that `instanceof` holds for an instance of a lent class, and a guest's subclass can override its methods. */
+function asInstanceOf(view: unknown, newTarget: object): unknown {
+  const { prototype } = newTarget as { prototype: object };
+  const names = ownKeys(view as object);
+  for (let index = 0; index < names.length; index++)
+    if (names[index] in prototype && !hasOwn(objectPrototype, names[index]))
+      deleteProperty(view as object, names[index]);
+  setPrototypeOf(view as object, prototype);
+  return view;
 }

@@ -92,6 +92,7 @@ export interface Setup {
   /** Whether the policy has a source of taint, so that code from strings must be watched from the start. */
   taintable: boolean;
   aliases: string[];
+  toJSON?: boolean;
 }
 
 /** The Safe Base's view of the paths, in tokens. */

@@ -1,6 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
-import type { Brand, Side } from './format.js';
+import type { Brand } from './format.js';
+import type { Side } from './side.js';
 
 // Checks of internal slots: they hold across realms and run no code of the value's.
 const BRANDS: [(value: object) => boolean, Brand][] = [

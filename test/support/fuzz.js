@@ -23,8 +23,28 @@ const scalar = fc.oneof(
   fc.constantFrom(-1, 0.5, 2 ** 31, 2 ** 53, '', 'a', 'g', 'ff', 'then', '__proto__', 'constructor', 'length', 'stack'),
 );
 const tagged = fc
-  .tuple(fc.integer({ min: 0, max: 23 }), fc.array(scalar, { maxLength: 3 }))
+  .tuple(fc.integer({ min: 0, max: 26 }), fc.array(scalar, { maxLength: 3 }))
   .map(([tag, operands]) => [null, tag, ...operands]);
+
+/** An instance, a lent object or a standard value, with parts that are often nearly right. */
+const live = fc.oneof(
+  fc
+    .tuple(fc.constantFrom(-1, -2, 0), fc.array(scalar, { maxLength: 2 }))
+    .map(([id, names]) => [null, 22, id, names.length, ...names]),
+  fc.array(scalar, { maxLength: 5 }).map((operands) => [null, 23, ...operands]),
+  fc
+    .tuple(
+      fc.integer({ min: 0, max: 15 }),
+      fc.array(
+        fc.oneof(
+          scalar.map((token) => [token]),
+          fc.constantFrom(['x:a'], [null, 18, 1, 1, 0], [null, 24, 2, 0]),
+        ),
+        { maxLength: 7 },
+      ),
+    )
+    .map(([type, parts]) => [null, 24, type, parts.length, ...parts.flat()]),
+);
 
 /** Tokens that are often nearly a value. */
 export const payloads = fc
@@ -32,6 +52,7 @@ export const payloads = fc
     fc.oneof(
       tagged,
       tagged,
+      live,
       scalar.map((token) => [token]),
     ),
     { maxLength: 8 },
@@ -52,6 +73,11 @@ export const COSTLY_SHAPES = {
   'empty Maps': listOf(() => [null, 10, 0]),
   'regular expressions': listOf(() => [null, 13, '[\\W]', 'iv']),
   'class escapes that ignore case': listOf(() => [null, 13, '\\W[\\W\\w]', 'iu']),
+  'instances with methods': listOf((index) => [null, 22, -1 - index, 3, 'a', 'then', '99999', null, 9, 0]),
+  responses: listOf(() => [null, 24, 7, 7, 200, '', '', false, '', null, 24, 2, 0, null, 0]),
+  URLs: listOf(() => [null, 24, 0, 1, `http://xn--${'a'.repeat(900)}/`]),
+  streams: listOf((index) => [null, 24, 14, 4, true, true, '', null, 18, index, index, 0]),
+  signals: listOf((index) => [null, 24, 8, 1, index + 1]),
   'keys of one object': (count) => [null, 9, count, ...times(count, (index) => [`k${index}`]), ...Array(count).fill(0)],
   // V8 hashes only the lowest 64 bits of a BigInt.
   'keys that collide': (count) => [null, 11, count, ...times(count, (index) => [null, 3, `${index}${'0'.repeat(16)}`])],

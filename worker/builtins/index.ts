@@ -4,13 +4,14 @@
 // Each file or folder in node/, web/, safe-base/ and internal/ is a bundle, fetched at first use and named by its path,
 // and so is each `*.lazy.ts` within such a folder. The files beside this one are helpers, copied into the bundles that
 // import them, so they must hold no state.
-import { apply } from '../../src/wire/intrinsics.js';
+import { apply, SafeMap } from '../../src/wire/intrinsics.js';
 import { isLoaded, isLoading, loadBuiltin, loadNodeModule } from '../runtime/builtin-loader.js';
 import type { Builtins } from '../runtime/builtins.js';
 import { fullNode } from '../runtime/outer.js';
 import type * as MaskGuards from './internal/mask-guards.js';
 import type * as MissingExports from './internal/missing-exports.js';
 import type * as SourceMap from './internal/source-map.js';
+import type * as StandardValues from './internal/standard-values.js';
 import type * as Inspect from './node/util/inspect.lazy.js';
 import type * as Load from './safe-base/load.js';
 
@@ -19,6 +20,9 @@ function exportOf(bundle: string): (name: string) => unknown {
   return (name) => (isLoading(bundle) ? undefined : loadBuiltin<Record<string, unknown>>(bundle)[name]);
 }
 
+type Exports = Record<string, unknown>;
+
+const standardGlobal = new SafeMap<string, (name: string) => unknown>();
 const bufferClass = (): typeof Buffer => loadNodeModule<typeof import('node:buffer')>('buffer').Buffer;
 
 export const builtins: Builtins = {
@@ -47,6 +51,13 @@ export const builtins: Builtins = {
     load: exportOf('safe-base/load'),
   },
 
+  builtinClass(module, name) {
+    if (fullNode) return (module ? loadNodeModule<Exports>(module) : (globalThis as Exports))[name];
+    if (!module) return standardGlobal.get(name)?.(name);
+    // No value can be an instance of a class that was never loaded.
+    return isLoaded(`node/${module}`) ? loadNodeModule<Exports>(module)[name] : undefined;
+  },
+  standardCodec: () => loadBuiltin<typeof StandardValues>('internal/standard-values').codec,
   bufferClass,
   loadedBufferClass: () => (fullNode || isLoaded('node/buffer') ? bufferClass() : undefined),
   format: (args) => apply(loadBuiltin<typeof Inspect>('node/util/inspect').format, undefined, args) as string,
@@ -58,3 +69,6 @@ export const builtins: Builtins = {
     loadBuiltin<typeof MissingExports>('internal/missing-exports').addMissingExports(module, exports),
   openLibrary: (name, library) => loadBuiltin<typeof Load>('safe-base/load').openLibrary(name, library),
 };
+
+for (const [names, make] of Object.entries(builtins.standardGlobals))
+  for (const name of names.split(' ')) standardGlobal.set(name, make);

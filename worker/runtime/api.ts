@@ -1,5 +1,6 @@
 // What the bundles in worker/builtins may use of the runtime. The guest's own modules cannot import it.
-import { outer } from './outer.js';
+import { builtins } from './builtins.js';
+import { fullNode, outer } from './outer.js';
 
 export { isTokenPath } from '../../src/wire/token-form.js';
 export { requireAbility } from './abilities.js';
@@ -19,5 +20,8 @@ export { nextTick, reportError, task } from './tasks.js';
 export { Timeout, timers } from './timers.js';
 
 export const { brandOf, native, now, promiseResult, promiseState } = outer;
+
+export const isTrusted = fullNode !== undefined;
+export const builtinClass = (module: string, name: string): unknown => builtins.builtinClass(module, name);
 
 export const startedAt = Date.now() - outer.now();

@@ -1,5 +1,6 @@
 // What the runtime needs from worker/builtins, which it never imports. worker/realm.ts supplies it.
 import type { StaticPackage } from '../../src/wire/requests.js';
+import type { StandardCodec } from '../../src/wire/side.js';
 
 /** Each key lists globals, separated by spaces. Its function makes one of them when it is first read. */
 export type LazyGlobals = Record<string, (name: string) => unknown>;
@@ -20,6 +21,9 @@ export interface Builtins {
   interpGlobals: LazyGlobals;
   safeBaseGlobals: LazyGlobals;
 
+  /** A global, or an export of one of Node's modules, whatever the guest has since put in its place. */
+  builtinClass(module: string, name: string): unknown;
+  standardCodec(): StandardCodec;
   bufferClass(): typeof Buffer;
   /** Undefined until `buffer` is loaded: no value can be a Buffer before that. */
   loadedBufferClass(): typeof Buffer | undefined;

@@ -1,6 +1,7 @@
 // The handlers of the supervisor's commands that run in the guest's realm.
 import type { RealmCommands } from '../../src/wire/commands.js';
-import { append, apply, define, hasOwn, keys } from '../../src/wire/intrinsics.js';
+import type { Callable } from '../../src/wire/handles.js';
+import { append, apply, construct, define, hasOwn, keys } from '../../src/wire/intrinsics.js';
 import type { StaticPackage } from '../../src/wire/requests.js';
 import type { SearchUpdate, Setup } from '../../src/wire/messages.js';
 import { expectTaint } from './abilities.js';
@@ -8,7 +9,7 @@ import { installBase, loadFromParent, removeBase, setSearchPath } from './safe-b
 import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
 import { defineLazyGlobals } from './lazy-globals.js';
-import { awaitsSupervisor, handles, limits } from './requests.js';
+import { asGuestError, awaitsSupervisor, handles, limits, markConstructed } from './requests.js';
 import { importForHost } from './modules/host-import.js';
 import { fullNode } from './outer.js';
 import { runFile, runProgram } from './scripts.js';
@@ -61,6 +62,7 @@ function setUp(setup: Setup, search: SearchUpdate | undefined): void {
   handles.limit = setup.handles;
   settings.env = setup.env;
   settings.cwd = setup.cwd;
+  settings.toJSON = setup.toJSON === true;
   if (setup.taintable) expectTaint();
   defineLazyGlobals(builtins.interpGlobals);
   if (search) installBase(search);
@@ -69,6 +71,14 @@ function setUp(setup: Setup, search: SearchUpdate | undefined): void {
 
 function defineAliases(names: string[]): void {
   for (let index = 0; index < names.length; index++) defineGlobal(names[index], aliasStub(names[index]));
+}
+
+function original(id: number): object {
+  try {
+    return handles.originals.use(id);
+  } catch (error) {
+    throw asGuestError(error);
+  }
 }
 
 export const commands: RealmCommands = {
@@ -90,9 +100,15 @@ export const commands: RealmCommands = {
     throw codedError('ERR_NOT_FOUND', `the module exports no function named ${name}`, TypeError);
   },
   call: callGlobal,
-  invoke(id: number, args: unknown[]): unknown {
-    const { fn, holder } = handles.lentFunction(id);
-    return apply(fn, holder, args);
+  invoke(id, args, operation, name): unknown {
+    if (operation === 'method') {
+      const instance = original(id) as Record<string, Callable>;
+      return apply(instance[name!], instance, args);
+    }
+    const { value, holder } = handles.lentAt(id);
+    return operation === 'new'
+      ? markConstructed(construct(value as Callable, args) as object)
+      : apply(value as Callable, holder, args);
   },
   get: (name: string) => variable(name).get(),
   set: (name: string, value: unknown[]) => void variable(name).set(value[0]),

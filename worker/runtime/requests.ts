@@ -1,7 +1,7 @@
 // The guest's end of the wire: values, handles, and requests to the mediator.
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
-import { Unsendable, type Side } from '../../src/wire/format.js';
+import { Unsendable } from '../../src/wire/format.js';
 import { Handles, type Settler } from '../../src/wire/handles.js';
 import { append, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
 import {
@@ -17,9 +17,11 @@ import {
   type Token,
 } from '../../src/wire/messages.js';
 import type { RequestName } from '../../src/wire/requests.js';
+import type { Side } from '../../src/wire/side.js';
 import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
 import { fullNode, outer } from './outer.js';
+import { settings } from './settings.js';
 import { stackOf } from './stack.js';
 import { task } from './tasks.js';
 
@@ -32,6 +34,9 @@ export const side: Side = {
   isBuffer: (value) => getPrototypeOf(value) === builtins.loadedBufferClass()?.prototype,
   makeBuffer: (buffer, offset, length) => builtins.bufferClass().from(buffer, offset, length),
   stackOf: (error) => stackOf(error),
+  builtinClass: (module, name) => builtins.builtinClass(module, name),
+  standard: () => builtins.standardCodec(),
+  memoryUse: () => outer.native('memoryUse') as number,
 };
 
 interface Waiter extends Settler {
@@ -56,8 +61,15 @@ export const handles: Handles = new Handles(
   Infinity,
 );
 
+export const asGuestError = (error: unknown): unknown =>
+  error instanceof Unsendable ? codedError(error.code, error.message) : error;
+
 export function valueOf(message: Message): unknown {
-  return decode(message, { side, limits: NO_LIMITS, handles });
+  try {
+    return decode(message, { side, limits: NO_LIMITS, handles });
+  } catch (error) {
+    throw asGuestError(error);
+  }
 }
 
 let announcedOwner = 0;
@@ -74,11 +86,23 @@ export function announceOwner(): void {
 
 function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded {
   try {
-    const frame = encode(Kind.request, id, name, args, { side, limits, handles, root: 'arguments', wrapped: true });
+    // The arguments for a host function are in a list, which is the request's second operand.
+    const isCall = name === 'alias' || name === 'invoke';
+    const valueDepth = isCall ? 2 : undefined;
+    const toJSON = isCall && settings.toJSON;
+    const frame = encode(Kind.request, id, name, args, {
+      side,
+      limits,
+      handles,
+      root: 'arguments',
+      wrapped: true,
+      valueDepth,
+      toJSON,
+    });
     announceOwner();
     return frame;
   } catch (error) {
-    throw error instanceof Unsendable ? codedError(error.code, error.message) : error;
+    throw asGuestError(error);
   }
 }
 
@@ -155,6 +179,11 @@ export function sendFault(kind: number, id: number, fault: Unsendable): void {
   outer.send(encode(kind, id, fault.code, fault.message, { side, limits: NO_LIMITS, root: '' }));
 }
 
+let constructed: object | undefined;
+
+/** Marks the result that is about to be sent as one that the host made with `new`. */
+export const markConstructed = (instance: object): object => (constructed = instance);
+
 export function sendOutcome(
   kind: number,
   id: number,
@@ -165,7 +194,12 @@ export function sendOutcome(
   const root = threw ? 'error' : 'result';
   if (threw && typeof value === 'symbol') value = String(value);
   try {
-    outer.send(encode(kind, id, threw ? THREW : RETURNED, value, { side, limits, handles, root, exports }));
+    const isConstructed = constructed !== undefined && value === constructed;
+    const toJSON = settings.toJSON && !exports && !threw;
+    const valueDepth = threw ? undefined : exports ? 1 : 0;
+    constructed = undefined;
+    const options = { side, limits, handles, root, exports, valueDepth, isConstructed, toJSON };
+    outer.send(encode(kind, id, threw ? THREW : RETURNED, value, options));
   } catch (error) {
     if (error instanceof Unsendable) return sendFault(kind, id, error);
     // A getter threw, or there was no memory for the frame.
@@ -189,5 +223,7 @@ export function awaitsSupervisor(): boolean {
 
 export function dropWaitsOf(owner: number): void {
   waiters.forEach((waiter, id) => waiter.owner === owner && waiter.refed && takeWaiter(id));
-  promiseOwners.forEach((promiseOwner, id) => promiseOwner === owner && handles.takeSettler(id));
+  promiseOwners.forEach(
+    (promiseOwner, id) => promiseOwner === owner && !handles.isNotice(id) && handles.takeSettler(id),
+  );
 }

@@ -8,4 +8,5 @@ export const settings = {
   main: undefined as string | undefined,
   /** Set by `process`. Gives true if a listener took the error. */
   handleStrayError: undefined as ((error: unknown, promise: Promise<unknown> | undefined) => boolean) | undefined,
+  toJSON: false,
 };

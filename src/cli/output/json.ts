@@ -97,6 +97,9 @@ export function toJson(
     if (types.isBoxedPrimitive(value)) return inner(value.valueOf());
     if (types.isPromise(value) || Symbol.asyncIterator in value)
       return tagged('$unsupported', inner('a promise or an iterator'));
+    // Such as Headers or a stream. JSON.stringify would give `{}`.
+    if (Object.getPrototypeOf(value) !== Object.prototype)
+      return tagged('$unsupported', inner(`a ${value.constructor.name}`));
     const fields = value as Record<string, unknown>;
     const keys = Object.keys(fields).filter((key) => fields[key] !== undefined);
     spend(2);

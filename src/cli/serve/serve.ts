@@ -141,7 +141,10 @@ export async function serveCommand(flags: Flags): Promise<number> {
   async function create({ aliases = [], ...options }: Params): Promise<string> {
     if (!Array.isArray(aliases) || !aliases.every((name) => typeof name === 'string' && name))
       throw invalid('aliases must be an array of names');
-    const served = new Served(await supervisor.create(options), (options as InterpOptions).limits?.messageBytes);
+    const served = new Served(
+      await supervisor.create({ toJSON: true, ...options }),
+      (options as InterpOptions).limits?.messageBytes,
+    );
     const { backlog } = served;
     const { name: interp, pid, confinement, closed } = served.interp;
     all.set(interp, served);

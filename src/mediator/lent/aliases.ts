@@ -1,7 +1,9 @@
 import { types } from 'node:util';
 import { Refusal } from '../../access/refusal.js';
+import type { Invocation } from '../../wire/handles.js';
 import { AtOnce, Blocking, HostThrew, type Guest } from '../guest.js';
 import { callTarget } from './alias-table.js';
+import { operate } from './lend.js';
 
 /** What the host's code returns or throws is the guest's to see. */
 function fromHost(work: () => unknown): AtOnce {
@@ -27,9 +29,12 @@ export function alias(guest: Guest, name: string, args: unknown[]): AtOnce | Blo
   });
 }
 
-export function invoke(guest: Guest, handle: number, args: unknown[]): AtOnce {
-  const call = guest.lentFunction(handle);
-  return fromHost(() => Reflect.apply(call.fn, call.holder, args));
+export function invoke(guest: Guest, ...[handle, args, operation, name]: Invocation): AtOnce {
+  const { value, holder } = guest.lentAt(handle);
+  if (typeof value !== 'function') return fromHost(() => operate(value, args, operation, name));
+  if (operation)
+    throw new Refusal('ERR_NOT_FOUND', 'that is not lent', 'a function that is not lent was used as an object');
+  return fromHost(() => Reflect.apply(value, holder, args));
 }
 
 function holderOf(guest: Guest, name: string): Record<string, unknown> {

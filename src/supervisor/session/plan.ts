@@ -28,6 +28,7 @@ export interface Plan {
   packages: Packages;
   authority: Authority;
   isMadeByGuest: boolean;
+  toJSON?: boolean;
 }
 
 /** An interpreter whose guest asks for a child, or an ancestor of it. */
@@ -60,6 +61,7 @@ export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 
     packages: new Packages(options.packages ?? [], cwd),
     authority: new Authority(toLayer({ ...policy, unix }, (dir) => resolve(cwd, dir))),
     isMadeByGuest: false,
+    toJSON: options.toJSON,
   };
 }
 
@@ -68,7 +70,9 @@ const names = check.listOf(
   256,
 );
 const checkGuestOptions = check.objectOf<
-  Omit<InterpOptions, 'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy'> & { policy?: object }
+  Omit<InterpOptions, 'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy' | 'toJSON'> & {
+    policy?: object;
+  }
 >({
   safe: check.boolean,
   bare: check.boolean,

@@ -14,7 +14,7 @@ import { Resources } from '../../mediator/resources.js';
 import type { Child } from '../../process/child.js';
 import { Watch } from '../../process/watchdog.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
-import type { Callable } from '../../wire/handles.js';
+import type { Callable, Lent } from '../../wire/handles.js';
 import { Kind, type Setup } from '../../wire/messages.js';
 import { Budget } from './budget.js';
 import { currentContext } from '../connection/call-contexts.js';
@@ -139,7 +139,15 @@ export class Session implements Guest {
 
     const { messageBytes, handles, onTimeout } = this.limits;
     const aliases = Object.keys(plan.aliases);
-    const setup: Setup = { messageBytes, handles, env: plan.env, cwd, taintable: this.authority.isTaintable, aliases };
+    const setup: Setup = {
+      messageBytes,
+      handles,
+      env: plan.env,
+      cwd,
+      taintable: this.authority.isTaintable,
+      aliases,
+      toJSON: plan.toJSON,
+    };
     try {
       const steps = [this.runSetup('setUp', [setup, plan.bare ? undefined : this.base.activate()])];
       if (onTimeout === 'interrupt') steps.push(this.runSetup('allowInterrupts', []));
@@ -243,8 +251,8 @@ export class Session implements Guest {
     this.#connection.cancel();
   }
 
-  lentFunction(handle: number): { fn: Callable; holder: object | undefined } {
-    return this.#connection.handles.lentFunction(handle);
+  lentAt(handle: number): Lent {
+    return this.#connection.handles.lentAt(handle);
   }
 
   handleOf(fn: Callable): number | undefined {

@@ -8,6 +8,7 @@ interface Builtins {
   crypto: typeof import('node:crypto');
   url: typeof import('node:url');
   util: typeof import('node:util');
+  v8: typeof import('node:v8');
   zlib: typeof import('node:zlib');
 }
 type Builtin = <Id extends keyof Builtins>(id: Id) => Builtins[Id];
@@ -43,6 +44,12 @@ const NATIVES: Record<string, Native> = {
     const exports = builtin(module as 'url') as unknown as Record<string, (...args: unknown[]) => unknown>;
     // JSON has no undefined.
     return [exports[name](...(JSON.parse(args) as unknown[]).map((value) => value ?? undefined))];
+  },
+
+  /** The share of the memory limit that is in use, garbage included. */
+  memoryUse(builtin) {
+    const { used_heap_size, external_memory, heap_size_limit } = builtin('v8').getHeapStatistics();
+    return (used_heap_size + external_memory) / heap_size_limit;
   },
 
   encode: (_builtin, text: string, encoding: BufferEncoding) => Buffer.from(text, encoding),

@@ -1,0 +1,75 @@
+// The types of a guest's values as the host has them.
+import type { Writable } from 'node:stream';
+
+type Mode = 'async' | 'sync';
+
+/** These arrive as instances of the host's own classes. */
+type Copied =
+  | Date
+  | RegExp
+  | Error
+  | ArrayBuffer
+  | ArrayBufferView
+  | Map<unknown, unknown>
+  | Set<unknown>
+  | AsyncIterable<unknown>
+  | URL
+  | URLSearchParams
+  | Headers
+  | Blob
+  | FormData
+  | Request
+  | Response
+  | AbortSignal
+  | WritableStream
+  | TransformStream
+  | Writable;
+
+type Result<T, How extends Mode> = How extends 'sync' ? Crossed<Awaited<T>, How> : Promise<Crossed<Awaited<T>, How>>;
+
+/** TypeScript can infer only a fixed number of overloads. A function with fewer has its first one repeated. */
+type Calls<T, How extends Mode> = T extends {
+  (...args: infer A0): infer R0;
+  (...args: infer A1): infer R1;
+  (...args: infer A2): infer R2;
+  (...args: infer A3): infer R3;
+  (...args: infer A4): infer R4;
+  (...args: infer A5): infer R5;
+}
+  ? {
+      (...args: A0): Result<R0, How>;
+      (...args: A1): Result<R1, How>;
+      (...args: A2): Result<R2, How>;
+      (...args: A3): Result<R3, How>;
+      (...args: A4): Result<R4, How>;
+      (...args: A5): Result<R5, How>;
+    }
+  : unknown;
+
+type Constructors<T, How extends Mode> = T extends {
+  new (...args: infer A0): infer R0;
+  new (...args: infer A1): infer R1;
+  new (...args: infer A2): infer R2;
+}
+  ? { new (...args: A0): Result<R0, How>; new (...args: A1): Result<R1, How>; new (...args: A2): Result<R2, How> }
+  : unknown;
+
+type Members<T, How extends Mode> = { [Key in keyof T]: Crossed<T[Key], How> };
+
+type Crossed<T, How extends Mode> = 0 extends 1 & T
+  ? T
+  : T extends ((...args: never) => unknown) | (abstract new (...args: never) => unknown)
+    ? Calls<T, How> & Constructors<T, How> & Members<T, How>
+    : T extends Copied
+      ? T
+      : T extends Promise<infer Value>
+        ? Promise<Crossed<Value, How>>
+        : Members<T, How>;
+
+/** A guest's value as the host has it: every function, method and constructor is async. */
+export type Remote<T> = Crossed<T, 'async'>;
+/** The same from `importSync`, where each gives its awaited result at once. */
+export type RemoteSync<T> = Crossed<T, 'sync'>;
+
+/** Keeps TypeScript from guessing a type argument from how the result is destructured. */
+export type Given<T> = [T][T extends unknown ? 0 : never];
