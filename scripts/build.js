@@ -37,7 +37,8 @@ async function writeTypes() {
       wanted.add(new URL(`${name}.d.ts`, `file://${path}`).pathname);
   }
   rmSync('dist/all-types', { recursive: true });
-  // Declared as CommonJS, they serve both `import` and `require`.
+  // They are CommonJS, and `import` gets a front to them, as it does to the code.
+  for (const name of entries) write(`types/${name}.d.mts`, `export * from './index.js';\n`);
   write('types/package.json', '{ "type": "commonjs" }\n');
 }
 

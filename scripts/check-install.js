@@ -23,13 +23,19 @@ const FILES = {
   'host.mjs': `import { Supervisor } from 'safe-interp'; import { sandboxed } from 'safe-interp/rollup';\n${JOB}`,
   'host.cjs': `const { Supervisor } = require('safe-interp'), { sandboxed } = require('safe-interp/esbuild');\n${JOB}`,
 };
-const TYPED = `import { Supervisor, type Policy } from 'safe-interp';
+const TYPED = `import { lend, Supervisor, type Policy } from 'safe-interp';
 import { sandboxed } from 'safe-interp/rollup';
 export async function typed(policy: Policy): Promise<string> {
   const interp = await new Supervisor().create({ policy });
   interp.on('output', ({ text }) => text.length);
   // @ts-expect-error An option's type is checked.
   await sandboxed('a', {}, { limits: { timeMs: 'soon' } });
+  const typedModule = await interp.import<{ Box: new (n: number) => { get(): number }; id: { (a: string): string; (a: number): number } }>('a');
+  const numbers: number[] = [await (await new typedModule.Box(1)).get(), await typedModule.id(1), (await typedModule.id('a')).length];
+  // @ts-expect-error No overload takes it.
+  await typedModule.id(numbers);
+  const { untyped } = await interp.import('a');
+  await untyped(lend(new Map(), ['get']));
   return (await interp.import<{ greet(name: string): string }>('a')).greet('b');
 }`;
 
@@ -83,6 +89,20 @@ try {
     { cwd },
   );
   console.log('ok: --inspect, types');
+
+  const linters = join(scratch, 'linters');
+  await execa('npm', [
+    'install',
+    '--prefer-offline',
+    '--ignore-scripts',
+    '--prefix',
+    linters,
+    '@arethetypeswrong/cli@0.18',
+    'publint@0.3',
+  ]);
+  await execa(join(linters, 'node_modules/.bin/attw'), ['--no-definitely-typed', tarball]);
+  await execa(join(linters, 'node_modules/.bin/publint'), ['run', '--strict', tarball]);
+  console.log('ok: attw, publint');
 
   const bundles = { esm: 'bundled.mjs', cjs: 'bundled.cjs' };
   for (const [format, outfile] of Object.entries(bundles)) {

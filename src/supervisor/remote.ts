@@ -25,7 +25,10 @@ type Copied =
   | TransformStream
   | Writable;
 
-type Result<T, How extends Mode> = How extends 'sync' ? Crossed<Awaited<T>, How> : Promise<Crossed<Awaited<T>, How>>;
+/** A generic function's result is inferred as `unknown`. As for `eval`, it has whatever type the caller says. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+type Settled<T, How extends Mode> = unknown extends Awaited<T> ? any : Crossed<Awaited<T>, How>;
+type Result<T, How extends Mode> = How extends 'sync' ? Settled<T, How> : Promise<Settled<T, How>>;
 
 /** TypeScript can infer only a fixed number of overloads. A function with fewer has its first one repeated. */
 type Calls<T, How extends Mode> = T extends {

@@ -4,13 +4,15 @@ import { expect, test } from 'vitest';
 import { Decoder } from '../../src/wire/decode.ts';
 import { encode } from '../../src/wire/encode.ts';
 import { MAX_DEPTH } from '../../src/wire/messages.ts';
-import { nodeSide as side } from '../../src/wire/node-side.ts';
+import { Handles } from '../../src/wire/handles.ts';
+import { hostSide as side } from '../../src/mediator/lent/host-side.ts';
 import { COSTLY_SHAPES } from '../support/fuzz.js';
 import { codeOf, delay, failure, host, start } from '../support/index.js';
 
 test.each(Object.entries(COSTLY_SHAPES))('%s are decoded in short steps', (_name, shape) => {
   const message = { tokens: [0, 0, '', ...shape(3000)], blob: new Uint8Array(0) };
-  const decoder = new Decoder(message, { side, limits: { items: Infinity, depth: MAX_DEPTH } });
+  const handles = new Handles({ borrowedPromise() {}, collected() {} }, Infinity);
+  const decoder = new Decoder(message, { side, handles, limits: { items: Infinity, depth: MAX_DEPTH } });
   let steps = 1;
   while (!decoder.advance()) steps++;
   expect(steps).toBeGreaterThanOrEqual(3);
