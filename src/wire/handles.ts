@@ -1,9 +1,17 @@
 import { Malformed, Unsendable } from './format.js';
 import { Originals } from './instances.js';
 import { append, define, hasOwn, ownKeys, promiseThen, SafeMap, SafeWeakMap, uncurry } from './intrinsics.js';
-import { defineMember, functionProxy, methodProxy, type Binding, type Borrowed } from './proxies.js';
+import {
+  defineMember,
+  functionProxy,
+  methodProxy,
+  type Binding,
+  type Borrowed,
+  type Callable,
+  type Invoker,
+} from './proxies.js';
 
-export type Callable = (...args: unknown[]) => unknown;
+export type { Callable, Invocation, Operation } from './proxies.js';
 
 export interface Loan {
   id: number;
@@ -29,15 +37,8 @@ export interface Settler {
   reject(error: unknown): void;
 }
 
-/** What to do with a handle, if not to call it. `name` is a member of the object that it stands for. */
-export type Operation = 'new' | 'method' | 'get';
-/** The operands of the `invoke` command and request. */
-export type Invocation = [handle: number, args: unknown[], operation?: Operation, name?: string];
-
 /** How handles reach the other side. */
-export interface Peer {
-  /** `isSync` is for a function that was decoded with that option. */
-  invoke(invocation: Invocation, isSync: boolean): unknown;
+export interface Peer extends Invoker {
   settle(id: number, threw: boolean, value: unknown): void;
   /** Some handles were collected; `takeReleased` lists them. */
   collected(): void;

@@ -1,6 +1,17 @@
 // What one side holds in place of the other's functions and objects.
-import type { Callable, Peer } from './handles.js';
 import { define, defineProperty, SafeWeakMap } from './intrinsics.js';
+
+export type Callable = (...args: unknown[]) => unknown;
+
+/** What to do with a handle, if not to call it. `name` is a member of the object that it stands for. */
+export type Operation = 'new' | 'method' | 'get';
+/** The operands of the `invoke` command and request. */
+export type Invocation = [handle: number, args: unknown[], operation?: Operation, name?: string];
+
+export interface Invoker {
+  /** `isSync` is for a function that was decoded with that option. */
+  invoke(invocation: Invocation, isSync: boolean): unknown;
+}
 
 /** One receipt of a handle. The handle is released when this is collected, so whatever uses it must hold it. */
 export interface Binding {
@@ -18,7 +29,7 @@ export const Member = { method: 1, enumerable: 2 } as const;
 
 /** `construct` is given for a function that may be used with `new`. */
 export function functionProxy(
-  peer: Peer,
+  peer: Invoker,
   borrowed: Borrowed,
   isSync: boolean,
   construct?: (made: unknown, newTarget: object) => unknown,
@@ -37,11 +48,11 @@ export function functionProxy(
   };
 }
 
-export function methodProxy(peer: Peer, borrowed: Borrowed, name: string, isSync: boolean): Callable {
+export function methodProxy(peer: Invoker, borrowed: Borrowed, name: string, isSync: boolean): Callable {
   return (...args) => peer.invoke([borrowed.latest.id, args, 'method', name], isSync);
 }
 
-export function defineMember(view: object, peer: Peer, borrowed: Borrowed, name: string, bits: number): void {
+export function defineMember(view: object, peer: Invoker, borrowed: Borrowed, name: string, bits: number): void {
   const enumerable = (bits & Member.enumerable) !== 0;
   if (bits & Member.method) return define(view, name, methodProxy(peer, borrowed, name, false), enumerable);
   const descriptor = {

@@ -75,7 +75,7 @@ export const COSTLY_SHAPES = {
   'class escapes that ignore case': listOf(() => [null, 13, '\\W[\\W\\w]', 'iu']),
   'instances with methods': listOf((index) => [null, 22, -1 - index, 3, 'a', 'then', '99999', null, 9, 0]),
   responses: listOf(() => [null, 24, 7, 7, 200, '', '', false, '', null, 24, 2, 0, null, 0]),
-  URLs: listOf(() => [null, 24, 0, 1, `http://xn--${'a'.repeat(900)}/`]),
+  URLs: listOf(() => [null, 24, 0, 1, `http://${'a'.repeat(900)}/`]),
   streams: listOf((index) => [null, 24, 14, 4, true, true, '', null, 18, index, index, 0]),
   signals: listOf((index) => [null, 24, 8, 1, index + 1]),
   'keys of one object': (count) => [null, 9, count, ...times(count, (index) => [`k${index}`]), ...Array(count).fill(0)],
