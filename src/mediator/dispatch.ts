@@ -14,6 +14,7 @@ import * as net from './network/sockets.js';
 import * as scope from './interps/restrict.js';
 import * as source from './modules/source.js';
 import * as statics from './modules/statics.js';
+import { reportUnsupported } from './modules/unsupported.js';
 import * as stream from './streams/open-stream.js';
 
 type Fits = (value: unknown) => boolean;
@@ -60,6 +61,7 @@ const mode = oneOf('import', 'require', 'main');
 export const DISPATCH: Record<RequestName, Entry> = {
   // safe-interp's own code, the same for every child.
   bundle: { takes: [name], handle: statics.bundle, large: true },
+  reportUnsupported: { takes: [textUpTo(200)], handle: reportUnsupported },
 
   // What the host lent.
   alias: { takes: [name, values], handle: alias.alias },

@@ -10,6 +10,7 @@ export type RequestName =
   | 'load'
   | 'static'
   | 'reportFailure'
+  | 'reportUnsupported'
   | 'resolve'
   | 'readModule'
   | 'sourceMap'

@@ -18,6 +18,7 @@ export { copyValue } from './copy-value.js';
 export { followPromises } from './owners.js';
 export { nextTick, reportError, task } from './tasks.js';
 export { Timeout, timers } from './timers.js';
+export { unsupported } from './unsupported.js';
 
 export const { brandOf, native, now, promiseResult, promiseState } = outer;
 

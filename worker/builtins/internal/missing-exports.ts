@@ -1,5 +1,5 @@
 import { exportNames } from 'safe-interp:node-facts';
-import { codedError } from '../../runtime/api.js';
+import { unsupported } from '../../runtime/api.js';
 
 /** Values that packages read as they load, from modules that are otherwise unsupported. */
 const FACTS: Record<string, object | undefined> = {
@@ -16,9 +16,8 @@ export function addMissingExports(name: string, exports: object | undefined): ob
   if (id === 'process') return module;
   for (const key of exportNames[id]?.split(' ') ?? []) {
     if (key === '' || key in module) continue;
-    const problem = `${id}.${key} is not available in a safe interpreter; ${HINTS[id] ?? 'the host can offer it as an alias'}`;
     const standIn = function (): never {
-      throw codedError('ERR_UNSUPPORTED', problem);
+      throw unsupported(`${id}.${key}`, HINTS[id]);
     };
     module[key] = exportNames[`${id}/${key}`] ? addMissingExports(`${id}/${key}`, undefined) : standIn;
   }

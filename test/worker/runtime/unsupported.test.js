@@ -1,0 +1,13 @@
+import { expect, test } from 'vitest';
+import { start } from '../../support/index.js';
+
+test('a use of something unsupported is logged once, even if the guest catches the error', async () => {
+  const interp = await start();
+  const use = `try { require('dgram').createSocket('udp4') } catch (error) { error.code }`;
+  await interp.eval(`void require('dgram')`);
+  expect(interp.supervisor.errors()).toBe('');
+  expect([await interp.eval(use), await interp.eval(use)]).toEqual(['ERR_UNSUPPORTED', 'ERR_UNSUPPORTED']);
+  expect(interp.supervisor.errors()).toBe(
+    'the guest used "dgram.createSocket", which a safe interpreter does not support',
+  );
+});
