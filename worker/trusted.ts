@@ -6,6 +6,7 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import process from 'node:process';
 import { StringDecoder } from 'node:string_decoder';
+import { setImmediate } from 'node:timers';
 import { constants, runInThisContext } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { PIPE_FD } from '../src/wire/messages.js';
@@ -28,10 +29,24 @@ export function main(): void {
   });
 
   const buffer = Buffer.allocUnsafeSlow(64 * 1024);
+  const handleInput = (): void => {
+    while (pipe.hasInput) loop.step();
+  };
   const callback = (bytes: number): boolean => {
     pipe.feed(buffer.subarray(0, bytes));
-    while (pipe.hasInput) loop.step();
+    handleInput();
     return true;
+  };
+  // The socket will not report what the request has read past.
+  let isDue = false;
+  const catchUp = (): void => {
+    isDue = false;
+    handleInput();
+    loop.reportHandled();
+  };
+  loop.afterStrayRequest = () => {
+    if (!isDue) setImmediate(catchUp);
+    isDue = true;
   };
   const socket = new Socket({ fd: PIPE_FD, writable: false, onread: { buffer, callback } } as object);
   socket.on('end', exitProcess).on('error', exitProcess);

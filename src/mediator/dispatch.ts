@@ -26,6 +26,8 @@ export interface Entry {
   needs?: 'base' | 'interp';
   /** The answer is source text, or slow work on a file: it has a bound of its own, and only one is under way at a time. */
   large?: boolean;
+  /** What it is called where it is refused, before it has any effect, because a synchronous call cannot wait for it. */
+  waits?: string;
 }
 
 const textUpTo =
@@ -57,6 +59,7 @@ const searchPath = listOf(name, 1024);
 const interpPath = listOf(name, 64);
 const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
 const mode = oneOf('import', 'require', 'main');
+const CHILD = 'a child interpreter';
 
 export const DISPATCH: Record<RequestName, Entry> = {
   // safe-interp's own code, the same for every child.
@@ -69,8 +72,8 @@ export const DISPATCH: Record<RequestName, Entry> = {
   readShared: { takes: [name], handle: alias.readShared },
   writeShared: { takes: [name, values], handle: alias.writeShared },
   channelMode: { takes: [name], handle: channel.channelMode },
-  channelRead: { takes: [name, count, flag], handle: channel.channelRead },
-  channelWrite: { takes: [name, bytes], handle: channel.channelWrite },
+  channelRead: { takes: [name, count, flag], handle: channel.channelRead, waits: 'a channel' },
+  channelWrite: { takes: [name, bytes], handle: channel.channelWrite, waits: 'a channel' },
   channelClose: { takes: [name], handle: channel.channelClose },
 
   // The Safe Base, over the access path and the granted packages.
@@ -85,19 +88,20 @@ export const DISPATCH: Record<RequestName, Entry> = {
   findPackage: { takes: [name, textUpTo(256), searchPath], handle: modules.findPackage, needs: 'base', large: true },
 
   // The guest's own descendants.
-  interpCreate: { takes: [interpPath, isRecord], handle: interp.interpCreate, needs: 'interp' },
-  interpDelete: { takes: [interpPath], handle: interp.interpDelete, needs: 'interp' },
+  interpCreate: { takes: [interpPath, isRecord], handle: interp.interpCreate, needs: 'interp', waits: CHILD },
+  interpDelete: { takes: [interpPath], handle: interp.interpDelete, needs: 'interp', waits: CHILD },
   interpExists: { takes: [interpPath], handle: interp.interpExists, needs: 'interp' },
   interpIsSafe: { takes: [interpPath], handle: interp.interpIsSafe, needs: 'interp' },
   interpChildren: { takes: [interpPath], handle: interp.interpChildren, needs: 'interp' },
-  interpEval: { takes: [interpPath, text], handle: interp.interpEval, needs: 'interp' },
-  interpCall: { takes: [interpPath, name, values], handle: interp.interpCall, needs: 'interp' },
+  interpEval: { takes: [interpPath, text], handle: interp.interpEval, needs: 'interp', waits: CHILD },
+  interpCall: { takes: [interpPath, name, values], handle: interp.interpCall, needs: 'interp', waits: CHILD },
   interpAlias: {
     takes: [interpPath, name, interpPath, (target) => name(target) || callable(target), values],
     handle: interp.interpAlias,
     needs: 'interp',
+    waits: CHILD,
   },
-  interpUnalias: { takes: [interpPath, name], handle: interp.interpUnalias, needs: 'interp' },
+  interpUnalias: { takes: [interpPath, name], handle: interp.interpUnalias, needs: 'interp', waits: CHILD },
   interpAliases: { takes: [interpPath], handle: interp.interpAliases, needs: 'interp' },
   interpTarget: { takes: [interpPath, name], handle: interp.interpTarget, needs: 'interp' },
   interpChannel: { takes: [interpPath, name, interpPath, flag], handle: interp.interpChannel, needs: 'interp' },
@@ -125,10 +129,11 @@ export const DISPATCH: Record<RequestName, Entry> = {
   accept: { takes: [integer], handle: net.accept },
   fetchStart: { takes: [textUpTo(65536), name, listOf(textUpTo(16384), 512)], handle: fetch.fetchStart },
   fetchResponse: { takes: [integer], handle: fetch.fetchResponse },
-  spawn: { takes: command, handle: exec.spawn },
+  spawn: { takes: command, handle: exec.spawn, waits: 'a program' },
   spawnSync: {
     takes: [...command, (input) => input instanceof Uint8Array, count, optional(count)],
     handle: exec.spawnSync,
+    waits: 'a program',
   },
   programWait: { takes: [integer], handle: exec.programWait },
   programKill: { takes: [integer, oneOf(...exec.SIGNALS)], handle: exec.programKill },

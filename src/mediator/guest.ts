@@ -84,3 +84,23 @@ export class Blocking {
     this.work = work;
   }
 }
+
+/** A handler's answer that takes a while to work out. At each `yield` the host may turn to other things. */
+export class InSteps {
+  readonly steps: Generator<void, unknown>;
+
+  constructor(steps: Generator<void, unknown>) {
+    this.steps = steps;
+  }
+}
+
+/** A handler's answer for which the guest gets a promise, though the outcome is already known. */
+export class Settled {
+  readonly threw: boolean;
+  readonly value: unknown;
+
+  constructor(threw: boolean, value: unknown) {
+    this.threw = threw;
+    this.value = value;
+  }
+}

@@ -7,14 +7,18 @@ import { GuestError, InterpError } from '../errors.js';
 import { Shortage } from '../system/shortage.js';
 import { Malformed } from '../wire/format.js';
 import { trapMessage } from '../wire/mask.js';
+import { REJECTED, RESOLVED, RETURNED, THREW } from '../wire/messages.js';
 import { DISPATCH, type Entry } from './dispatch.js';
-import { AtOnce, Blocking, HostThrew, type Guest } from './guest.js';
+import { AtOnce, Blocking, HostThrew, InSteps, Settled, type Guest } from './guest.js';
 import { HeldBudget } from './held-budget.js';
+import { handling, isHostBlocked, needsEventLoop } from './host-thread.js';
 import { beginBlocking, onBehalfOfGuest } from './nesting.js';
 
 export interface Replies {
   /** `large` lifts `messageBytes`, for source text that the supervisor itself has bounded. */
-  reply(id: number, threw: boolean, value: unknown, large: boolean): void;
+  reply(id: number, outcome: string, value: unknown, large: boolean): void;
+  /** Whether the host's thread waits for this call. */
+  isSync(callId: number): boolean;
   /** Whether the child is behind with reading. */
   isCongested(): boolean;
   /** The queue can take requests again. */
@@ -28,6 +32,8 @@ export interface Arrival {
   args: unknown;
   /** About what it holds of the host's memory. */
   cost: number;
+  /** The call that led to it, by the child's word. */
+  owner: number;
   /** That of the call which led to it. Host functions run in it. */
   context: AsyncResource;
   /** Called when the host no longer holds the arguments. */
@@ -48,6 +54,7 @@ const MAX_QUEUED = 4096;
 const MAX_UNANSWERED = 20_000;
 const MAX_NESTING = 100;
 const TIME_SLICE_MS = 4;
+const STEPS_MS = 10;
 
 /** Takes one child's requests in order, as fast as the child reads the answers and no faster. */
 export class Mediator {
@@ -60,6 +67,14 @@ export class Mediator {
   /** For the requests in the queue, and as much again for those that are being answered. */
   readonly #budget: number;
   readonly #held: HeldBudget;
+  /** The requests that the guest waits in and that only the event loop can answer, numbered as they came. */
+  readonly #waits = new Set<number>();
+  #lastWait = 0;
+  /** How many handlers are running for requests that the guest waits in. */
+  #answering = 0;
+  /** A request whose answer is partly worked out. It comes before the queue. */
+  #begun: { request: Request; steps: InSteps['steps'] } | undefined;
+  #nextSlice: NodeJS.Immediate | undefined;
   #queuedCost = 0;
   #unanswered = 0;
   #isPaused = false;
@@ -76,32 +91,79 @@ export class Mediator {
     return this.#queue.length >= MAX_QUEUED || this.#queuedCost > this.#budget;
   }
 
-  accept({ id, name, args, cost, context, answered }: Arrival): void {
+  /** Whether the running code was called for a request that the guest waits in. */
+  get isAnswering(): boolean {
+    return this.#answering > 0;
+  }
+
+  get lastWait(): number {
+    return this.#lastWait;
+  }
+
+  /** Whether `pump` has something to do. */
+  get canProceed(): boolean {
+    return !!this.#begun || (this.#queue.length > 0 && !this.#isPaused && this.#mayServe(this.#queue[0]));
+  }
+
+  /** Whether the guest waits for something that takes the event loop, in a request after the `since`th such. */
+  isStuck(since: number): boolean {
+    if (this.#waits.size > 0) for (const wait of this.#waits) if (wait > since) return true;
+    const queue = this.#queue;
+    if (queue.length === 0 || this.#begun || !(this.#isPaused || this.#lacksRoom(queue[0]))) return false;
+    return this.isFull || isAwaited(queue[queue.length - 1]);
+  }
+
+  accept({ id, name, args, cost, owner, context, answered }: Arrival): void {
     if (!Object.hasOwn(DISPATCH, name)) throw new Malformed(`an unknown request, ${JSON.stringify(name.slice(0, 40))}`);
     if (!Array.isArray(args) || args.length > MAX_OPERANDS)
       throw new Malformed('a request without a list of arguments');
     // A list's holes cost nothing on the wire, and a slot each once they are a function's arguments.
     for (const operand of args) if (Array.isArray(operand)) cost += 8 * operand.length;
     const entry = DISPATCH[name as keyof typeof DISPATCH];
-    this.#queue.push({ id, entry, args, cost, context, answered, isHeld: false });
+    this.#queue.push({ id, entry, args, cost, owner, context, answered, isHeld: false });
     this.#queuedCost += cost;
   }
 
+  /** Serves requests for a slice of time. */
   pump(): void {
+    // While a slice is to come, the event loop must get its turn first.
+    if (this.#nextSlice && !isHostBlocked()) return;
     const start = this.#queue.length > 1 ? now() : undefined;
-    while (this.#queue.length > 0 && !this.#isPaused && this.#mayServe(this.#queue[0])) {
-      const request = this.#queue.shift()!;
-      this.#queuedCost -= request.cost;
-      request.context.runInAsyncScope(this.#serve, this, request);
-      if (!request.isHeld) request.answered?.();
-      request.after?.();
-      if (start !== undefined && now() - start > TIME_SLICE_MS) this.#pauseFor(new Promise(setImmediate));
+    while (this.canProceed) {
+      const begun = this.#begun;
+      this.#begun = undefined;
+      const request = begun?.request ?? this.#queue.shift()!;
+      if (!begun) this.#queuedCost -= request.cost;
+      request.context.runInAsyncScope(this.#serve, this, request, begun?.steps);
+      if (!this.#begun) {
+        if (!request.isHeld) request.answered?.();
+        request.after?.();
+      }
+      if (this.#begun || (start !== undefined && now() - start > TIME_SLICE_MS)) {
+        this.pumpSoon();
+        break;
+      }
     }
     if (!this.isFull) this.#replies.hasRoom();
   }
 
-  #mayServe({ entry, cost }: Request): boolean {
-    if (this.#held.mustWait(cost)) return false;
+  pumpSoon(): void {
+    this.#nextSlice ??= setImmediate(this.#pumpNextSlice);
+  }
+
+  readonly #pumpNextSlice = (): void => {
+    this.#nextSlice = undefined;
+    this.pump();
+  };
+
+  /** No room can be made during a synchronous call, so its requests are refused without a wait. */
+  #lacksRoom({ cost, owner }: Request): boolean {
+    return this.#held.mustWait(cost) && !this.#replies.isSync(owner);
+  }
+
+  #mayServe(request: Request): boolean {
+    const { entry } = request;
+    if (this.#lacksRoom(request)) return false;
     if (!this.#replies.isCongested()) return true;
     // With a full queue the child may be stuck in a write, and would never get to read. Unread replies have a limit.
     if (!this.isFull) return false;
@@ -112,7 +174,7 @@ export class Mediator {
 
   /** Runs `work` once the requests that have come so far are served. A later call may replace it. */
   afterQueued(work: () => void): void {
-    const last = this.#queue.at(-1);
+    const last = this.#queue.at(-1) ?? this.#begun?.request;
     if (last) last.after = work;
     else work();
   }
@@ -120,6 +182,8 @@ export class Mediator {
   close(): void {
     this.#isClosed = true;
     this.#queue.length = 0;
+    this.#begun?.steps.return(undefined);
+    this.#begun = undefined;
     this.#held.stopWaiting();
     this.unblock();
   }
@@ -127,6 +191,7 @@ export class Mediator {
   /** The guest no longer waits for any blocking request. */
   unblock(): void {
     for (const unblock of this.#unblockers) unblock();
+    this.#waits.clear();
   }
 
   #pauseFor(work: Promise<unknown>): void {
@@ -138,22 +203,44 @@ export class Mediator {
     });
   }
 
-  #serve(request: Request): void {
+  #serve(request: Request, steps: InSteps['steps'] | undefined): void {
     const { entry, args } = request;
+    const isSync = this.#replies.isSync(request.owner);
+    const awaited = Number(isAwaited(request));
+    this.#answering += awaited;
     try {
+      if (steps) return this.#step(request, steps);
       this.#admit(request);
-      const answer = onBehalfOfGuest(() => entry.handle(this.#guest, ...(args as never[])));
-      if (answer instanceof Blocking) this.#block(request, answer);
-      else if (answer instanceof AtOnce) {
-        if (types.isPromise(answer.value)) void this.#hold(request, answer.value);
-        this.#reply(request, false, answer.value);
-      } else if (answer instanceof Promise) {
-        const answered = this.#answerLater(request, answer);
-        // Its answer may be large, so it must be counted before the next one is begun.
-        if (entry.large) this.#pauseFor(answered);
-      } else this.#reply(request, false, answer);
+      if (isSync && entry.waits) throw needsEventLoop(entry.waits);
+      const handle = (): void => this.#answer(request, entry.handle(this.#guest, ...(args as never[])));
+      handling(isSync, () => onBehalfOfGuest(handle));
     } catch (error) {
       this.#fail(request, error);
+    } finally {
+      this.#answering -= awaited;
+    }
+  }
+
+  #answer(request: Request, answer: unknown): void {
+    if (answer instanceof AtOnce) {
+      if (types.isPromise(answer.value)) void this.#hold(request, answer.value);
+      this.#reply(request, RETURNED, answer.value);
+    } else if (answer instanceof Blocking) this.#block(request, answer);
+    else if (answer instanceof InSteps) this.#step(request, answer.steps);
+    else if (answer instanceof Settled) this.#reply(request, answer.threw ? REJECTED : RESOLVED, answer.value);
+    else if (answer instanceof Promise) {
+      const answered = this.#answerLater(request, answer);
+      // Its answer may be large, so it must be counted before the next one is begun.
+      if (request.entry.large) this.#pauseFor(answered);
+    } else this.#reply(request, RETURNED, answer);
+  }
+
+  #step(request: Request, steps: InSteps['steps']): void {
+    const start = now();
+    for (let step = steps.next(); ; step = steps.next()) {
+      if (step.done) return this.#answer(request, step.value);
+      if (this.#isClosed) return void steps.return(undefined);
+      if (now() - start > STEPS_MS) return void (this.#begun = { request, steps });
     }
   }
 
@@ -184,14 +271,26 @@ export class Mediator {
     };
     this.#unblockers.add(unblock);
     this.nesting++;
-    const answer = onBehalfOfGuest(async () => work());
-    void this.#answerLater(request, answer.finally(unblock));
+    let answer: unknown;
+    try {
+      answer = onBehalfOfGuest(work);
+    } finally {
+      if (!(answer instanceof Promise) || this.#replies.isSync(request.owner)) unblock();
+    }
+    if (answer instanceof Promise) void this.#answerLater(request, answer.finally(unblock));
+    else this.#reply(request, RETURNED, answer);
   }
 
   #answerLater(request: Request, answer: Promise<unknown>): Promise<void> {
+    if (isAwaited(request) && this.#replies.isSync(request.owner)) {
+      void this.#hold(request, answer);
+      throw needsEventLoop("waiting for a host function's promise");
+    }
+    const wait = ++this.#lastWait;
+    if (isAwaited(request)) this.#waits.add(wait);
     const replied = answer.then(
-      (value) => this.#reply(request, false, value),
-      (error: unknown) => this.#fail(request, error),
+      (value) => (this.#waits.delete(wait), this.#reply(request, RETURNED, value)),
+      (error: unknown) => (this.#waits.delete(wait), this.#fail(request, error)),
     );
     return this.#hold(request, replied);
   }
@@ -208,13 +307,13 @@ export class Mediator {
     this.pump();
   }
 
-  #reply({ id, entry }: Request, threw: boolean, value: unknown): void {
-    if (!this.#isClosed) this.#replies.reply(id, threw, value, entry.large === true);
+  #reply({ id, entry }: Request, outcome: string, value: unknown): void {
+    if (!this.#isClosed) this.#replies.reply(id, outcome, value, entry.large === true);
   }
 
   #fail(request: Request, error: unknown): void {
     if (error instanceof Malformed) return this.#replies.brokeProtocol(error.message);
-    this.#reply(request, true, this.#forGuest(error));
+    this.#reply(request, THREW, this.#forGuest(error));
   }
 
   /** An unexpected error's message may hold a real path or address, so the guest gets only its code. */
@@ -232,6 +331,9 @@ export class Mediator {
 
 /** Errors that are too common in work with files to be worth a line in the log. */
 const EVERYDAY = /^(ENOENT|EEXIST|ENOTDIR|EISDIR|ENOTEMPTY)$/;
+
+/** The guest stands still until a request with an even id is answered. */
+const isAwaited = ({ id }: Request): boolean => id % 2 === 0;
 
 const ignore = (): void => {};
 

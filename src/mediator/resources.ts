@@ -52,10 +52,15 @@ export class Resources {
   close(id: number): void {
     const resource = this.#open.get(id);
     this.#open.delete(id);
-    const closing: Promise<unknown> = (async () => resource?.close())()
-      .catch(() => {})
-      .finally(() => this.#closing.delete(closing));
-    this.#closing.add(closing);
+    try {
+      // A promise is made only if there is something to wait for, as a blocked host could not free it.
+      const work = resource?.close();
+      if (!(work instanceof Promise)) return;
+      const closing: Promise<unknown> = work.catch(() => {}).finally(() => this.#closing.delete(closing));
+      this.#closing.add(closing);
+    } catch {
+      // There is nobody left to tell.
+    }
   }
 
   async closeAll(): Promise<void> {

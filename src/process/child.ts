@@ -1,14 +1,19 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { constants } from 'node:os';
+import { StringDecoder } from 'node:string_decoder';
+import { now } from '../common/clock.js';
 import { InterpError } from '../errors.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
+import { sleep } from './blocking-reader.js';
+import { readNow } from './descriptor.js';
 import { Pipe } from './pipe.js';
 import { SECCOMP_FD, type Mechanism } from '../confinement/mechanism.js';
 import { ProcessTree } from '../system/process-tree.js';
 import { startProgram, type StartOptions } from '../system/programs.js';
 import { throwIfReportsShortage } from '../system/shortage.js';
-import { descendantsOf, onHostExit, signal } from '../system/terminate.js';
+import { descendantsOf, onHostExit, readProc, signal } from '../system/terminate.js';
 import { holdStatFile } from '../system/usage.js';
 
 export interface Exit {
@@ -46,6 +51,7 @@ const START_MS = 20_000;
 const MAX_STDERR = 16 * 1024;
 /** How long a child may keep its pipes open after its process has gone, or run on after closing them. */
 const LINGER_MS = 100;
+const STREAM_POLL_MS = 10;
 
 /** One process and its pipe. */
 export class Child {
@@ -65,6 +71,9 @@ export class Child {
   readonly #process: ChildProcess;
   /** Only a trusted interpreter can have descendants. */
   readonly #tree: ProcessTree | undefined;
+  readonly #decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
+  #stderr = '';
+  #streamsReadAt = 0;
   #closeStatFile: (() => Promise<void>) | undefined;
 
   /** Resolves when the worker is ready. If it rejects, no process is left. */
@@ -112,13 +121,8 @@ export class Child {
 
   async #watchExit(pipes: Socket[]): Promise<Exit> {
     const forget = this.#tree ? undefined : onHostExit(() => signal(this.pid, 'SIGKILL'));
-    let stderr = '';
-    pipes[1]?.setEncoding('utf8').on('data', (text: string) => this.onOutput?.('stdout', text));
-    pipes[2].setEncoding('utf8').on('data', (text: string) => {
-      if (this.#tree) this.onOutput?.('stderr', text);
-      if (stderr.length < MAX_STDERR) stderr += text;
-      else if (!this.#tree) pipes[2].destroy();
-    });
+    pipes[1]?.on('data', (bytes: Buffer) => this.#printed('stdout', bytes));
+    pipes[2].on('data', (bytes: Buffer) => this.#printed('stderr', bytes));
     let timer: NodeJS.Timeout | undefined;
     pipes[PIPE_FD].once('close', () => (timer ??= setTimeout(() => void this.kill(), 10 * LINGER_MS).unref()));
     const closed = new Promise((resolve) => this.#process.once('close', resolve));
@@ -128,7 +132,49 @@ export class Child {
     await Promise.all([this.#tree?.ended, closed, this.#closeStatFile?.()]);
     clearTimeout(timer);
     forget?.();
-    return { exitCode: this.#process.exitCode ?? undefined, signal: this.#process.signalCode ?? undefined, stderr };
+    return this.#exit;
+  }
+
+  get #exit(): Exit {
+    const { exitCode, signalCode } = this.#process;
+    return { exitCode: exitCode ?? undefined, signal: signalCode ?? undefined, stderr: this.#stderr };
+  }
+
+  #printed(stream: 'stdout' | 'stderr', bytes: Buffer): void {
+    const text = this.#decoders[stream].write(bytes);
+    if (this.#tree && text) this.onOutput?.(stream, text);
+    if (stream === 'stdout') return;
+    if (this.#stderr.length < MAX_STDERR) this.#stderr += text;
+    else if (!this.#tree) this.#process.stderr!.destroy();
+  }
+
+  /** For a blocked host: a child would wait for good on a full standard stream. Gives whether there was output. */
+  readStreamsNow(time: number): boolean {
+    if (time - this.#streamsReadAt < STREAM_POLL_MS) return false;
+    const hasPrinted = this.#readStreams();
+    if (!hasPrinted) this.#streamsReadAt = time;
+    return hasPrinted;
+  }
+
+  #readStreams(): boolean {
+    let hasPrinted = false;
+    for (const stream of ['stdout', 'stderr'] as const) {
+      const bytes = this.#process[stream] && readNow(this.#process[stream] as Socket);
+      if (bytes) this.#printed(stream, bytes);
+      hasPrinted ||= !!bytes;
+    }
+    return hasPrinted;
+  }
+
+  /** For a blocked host, once the child has closed its pipe: how it ended, as far as can be told by `deadline`. */
+  exitNow(deadline: number): Exit {
+    const until = Math.min(deadline, now() + LINGER_MS);
+    let status: number | undefined;
+    while (this.isRunning && (status = zombieStatus(this.#process.pid!)) === undefined && now() < until) sleep(1);
+    while (this.#readStreams() && now() < until);
+    if (status === undefined) return this.#exit;
+    const name = Object.entries(constants.signals).find(([, number]) => number === (status & 0x7f))?.[0];
+    return { exitCode: name ? undefined : status >> 8, signal: name, stderr: this.#stderr };
   }
 
   async #awaitReady({ forks }: Mechanism): Promise<void> {
@@ -190,6 +236,16 @@ export class Child {
     // Kills Node and not its wrapper, so that the wrapper reaps it and leaves no zombie.
     else if (this.isRunning) signal(this.pid, 'SIGKILL');
     await this.exited;
+  }
+}
+
+/** The wait status of a process that has ended and is not yet reaped. Linux only. */
+function zombieStatus(pid: number): number | undefined {
+  try {
+    const fields = readProc(`${pid}/stat`)?.replace(/.*\) /s, '').split(' ');
+    return fields?.[0] === 'Z' ? Number(fields[49]) : undefined;
+  } catch {
+    return undefined;
   }
 }
 

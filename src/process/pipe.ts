@@ -2,7 +2,9 @@ import type { Socket } from 'node:net';
 import { now } from '../common/clock.js';
 import { errorMessage } from '../common/error-fields.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
-import type { Encoded, Message } from '../wire/messages.js';
+import { Kind, type Encoded, type Message } from '../wire/messages.js';
+import { BlockingReader, sleep } from './blocking-reader.js';
+import { PipeWriter } from './pipe-writer.js';
 
 /** A little more work on one message. Gives whether it is done. */
 export type Step = () => boolean;
@@ -21,6 +23,10 @@ export interface PipeListener {
 /** A child that floods the pipe gives way to timers and other children after this long. */
 const TIME_SLICE_MS = 4;
 const BATCH_BYTES = 64 * 1024;
+/** The longest wait for a child's bytes while ours wait for room in the pipe, which no read would report. */
+const ROOM_POLL_MS = 1;
+/** A frame that asks nothing of the child. */
+const FILLER: Encoded = { tokens: [Kind.release, 0, ''], blobs: [] };
 
 /** The supervisor's end of the pipe. */
 export class Pipe {
@@ -29,6 +35,8 @@ export class Pipe {
   sent = 0;
   readonly reader = new FrameReader(1024);
   readonly #socket: Socket;
+  readonly #writer: PipeWriter;
+  readonly #blockingReader: BlockingReader;
   #batch: Uint8Array[] = [];
   #batchBytes = 0;
   /** Messages that are read and not yet delivered, from `#delivered` on. */
@@ -42,25 +50,39 @@ export class Pipe {
   #isReading = false;
   #spentMs = 0;
   #isClosed = false;
+  #isFlushDue = false;
+  #isContinuing = false;
+  /** How many synchronous calls drive the pipe in place of the event loop. */
+  #drivers = 0;
+  #hasEnded = false;
 
   constructor(socket: Socket) {
     this.#socket = socket;
+    this.#writer = new PipeWriter(socket, () => this.listener.drained());
+    this.#blockingReader = new BlockingReader(socket);
     socket.on('data', (chunk: Buffer) => this.#read(chunk));
-    socket.on('drain', () => this.listener.drained());
     // An error here means that the child has gone, which its exit reports.
     socket.on('error', () => {});
   }
 
   /** Bytes that the child has yet to read. */
   get backlog(): number {
-    return this.#socket.writableLength + this.#batchBytes;
+    return this.#writer.backlog + this.#batchBytes;
+  }
+
+  /** Whether `poll` has met the end, and all that came before it is delivered. */
+  get isAtEnd(): boolean {
+    return this.#hasEnded && !this.#hasWork;
   }
 
   /** Gives the size of the frame. Small frames of one tick go out in one write. */
   send(frame: Encoded): number {
     if (this.#isClosed) return 0;
     const parts = frameParts(frame);
-    if (this.#batch.length === 0 && !this.#isReading) process.nextTick(this.#flush);
+    if (!this.#isFlushDue && !this.#isReading) {
+      this.#isFlushDue = true;
+      process.nextTick(this.#flushLater);
+    }
     let size = 0;
     for (const part of parts) {
       // Binary data is still the caller's, who may change it before it is written.
@@ -73,46 +95,90 @@ export class Pipe {
     return size;
   }
 
-  readonly #flush = (): void => {
-    const batch = this.#batch;
-    const bytes = this.#batchBytes;
-    if (batch.length === 0 || this.#isClosed) return;
-    this.#batch = [];
-    this.#batchBytes = 0;
-    if (batch.length === 1) this.#socket.write(batch[0]);
-    else if (bytes < 2 * BATCH_BYTES) this.#socket.write(Buffer.concat(batch, bytes));
-    else {
-      this.#socket.cork();
-      for (const part of batch) this.#socket.write(part);
-      this.#socket.uncork();
-    }
+  readonly #flushLater = (): void => {
+    this.#isFlushDue = false;
+    this.#flush();
   };
+
+  #flush(): void {
+    if (this.#isClosed) return;
+    const batch = this.#batch;
+    if (batch.length > 0) {
+      if (batch.length > 1 && this.#batchBytes < 2 * BATCH_BYTES)
+        this.#writer.add(Buffer.concat(batch, this.#batchBytes));
+      else for (const part of batch) this.#writer.add(part);
+      this.#batch = [];
+      this.#batchBytes = 0;
+    }
+    if (this.#drivers === 0) this.#writer.flush();
+    else if (this.#writer.flushNow()) this.#blockingReader.expectSoon();
+  }
+
+  /** From now until `handBack`, the caller does the event loop's part with `poll`. */
+  takeOver(): void {
+    this.#drivers++;
+    // What the socket has read while it was paused comes first.
+    while (this.#socket.readableLength > 0 && this.#socket.read() !== null);
+  }
+
+  handBack(): void {
+    this.#flush();
+    if (--this.#drivers > 0) return;
+    if (this.#writer.owesByte && !this.#writer.hasQueue) this.send(FILLER);
+    this.#flush();
+    if (this.#hasWork || this.#fault) this.#pause();
+    else this.resume();
+  }
+
+  /** Writes what fits, and delivers a slice of messages. If there is none, it waits for up to `mostMs`. */
+  poll(mostMs: number): void {
+    const hadQueue = this.#writer.hasQueue;
+    this.#flush();
+    if (hadQueue && !this.#writer.hasQueue) return this.listener.drained();
+    if (this.#hasWork && !this.#step && this.listener.isFull?.()) return sleep(Math.min(mostMs, ROOM_POLL_MS));
+    if (!this.#hasWork && !this.#fault) {
+      const bytes = this.#blockingReader.read(this.#writer.hasQueue ? Math.min(mostMs, ROOM_POLL_MS) : mostMs);
+      if (bytes === null) this.#hasEnded = true;
+      if (!bytes) return;
+      this.#parse(bytes);
+    }
+    this.#deliver(now());
+  }
 
   readonly #enqueue = (message: Message): void => void this.#inbox.push(message);
 
   #read(chunk: Buffer): void {
-    if (this.#isClosed || this.#fault) return;
     const start = now();
+    this.#parse(chunk);
+    if (this.#drivers === 0 && !this.#isClosed) this.#deliver(start);
+  }
+
+  #parse(chunk: Buffer): void {
+    if (this.#isClosed || this.#fault) return;
     try {
       this.reader.push(chunk, this.#enqueue);
     } catch (error) {
       this.#fault = error;
     }
-    this.#deliver(start);
   }
 
   get #hasWork(): boolean {
     return !this.#isClosed && (!!this.#step || this.#delivered < this.#inbox.length);
   }
 
+  /** A listener may make a synchronous call, and so come back in here. */
   #deliver(start: number): void {
+    const wasReading = this.#isReading;
     this.#isReading = true;
     try {
       for (let isFirst = true; this.#hasWork; isFirst = false) {
         if (!isFirst && now() - start > TIME_SLICE_MS) break;
-        if (this.#step) this.#step = this.#step() ? undefined : this.#step;
+        let step = this.#step;
+        this.#step = undefined;
+        if (step) step = step() ? undefined : step;
         else if (this.listener.isFull?.()) break;
-        else this.#step = this.listener.message(this.#takeMessage());
+        else step = this.listener.message(this.#takeMessage());
+        if (step) this.#step = step;
       }
       if (!this.#isClosed) this.listener.afterBatch();
       if (this.#fault && !this.#hasWork && !this.#isClosed) throw this.#fault;
@@ -120,8 +186,9 @@ export class Pipe {
       this.#dropInput();
       this.listener.malformed(errorMessage(error).slice(0, 200));
     }
-    this.#isReading = false;
+    this.#isReading = wasReading;
     this.#flush();
+    if (this.#drivers > 0) return;
     this.#spentMs += now() - start;
     if (this.#hasWork || this.#spentMs >= TIME_SLICE_MS) this.#pause();
     else if (this.#isPaused) this.#readAgain();
@@ -139,10 +206,19 @@ export class Pipe {
     this.#isPaused = true;
     this.#socket.pause();
     this.#isStalled = !this.#step && this.#hasWork && !!this.listener.isFull?.();
-    if (!this.#isStalled) setImmediate(this.#continue);
+    if (!this.#isStalled) this.#continueSoon();
   }
 
-  readonly #continue = (): void => (this.#hasWork ? this.#deliver(now()) : this.#readAgain());
+  #continueSoon(): void {
+    if (!this.#isContinuing) setImmediate(this.#continue);
+    this.#isContinuing = true;
+  }
+
+  readonly #continue = (): void => {
+    this.#isContinuing = false;
+    if (this.#hasWork || (this.#fault && !this.#isClosed)) this.#deliver(now());
+    else this.#readAgain();
+  };
 
   #readAgain(): void {
     this.#isPaused = false;
@@ -153,7 +229,7 @@ export class Pipe {
   resume(): void {
     if (!this.#isStalled) return;
     this.#isStalled = false;
-    setImmediate(this.#continue);
+    this.#continueSoon();
   }
 
   #dropInput(): void {
@@ -165,6 +241,7 @@ export class Pipe {
   close(): void {
     this.#isClosed = true;
     this.#batch = [];
+    this.#writer.clear();
     this.#dropInput();
     this.resume();
   }

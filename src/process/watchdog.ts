@@ -2,6 +2,7 @@
 import { now } from '../common/clock.js';
 import { errorMessage } from '../common/error-fields.js';
 import { readUsage, type Usage } from '../system/usage.js';
+import { readUsageNow } from '../system/usage-now.js';
 
 // Elsewhere each sample starts a helper program.
 const BUSY_MS = process.platform === 'linux' ? 40 : 250;
@@ -11,6 +12,7 @@ const watches = new Set<Watch>();
 let timer: NodeJS.Timeout | undefined;
 let timerIsSlow = false;
 let lastFullRound = 0;
+let lastRound = 0;
 let sampling: Promise<unknown> = Promise.resolve();
 let isFailing = false;
 
@@ -37,6 +39,13 @@ export class Watch {
     return sample([this]);
   }
 
+  /** Needs no event loop. Gives whether there was a sample. */
+  sampleSync(): boolean {
+    const usage = watches.has(this) ? readUsageNow(this.pid) : undefined;
+    if (usage) this.report(usage);
+    return !!usage;
+  }
+
   async stop(): Promise<void> {
     watches.delete(this);
     if (watches.size === 0) {
@@ -57,12 +66,23 @@ function schedule(slow: boolean): void {
 async function tick(): Promise<void> {
   timer = undefined;
   timerIsSlow = false;
-  const isFullRound = now() - lastFullRound >= IDLE_MS - BUSY_MS;
-  if (isFullRound) lastFullRound = now();
+  await sample(takeDue());
+  schedule(![...watches].some((watch) => watch.isActive));
+}
+
+function takeDue(): Watch[] {
+  lastRound = now();
+  const isFullRound = lastRound - lastFullRound >= IDLE_MS - BUSY_MS;
+  if (isFullRound) lastFullRound = lastRound;
   const due = [...watches].filter((watch) => isFullRound || watch.isActive);
   for (const watch of due) watch.isActive = false;
-  await sample(due);
-  schedule(![...watches].some((watch) => watch.isActive));
+  return due;
+}
+
+/** Stands in for the timer while the host's thread is blocked. */
+export function sampleIfDue(time: number): void {
+  if (time - lastRound < BUSY_MS) return;
+  for (const watch of takeDue()) if (!watch.sampleSync()) watch.touch();
 }
 
 function sample(due: Watch[]): Promise<void> {

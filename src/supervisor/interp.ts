@@ -16,7 +16,7 @@ import {
   checkImportOptions,
   checkInterpOptions,
 } from './options.js';
-import type { Given, Remote } from './remote.js';
+import type { Given, Remote, RemoteSync } from './remote.js';
 import { planForHost } from './session/plan.js';
 import { reconfigure } from './session/reconfigure.js';
 import { Session } from './session/session.js';
@@ -100,6 +100,12 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     return this.#session.run('eval', [check.text(code, 'code'), filename, strict], call) as Promise<T>;
   }
 
+  /** Like `eval`, but blocks the host's thread. The functions in its result are synchronous too. */
+  evalSync<T = any>(code: string, options: CallOptions & { filename?: string; strict?: boolean } = {}): T {
+    const { filename = '<eval>', strict = false, ...call } = checkEvalOptions(options, '');
+    return this.#session.runSync('eval', [check.text(code, 'code'), filename, strict], call) as T;
+  }
+
   async evalFile<T = any>(realPath: string, options: CallOptions = {}): Promise<T> {
     const call = checkCallOptions(options, '');
     return this.#session.run('evalFile', await readHostFile(this.#live, check.path(realPath, 'realPath')), {
@@ -119,6 +125,14 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     ) as Promise<Remote<Given<T>>>;
   }
 
+  /** Like `import`, but blocks the host's thread. The module's functions are synchronous too. */
+  importSync<T = any>(specifier: string, options: CallOptions & { argv?: string[] } = {}): RemoteSync<Given<T>> {
+    const { argv, ...call } = checkImportOptions(options, '');
+    this.#live.base.requireReady();
+    const name = guestSpecifier(this.#session, check.path(specifier, 'specifier'));
+    return this.#session.runSync('import', [name, argv], call) as RemoteSync<Given<T>>;
+  }
+
   /** @internal Loads a pool's module. Its exports stay in the guest. */
   async loadTasks(specifier: string): Promise<void> {
     await this.#session.runSetup('loadTasks', [guestSpecifier(this.#session, specifier)]);
@@ -132,8 +146,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   /** Calls a global by its name, or a function that this guest gave the host, which has no other way to take options. */
   call<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): Promise<T> {
     try {
-      const handle = typeof globalName === 'function' ? this.#session.handleOf(globalName) : undefined;
-      const target = handle ?? check.word(globalName, 'globalName');
+      const target = this.#callee(globalName);
       check.array(args, 'args');
       const call = options && checkCallOptions(options, '');
       return (
@@ -144,6 +157,24 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  /** Like `call`, but blocks the host's thread. The functions in its result are synchronous too. */
+  callSync<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): T {
+    const target = this.#callee(globalName);
+    check.array(args, 'args');
+    const call = options && checkCallOptions(options, '');
+    return (
+      typeof target === 'string'
+        ? this.#session.runSync('call', [target, args], call)
+        : this.#session.runSync('invoke', [target, args], call)
+    ) as T;
+  }
+
+  /** A global's name, or a function's handle. */
+  #callee(globalName: string | HostFunction): string | number {
+    const handle = typeof globalName === 'function' ? this.#session.handleOf(globalName) : undefined;
+    return handle ?? check.word(globalName, 'globalName');
   }
 
   async get<T = any>(name: string): Promise<T> {

@@ -94,7 +94,7 @@ export const checkPoolOptions = check.objectOf<PoolOptions>(
   ['module'],
 );
 
-const CALL = { timeMs: check.number(1), signal };
+const CALL = { timeMs: check.number(1), cpuMs: check.number(1), signal, onOutput: callback };
 export const checkCallOptions = check.objectOf<CallOptions>(CALL);
 export const checkEvalOptions = check.objectOf<CallOptions & { filename?: string; strict?: boolean }>({
   ...CALL,
@@ -104,10 +104,6 @@ export const checkEvalOptions = check.objectOf<CallOptions & { filename?: string
 export const checkImportOptions = check.objectOf<CallOptions & { argv?: string[] }>({
   ...CALL,
   argv: check.listOf(check.text),
-});
-export const checkTaskOptions = check.objectOf<CallOptions & { onOutput?: (output: never) => void }>({
-  ...CALL,
-  onOutput: callback,
 });
 export const checkAliasOptions = check.objectOf<{ args?: unknown[]; blocking?: boolean }>({
   args: check.array,

@@ -10,8 +10,8 @@ import { InterpError } from '../errors.js';
 import { currentContext } from './connection/call-contexts.js';
 import { cancelled, onAbort } from './connection/calls.js';
 import type { Interp } from './interp.js';
-import { checkTaskOptions } from './options.js';
-import { currentMark, runMarked } from './running-task.js';
+import { checkCallOptions } from './options.js';
+import { withHiddenLevel } from './session/output.js';
 import type { CallOptions, InterpOptions, Output, PoolOptions } from './types.js';
 
 interface InterpMaker {
@@ -23,9 +23,6 @@ interface Task extends CallOptions {
   args: unknown[];
   /** The caller's async context. The task may start in that of the one before it. */
   context: AsyncResource;
-  onOutput?: (output: Output) => void;
-  /** Tells its output from what earlier tasks left behind. */
-  mark?: symbol;
   resolve(value: unknown): void;
   reject(error: unknown): void;
   unlisten?: () => void;
@@ -52,12 +49,6 @@ function withGrant(module: string, options: InterpOptions): InterpOptions {
   const real = resolve(cwd, module);
   if (statSync(real, { throwIfNoEntry: false })?.isDirectory()) return { ...options, packages: [...packages, real] };
   return { ...options, accessPath: [...accessPath, dirname(real)] };
-}
-
-function deliver({ interp, task }: Member, output: Output): void {
-  const mark = currentMark();
-  // What a trusted guest writes straight to its descriptors has no owner.
-  if (mark ? mark === task?.mark : !interp.isSafe) task?.onOutput?.(output);
 }
 
 /** Interpreters that have loaded one module, each running one task at a time. */
@@ -101,13 +92,9 @@ export class Pool {
 
   /** `timeMs` counts from when the task gets a process. `onOutput` gets what the task prints until it settles. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a guest's value has whatever type the caller says
-  call<T = any>(
-    exportName: string,
-    args: unknown[] = [],
-    options: CallOptions & { onOutput?: (output: Output) => void } = {},
-  ): Promise<T> {
+  call<T = any>(exportName: string, args: unknown[] = [], options: CallOptions = {}): Promise<T> {
     return new Promise((resolve, reject) => {
-      const checked = checkTaskOptions(options, '') as typeof options;
+      const checked = checkCallOptions(options, '');
       const task: Task = {
         ...checked,
         exportName: check.word(exportName, 'exportName'),
@@ -194,9 +181,7 @@ export class Pool {
     try {
       interp = await this.#supervisor.create(this.#interpOptions);
       await interp.loadTasks(this.#module);
-      const member: Member = { interp, calls: 0 };
-      interp.on('output', (output) => deliver(member, output));
-      this.#members.add(member);
+      this.#members.add({ interp, calls: 0 });
       this.#hasLoaded = true;
       this.#failedStarts = 0;
     } catch (error) {
@@ -221,16 +206,15 @@ export class Pool {
   }
 
   async #run(member: Member, task: Task): Promise<void> {
-    const { exportName, args, timeMs, signal } = task;
+    const { exportName, args, timeMs, cpuMs, signal } = task;
     member.task = task;
     let isSpent = ++member.calls >= this.#maxCalls;
-    const call = (): Promise<unknown> => member.interp.callTask(exportName, args, { timeMs, signal });
-    if (task.onOutput || !member.interp.isSafe) task.mark = Symbol();
+    const onOutput = task.onOutput && ((output: Output): void => task.onOutput!(withHiddenLevel(output)));
     try {
-      task.resolve(await (task.mark ? runMarked(task.mark, call) : call()));
+      task.resolve(await member.interp.callTask(exportName, args, { timeMs, cpuMs, signal, onOutput }));
     } catch (error) {
       // After an interruption the module's state is whatever the task left.
-      isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|CANCELLED)$/.test(error.code);
+      isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|LIMIT_CPU|CANCELLED)$/.test(error.code);
       task.reject(error);
     }
     if (isSpent) await member.interp.delete();

@@ -93,7 +93,11 @@ export interface InterpOptions extends BaseOptions {
 
 export interface CallOptions {
   timeMs?: number;
+  /** The guest's own CPU time in this call. Waiting for the host is free. Default none. */
+  cpuMs?: number;
   signal?: AbortSignal;
+  /** Gets what this call prints until it settles. */
+  onOutput?: (output: Output) => void;
 }
 
 export interface PoolOptions extends InterpOptions {
@@ -110,6 +114,8 @@ export interface PoolOptions extends InterpOptions {
 export interface Output {
   stream: 'stdout' | 'stderr';
   text: string;
+  /** The method of `console` that printed it, such as 'warn'. In an `output` event it is not enumerable. */
+  level?: string;
 }
 
 export interface Closed {

@@ -56,6 +56,10 @@ export function readSystemSettings(): void {
   }
 }
 
+export function pageBytes(): number {
+  return Number(settings.get('getconf PAGESIZE') ?? 4096);
+}
+
 /** With no shell: the libraries' command lines are plain words. */
 export function exec(line: string, done: (error: unknown, stdout?: string) => void): void {
   if (settings.has(line)) return process.nextTick(done, null, settings.get(line));

@@ -35,6 +35,10 @@ export function holdStatFile(pid: number): () => Promise<void> {
   };
 }
 
+export function heldStatFile(pid: number): number | undefined {
+  return statFiles.get(pid);
+}
+
 /** A process that has ended is left out. Rejects if sampling itself fails. */
 export function readUsage(pids: number[]): Promise<Map<number, Usage>> {
   const round = sampling.then(async () => {

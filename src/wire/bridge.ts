@@ -18,6 +18,8 @@ export interface Bridge {
   /** Runs the queued microtasks. Does nothing when called from within one. */
   drain(): void;
   now(): number;
+  /** Tells the supervisor whose code runs from now on, and the CPU time so far. */
+  announceRunning(callId: number): void;
   /** Has V8 call these when a promise is made, and before and after a reaction that settles it. */
   hookPromises(made?: PromiseHook, before?: PromiseHook, after?: PromiseHook): void;
 
@@ -73,6 +75,10 @@ export interface Runtime {
   /** Whether a nested call is waiting for a timer or a reply. */
   hasNestedCalls(): boolean;
   awaitsPromise(id: number): boolean;
+  /** Fails a synchronous call that can only go on with the host's event loop. Gives whether it is still waiting. */
+  reviewSyncCall(id: number): boolean;
+  /** Answers a call that the host no longer waits for, if it has begun. */
+  withdraw(id: number): void;
   /** Whether guest code that V8 ran between turns, such as a finalizer, left anything to do. */
   needsTurn(): boolean;
   finishTurn(): void;

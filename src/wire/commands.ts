@@ -53,4 +53,5 @@ export type Command = { [Name in CommandName]: [name: Name, operands: Operands<N
 /** Whatever can send commands to a child. The result is the child's word, so its type is not known. */
 export interface Commander {
   run<Name extends CommandName>(name: Name, operands: Operands<Name>): Promise<unknown>;
+  runSync<Name extends CommandName>(name: Name, operands: Operands<Name>): unknown;
 }

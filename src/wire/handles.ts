@@ -55,6 +55,8 @@ export class Handles {
   limit: number;
   /** In the guest. */
   readonly originals = new Originals();
+  /** How many times a handle has been borrowed. */
+  borrowings = 0;
   readonly #peer: Peer;
   #lastId = 0;
 
@@ -195,6 +197,7 @@ export class Handles {
   #bind(id: number, identity: number): Binding {
     const binding: Binding = { id };
     if (id >= 0) this.#borrowCounts.set(id, (this.#borrowCounts.get(id) ?? 0) + 1);
+    this.borrowings++;
     register(this.#collector, binding, { id, identity });
     return binding;
   }

@@ -18,6 +18,14 @@ export const Kind = {
   interrupt: 5,
   /** id is 1 while the interpreter is tainted. Takes effect on arrival. */
   taint: 6,
+  /** A call for which the host's thread waits. It fails as soon as it can only go on with the host's event loop. */
+  syncCall: 7,
+  /** A synchronous call that a host function makes while the guest waits for it. Runs at once. */
+  nestedSyncCall: 8,
+  /** id of a synchronous call that the host no longer waits for. If it has not begun, it is not run. */
+  withdraw: 9,
+  /** id is 1 while the child is to send `running`. */
+  meter: 22,
 
   // From the child.
   ready: 10,
@@ -25,7 +33,7 @@ export const Kind = {
   request: 11,
   /** id of the call, outcome, value. */
   result: 12,
-  /** The stream's name, text. */
+  /** id is the level's place in LEVELS, from 1, or 0. The stream's name, text. */
   output: 13,
   backgroundError: 14,
   /** id counts the frames handled (-1 while blocked). Then ms until the next timer (-1: none), whether work is pending. */
@@ -36,6 +44,8 @@ export const Kind = {
   trapped: 17,
   /** id is the call that the following requests, output and background errors descend from; 0 if there is none. */
   owner: 18,
+  /** id is the call whose code runs from now on. Then the process's CPU time in ms. */
+  running: 19,
 
   // Both ways.
   /** id of the promise, outcome, value. */
@@ -43,6 +53,16 @@ export const Kind = {
   /** The ids of function handles that were collected. */
   release: 21,
 } as const;
+
+export function isCall(kind: number): boolean {
+  return kind <= Kind.nestedCall || kind === Kind.syncCall || kind === Kind.nestedSyncCall;
+}
+
+/** The methods of `console` that print. */
+export const LEVELS = [
+  ...(['log', 'info', 'debug', 'warn', 'error', 'trace', 'assert', 'count', 'dir', 'dirxml'] as const),
+  ...(['group', 'groupCollapsed', 'table', 'timeEnd', 'timeLog'] as const),
+];
 
 export interface Message {
   kind: number;
@@ -65,6 +85,9 @@ export interface Encoded {
 /** A reply, result or settle is named RETURNED, THREW, or by the code of the reason that its value could not be sent. */
 export const RETURNED = '';
 export const THREW = 'threw';
+/** A reply for which the guest is to get a promise that has already settled so. */
+export const RESOLVED = 'resolved';
+export const REJECTED = 'rejected';
 
 export const FAULT_CODES = ['ERR_LIMIT_MESSAGE', 'ERR_LIMIT_HANDLES', 'ERR_NOT_CLONEABLE', 'ERR_DEADLOCK'] as const;
 export type FaultCode = (typeof FAULT_CODES)[number];

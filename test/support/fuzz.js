@@ -102,7 +102,7 @@ const REQUESTS = [
 ];
 const frames = fc
   .tuple(
-    fc.constantFrom(11, 12, 12, 13, 14, 15, 16, 18, 20, 21, 1, 10, 99),
+    fc.constantFrom(11, 12, 12, 13, 14, 15, 16, 18, 19, 20, 21, 1, 10, 99),
     fc.constantFrom('$id', 0, 1, -1),
     fc.constantFrom('', '', 'threw', 'stdout', ...REQUESTS),
     fc.oneof({ arbitrary: payloads, weight: 4 }, { arbitrary: costlyPayloads, weight: 1 }),
@@ -126,9 +126,11 @@ export const prototypeKeys = () => PROTOTYPES.map((prototype) => Reflect.ownKeys
 export async function fuzzChildren(supervisor, { seed, runs }) {
   const before = prototypeKeys();
   const endings = {};
-  const lie = async (list) => {
+  const lie = async (list, isSync) => {
     const interp = await supervisor.create();
-    const answer = interp.eval(JSON.stringify({ writes: list }), { timeMs: 100 });
+    const ask = async () =>
+      interp[isSync ? 'evalSync' : 'eval'](JSON.stringify({ writes: list }), { timeMs: 100, cpuMs: 1000 });
+    const answer = ask();
     // By chance the writes may be a true answer.
     const ending = await answer.then(
       () => 'answered',
@@ -140,6 +142,6 @@ export async function fuzzChildren(supervisor, { seed, runs }) {
     endings[ending] = (endings[ending] ?? 0) + 1;
   };
   const cases = fc.sample(writes, { seed, numRuns: runs });
-  while (cases.length > 0) await Promise.all(cases.splice(0, 3).map(lie));
+  while (cases.length > 0) await Promise.all(cases.splice(0, 3).map((list, index) => lie(list, index === 0)));
   return endings;
 }

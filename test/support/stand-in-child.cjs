@@ -1,6 +1,6 @@
 // Stands in for Node as a child that has been taken over. It answers the supervisor's setup commands, and takes the text of
 // an `eval` for a list of writes: a string is bytes in hex, and a list is a frame in which "$id" is the call's id.
-const { readSync, writeSync } = require('node:fs');
+const { closeSync, readSync, writeSync } = require('node:fs');
 const { Packr } = require('msgpackr');
 
 if (process.argv[2] === '-p') {
@@ -31,12 +31,12 @@ for (let received = 1; ; received++) {
   const header = read(8);
   const [kind, id, name, ...payload] = packr.unpack(read(header.readUInt32LE(0)));
   const blob = read(header.readUInt32LE(4));
-  if (kind !== 1) continue;
+  if (kind !== 1 && kind !== 7) continue;
   if (name !== 'eval') {
     writeSync(3, Buffer.concat([frame([12, id, '', true]), frame([15, received, '', -1, false])]));
     continue;
   }
-  const { writes, times = 1, thenDeaf } = JSON.parse(blob.length > 0 ? blob : payload[3]);
+  const { writes, times = 1, thenDeaf, thenHangUp } = JSON.parse(blob.length > 0 ? blob : payload[3]);
   const bytes = Buffer.concat(
     writes.map((write) =>
       typeof write === 'string'
@@ -45,5 +45,6 @@ for (let received = 1; ; received++) {
     ),
   );
   for (let time = 0; time < times; time++) writeSync(3, bytes);
+  if (thenHangUp) closeSync(3);
   if (thenDeaf) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
 }

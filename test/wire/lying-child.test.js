@@ -26,6 +26,8 @@ test.each([
   ['the release of a handle that it never had', [[21, 0, '', 1]]],
   ['a result for no call', [[12, 999, '', 1]]],
   ['the outcome of no promise', [[20, 5, '', 1]]],
+  ['output of an unknown level', [[13, 99, 'stdout', 'text']]],
+  ['a CPU time that is no number', [[19, 1, '', 'soon']]],
   ['an answer to no interruption', [[16, 0, '']]],
   ['a thenable as a result', [result(null, 9, 1, 'then', ...FUNCTION)]],
   ['a function with a then as a result', [result(null, 18, 2, 2, 1, 'then', ...FUNCTION)]],
@@ -95,6 +97,38 @@ test('asking without ever reading is cut off', async () => {
   const interp = await supervisingLiars().create();
   const flood = { writes: [[11, 2, 'bundle', ...list('tools/typescript')]], times: 1e6, thenDeaf: true };
   expect(await codeOf(interp.eval(JSON.stringify(flood)))).toBe('ERR_PROTOCOL');
+});
+
+test.each([
+  ['half a frame', { writes: ['100000000000000094'] }, 'ERR_LIMIT_TIME'],
+  ['endless output', { writes: [[13, 0, 'stdout', 'x']], times: 1e9 }, 'ERR_LIMIT_TIME'],
+  ['endless requests', { writes: [[11, 2, 'interpExists', ...list(list())]], times: 1e9 }, 'ERR_LIMIT_TIME'],
+  ['endless asks to be woken', { writes: [[15, -1, '', 0, true]], times: 1e9 }, 'ERR_LIMIT_TIME'],
+  [
+    'a large reply left unread',
+    { writes: [[11, 2, 'bundle', ...list('tools/typescript')]], thenDeaf: true },
+    'ERR_LIMIT_TIME',
+  ],
+  ['keys that collide', { writes: [result().concat(COSTLY_SHAPES['keys that collide'](2e5))] }, 'ERR_LIMIT_TIME'],
+  ['a closed pipe', { writes: [], thenHangUp: true, thenDeaf: true }, 'ERR_CRASHED'],
+  ['a frame of 4 GB', { writes: ['ffffffff00000000'] }, 'ERR_PROTOCOL'],
+])('%s cannot hold a synchronous call', async (_lie, script, code) => {
+  const interp = await supervisingLiars().create();
+  expect(() => interp.evalSync(JSON.stringify(script), { timeMs: 300 })).toThrow(expect.objectContaining({ code }));
+  await interp.closed;
+  expect(isRunning(interp.pid)).toBe(false);
+});
+
+test('a child that never reads cannot hold a synchronous call that sends much', async () => {
+  const interp = await supervisingLiars().create();
+  interp.evalSync(JSON.stringify({ writes: [result(true)], thenDeaf: true }));
+  expect(() => interp.callSync('f', [new Uint8Array(8e6)], { timeMs: 100 })).toThrow('took more than 100 ms');
+});
+
+test('a child cannot put its CPU time on a call that is not pending', async () => {
+  const interp = await supervisingLiars().create();
+  const script = { writes: [[19, 999, '', 0]], times: 1e9 };
+  expect(await codeOf(interp.eval(JSON.stringify(script), { cpuMs: 50 }))).toBe('ERR_LIMIT_CPU');
 });
 
 test('random writes end the child and nothing else', async () => {

@@ -59,6 +59,7 @@ export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Wo
     flush: () => pipe.flush(),
     request: (frame, blocking) => loop.request(ownFrame(frame), blocking === true),
     now,
+    announceRunning: (callId) => loop.announceRunning(+callId),
     brandOf: nodeSide.brandOf,
     utf8Length: (text) => nodeSide.utf8Length(asText(text)),
     readText: (bytes, start, end, wide) => nodeSide.readText(bytes, +start, +end, wide === true),

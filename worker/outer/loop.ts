@@ -1,26 +1,43 @@
 import { writeSync } from 'node:fs';
+import process from 'node:process';
 import { errorMessage } from '../../src/common/error-fields.js';
 import type { CommandName, OuterCommands } from '../../src/wire/commands.js';
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
 import { resetUnpacker } from '../../src/wire/frames.js';
 import { nodeSide } from '../../src/wire/node-side.js';
-import { Kind, NO_LIMITS, PAYLOAD, RETURNED, type Encoded, type Message, type Token } from '../../src/wire/messages.js';
+import {
+  isCall,
+  Kind,
+  NO_LIMITS,
+  PAYLOAD,
+  RETURNED,
+  type Encoded,
+  type Message,
+  type Token,
+} from '../../src/wire/messages.js';
 import type { Runtime } from '../../src/wire/bridge.js';
 import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
 import { exitProcess, sleep, type Pipe } from './pipe.js';
 
+const { cpuUsage } = process;
+const NONE: number[] = [];
+
 /** Decides which message the guest handles next, at the top level and while it waits for a reply. */
 export class Loop {
   runtime!: Runtime;
   codeCaches: (() => Buffer[]) | undefined;
+  /** Called after a request that was made between turns, during which other messages may have been queued. */
+  afterStrayRequest: (() => void) | undefined;
   readonly #pipe: Pipe;
   readonly #mask: Mask;
   readonly #sigint: () => SigintBinding;
   #interrupts: Interrupts | undefined;
   #inTurn = false;
+  /** The synchronous calls, other than nested ones, that may be unanswered. */
+  #syncCalls: number[] = [];
 
   constructor(pipe: Pipe, mask: Mask, sigint: () => SigintBinding) {
     this.#pipe = pipe;
@@ -51,8 +68,30 @@ export class Loop {
       exitProcess();
     }
     if (queue[0].kind === Kind.interrupt) this.#acceptInterrupt([]);
-    else this.#turn(this.#handleNext);
+    else {
+      if (queue[0].kind === Kind.syncCall) this.#syncCalls.push(queue[0].id);
+      this.#turn(this.#handleNext);
+    }
+    // A message that is still to be handled may be what they wait for.
+    if (this.#syncCalls.length > 0 && !this.#pipe.hasInput) this.#reviewSyncCalls();
     this.#endTurn();
+  }
+
+  #reviewSyncCalls(): void {
+    this.#inTurn = true;
+    this.#syncCalls = this.#syncCalls.filter((id) => this.runtime.reviewSyncCall(id));
+    this.#inTurn = false;
+  }
+
+  /** For the frames that were handled inside a request between turns, or the supervisor would take the child for busy. */
+  reportHandled(): void {
+    this.#endTurn();
+  }
+
+  announceRunning(callId: number): void {
+    const { user, system } = cpuUsage();
+    this.#signal(Kind.running, callId, (user + system) / 1000);
+    this.#pipe.flush();
   }
 
   /** Follows up on guest code that V8 ran between turns, such as a finalizer. */
@@ -66,9 +105,16 @@ export class Loop {
 
   #handle(message: Message, nested: boolean): void {
     if (message.kind === Kind.taint) return this.#mask.setTainted(message.id === 1, this.runtime);
+    if (message.kind === Kind.withdraw) return this.#withdraw(message.id);
     if (message.kind <= Kind.nestedCall && Object.hasOwn(this.#commands, message.name)) return this.#run(message);
     if (nested) this.runtime.receiveNested(message);
     else this.runtime.receive(message);
+  }
+
+  #withdraw(id: number): void {
+    const queued = this.#pipe.queue.find((message) => isCall(message.kind) && message.id === id);
+    if (queued) queued.name = 'drop' satisfies CommandName;
+    else this.runtime.withdraw(id);
   }
 
   readonly #commands: OuterCommands = {
@@ -108,7 +154,7 @@ export class Loop {
     const abandoned = new Set<Token>(Array.prototype.slice.call(tokens, PAYLOAD) as Token[]);
     for (const message of queue) {
       // An abandoned call is not run, but is still decoded, so that the handles in it get released.
-      if (message.kind <= Kind.nestedCall && abandoned.has(message.id))
+      if (isCall(message.kind) && abandoned.has(message.id))
         Object.assign(message, { id: 0, name: 'drop' satisfies CommandName });
     }
     for (const id of [...abandoned, ...cutCalls]) this.runtime.abandon(id as number);
@@ -129,18 +175,33 @@ export class Loop {
   request(frame: Encoded, blocking: boolean): Message {
     const id = frame.tokens[1];
     const { queue } = this.#pipe;
+    let syncCalls: number[] = NONE;
     this.#pipe.send(frame);
     this.#pipe.flush();
     for (let index = queue.length; ; index++) {
       if (index >= queue.length) this.#pipe.receive();
       const message = queue[index];
-      if (message.kind === Kind.reply && message.id === id) return queue.splice(index, 1)[0];
+      const { kind } = message;
+      if (kind === Kind.reply && message.id === id) {
+        if (!this.#inTurn) this.afterStrayRequest?.();
+        return queue.splice(index, 1)[0];
+      }
       // The signal is on its way, and takes effect only in running code.
-      while (message.kind === Kind.interrupt && message.id === 1) sleep(1);
-      if (message.kind === Kind.taint || (message.kind === Kind.release && index === 0)) {
+      while (kind === Kind.interrupt && message.id === 1) sleep(1);
+      if (
+        kind === Kind.taint ||
+        kind === Kind.withdraw ||
+        kind === Kind.meter ||
+        (kind === Kind.release && index === 0)
+      ) {
         this.#handle(queue.splice(index--, 1)[0], true);
-      } else if (blocking && this.#servesNestedCall(message)) {
+      } else if (
+        kind === Kind.nestedSyncCall ||
+        ((blocking || syncCalls.length > 0) && this.#servesNestedCall(message))
+      ) {
+        if (kind === Kind.nestedSyncCall) syncCalls = [...syncCalls, message.id];
         this.#handle(queue.splice(index, 1)[0], true);
+        if (syncCalls.length > 0) syncCalls = syncCalls.filter((call) => this.runtime.reviewSyncCall(call));
         if (this.runtime.hasNestedCalls()) this.#endTurn(-1);
         else this.#pipe.flush();
         // Waits inside that call have changed the queue.

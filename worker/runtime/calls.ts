@@ -2,12 +2,12 @@
 import { Unsendable } from '../../src/wire/format.js';
 import { append, apply, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
 import { Kind, type Message } from '../../src/wire/messages.js';
-import { awaitsSupervisor, sendFault, sendOutcome, valueOf } from './requests.js';
+import { awaitsSupervisor, awaitsSupervisorFor, sendFault, sendOutcome, valueOf } from './requests.js';
 import { commands, Exports } from './commands.js';
 import { fullNode, outer } from './outer.js';
 import { followOverlappingCalls } from './owners.js';
-import { canRunMicrotasks, task } from './tasks.js';
-import { hasTimers } from './timers.js';
+import { canRunMicrotasks, noteRunning, task } from './tasks.js';
+import { hasRefedTimers, hasTimers, timersOf } from './timers.js';
 
 /** Calls whose promise is pending, and whether each is nested. */
 const waiting = new SafeMap<number, boolean>();
@@ -56,6 +56,7 @@ export function runCall(message: Message, nested: boolean): void {
   if (!fullNode && hasEarlierWork()) followOverlappingCalls(waiting.size > 0 ? lastWaiting : 0, id);
   task.owner = id;
   task.context = undefined;
+  noteRunning();
   append(running, id);
   let value: unknown;
   let outcome: 'returned' | 'threw' | 'promised';
@@ -90,6 +91,44 @@ export function failNestedCalls(): void {
   const problem = "this call waits for Node's event loop, which stands still while the guest is in a blocking call";
   const fault = new Unsendable('ERR_DEADLOCK', `${problem}; define the alias without \`blocking\``);
   waiting.forEach((nested, id) => nested && forget(id) && sendFault(Kind.result, id, fault));
+}
+
+const NEEDS_HOST =
+  "this synchronous call waits for a promise that cannot settle while the host's event loop stands still, such as " +
+  "an async alias's or the network's; use eval, call or import";
+
+/** Answers a call with ERR_DEADLOCK. What it has begun goes on in the background. */
+export function failSyncCall(id: number): void {
+  if (forget(id)) sendFault(Kind.result, id, new Unsendable('ERR_DEADLOCK', NEEDS_HOST));
+}
+
+/** A trusted guest's synchronous calls that are to fail once Node's event loop has nothing left to wait for. */
+const failWhenIdle = new SafeMap<number, true>();
+let isAwaitingIdle = false;
+
+/** Fails a synchronous call unless one of the guest's own timers may yet finish it. Gives whether it still waits. */
+export function reviewSyncCall(id: number): boolean {
+  if (!waiting.has(id)) return (failWhenIdle.delete(id), false);
+  if (fullNode && !waiting.get(id)) failOnceIdle(id);
+  else if (fullNode || !hasTimerFor(id)) failSyncCall(id);
+  return waiting.has(id);
+}
+
+/** Which promise a call awaits cannot be seen. One that has asked the host for something is taken to await that. */
+function hasTimerFor(id: number): boolean {
+  const { any, oneShot } = timersOf(id);
+  return awaitsSupervisorFor(id) ? oneShot : any || hasRefedTimers();
+}
+
+function failOnceIdle(id: number): void {
+  failWhenIdle.set(id, true);
+  if (isAwaitingIdle) return;
+  isAwaitingIdle = true;
+  void fullNode!.whenIdle().then(() => {
+    isAwaitingIdle = false;
+    failWhenIdle.forEach((_, call) => failSyncCall(call));
+    failWhenIdle.clear();
+  });
 }
 
 /** Whether code of an earlier call may still run. */

@@ -1,7 +1,7 @@
 // Which call a piece of guest code descends from. Timers and replies carry that along by themselves. Promises need V8's
 // hooks, which slow every one of them, so these are on only while calls overlap or the guest uses AsyncLocalStorage.
 import { outer } from './outer.js';
-import { task } from './tasks.js';
+import { noteRunning, task } from './tasks.js';
 
 /** Its constructor returns its argument, so a subclass adds its private fields to that existing object. */
 class ExistingObject {
@@ -29,6 +29,7 @@ class Mark extends ExistingObject {
     if (isMarked) task.owner = promise.#owner;
     // An unmarked promise was made before the hooks went on, so it belongs to a call from before then.
     else if (task.owner >= firstFollowed) task.owner = earlierOwner;
+    noteRunning();
   }
 }
 

@@ -10,6 +10,8 @@ import {
   MAX_ITEMS,
   NO_LIMITS,
   PAYLOAD,
+  REJECTED,
+  RESOLVED,
   RETURNED,
   THREW,
   type Encoded,
@@ -112,8 +114,10 @@ function request(name: RequestName, args: unknown[], blocking: boolean): unknown
   task.owner = owner;
   task.context = context;
   const value = valueOf(reply);
-  if (reply.name !== RETURNED) throw value;
-  return value;
+  if (reply.name === RETURNED) return value;
+  if (reply.name === RESOLVED) return Promise.resolve(value);
+  if (reply.name === REJECTED) return Promise.reject(value);
+  throw value;
 }
 
 /** Asks the mediator and waits. No other guest code runs meanwhile. */
@@ -219,6 +223,15 @@ export function sendReleased(): void {
 
 export function awaitsSupervisor(): boolean {
   return refedWaiters > 0 || handles.awaitedPromises > 0;
+}
+
+export function awaitsSupervisorFor(owner: number): boolean {
+  let found = false;
+  waiters.forEach((waiter) => (found ||= waiter.owner === owner && waiter.refed));
+  promiseOwners.forEach(
+    (promiseOwner, id) => (found ||= promiseOwner === owner && handles.awaits(id) && !handles.isNotice(id)),
+  );
+  return found;
 }
 
 export function dropWaitsOf(owner: number): void {

@@ -9,12 +9,14 @@ import { exit } from './safe-base.js';
 import {
   abandonCall,
   failNestedCalls,
+  failSyncCall,
   hasEarlierWork,
   hasNestedCalls,
+  reviewSyncCall,
   runCall,
   takeInterruptedCalls,
 } from './calls.js';
-import { output } from './console.js';
+import { consoleState, labelNodeConsole, output } from './console.js';
 import { installGlobals } from './globals.js';
 import {
   announceOwner,
@@ -35,14 +37,24 @@ import { stopFollowingCalls } from './owners.js';
 import { script } from './scripts.js';
 import { settings } from './settings.js';
 import { prepareStackTrace } from './stack.js';
-import { dropTicks, finishTask, reportError, reportErrorsTo, task, trackRejection } from './tasks.js';
+import {
+  dropTicks,
+  finishTask,
+  noteRunning,
+  reportError,
+  reportErrorsTo,
+  setMetered,
+  task,
+  trackRejection,
+} from './tasks.js';
 import { clearTimersOf, hasRefedTimers, nextTimerAt, recoverTimers, runDueTimers } from './timers.js';
 
 export function startRuntime(builtins: Builtins): Runtime {
   setBuiltins(builtins);
   setRuntimeApi(api);
   reportErrorsTo(reportStrayError);
-  if (!fullNode) installGlobals();
+  if (fullNode) labelNodeConsole();
+  else installGlobals();
   return runtime;
 }
 
@@ -50,12 +62,17 @@ function dispatch(message: Message, nested: boolean): void {
   switch (message.kind) {
     case Kind.call:
     case Kind.nestedCall:
+    case Kind.syncCall:
+    case Kind.nestedSyncCall:
       return fullNode ? fullNode.owner.run(message.id, () => runCall(message, nested)) : runCall(message, nested);
     case Kind.reply:
     case Kind.settle:
-      return receiveOutcome(message);
+      receiveOutcome(message);
+      return noteRunning();
     case Kind.wake:
       return runDueTimers();
+    case Kind.meter:
+      return setMetered(message.id === 1);
     case Kind.release:
       return receiveRelease(message);
   }
@@ -96,11 +113,14 @@ const runtime: Runtime = {
   receiveNested(message) {
     dispatch(message, true);
     // The blocked code's own microtasks stay queued, unless a nested call depends on the queue.
+    if (message.kind === Kind.meter) return;
     if (message.kind !== Kind.release && hasNestedCalls()) finishTask();
     if (fullNode && hasNestedCalls() && !awaitsSupervisor()) failNestedCalls();
   },
   hasNestedCalls,
   awaitsPromise: (id) => handles.awaits(id),
+  reviewSyncCall,
+  withdraw: failSyncCall,
   needsTurn: () => task.dirty,
   finishTurn,
   nextTimerAt,
@@ -113,6 +133,7 @@ const runtime: Runtime = {
     recoverStaticPackages();
     recoverBuiltins();
     script.current = undefined;
+    consoleState.method = undefined;
     task.owner = 0;
     let list = '';
     for (let index = 0; index < cut.length; index++) list += `${cut[index]},`;
@@ -121,7 +142,7 @@ const runtime: Runtime = {
   abandon,
   restrict,
   reportError,
-  output,
+  output: (stream, text) => output(stream, text, consoleState.method),
   exit,
   hooks: { prepareStackTrace, importDynamically, initializeImportMeta, trackRejection },
 };

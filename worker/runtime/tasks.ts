@@ -11,6 +11,20 @@ export const task = {
   context: undefined as unknown,
 };
 
+/** The call that the supervisor was last told is running; undefined while it meters none. */
+let announced: number | undefined;
+
+export function setMetered(isMetered: boolean): void {
+  announced = isMetered ? -1 : undefined;
+}
+
+/** Call before the code of `task.owner` runs, so that its CPU time is not charged to another call. */
+export function noteRunning(): void {
+  if (announced === undefined || announced === task.owner) return;
+  announced = task.owner;
+  outer.announceRunning(announced);
+}
+
 type Reporter = (error: unknown, promise?: Promise<unknown>) => void;
 let reporter: Reporter = () => {};
 let ticks: (() => void)[] = [];
@@ -43,6 +57,7 @@ export function inContext(callback: () => void): () => void {
   return () => {
     task.owner = owner;
     task.context = context;
+    noteRunning();
     callback();
   };
 }

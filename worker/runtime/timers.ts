@@ -178,6 +178,17 @@ export function hasRefedTimers(): boolean {
   return refedCount > 0;
 }
 
+/** The kinds of timer that a call has set. */
+export function timersOf(owner: number): { any: boolean; oneShot: boolean } {
+  const found = { any: false, oneShot: false };
+  scheduled.forEach((entry) => {
+    if (entry.owner !== owner) return;
+    found.any = true;
+    found.oneShot ||= entry.refed && !entry.repeats;
+  });
+  return found;
+}
+
 export function clearTimersOf(owner: number): void {
   scheduled.forEach((entry) => entry.owner === owner && clear(entry));
 }

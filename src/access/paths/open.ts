@@ -4,13 +4,11 @@ import {
   existsSync,
   fstatSync,
   openSync,
-  read,
   readlinkSync,
   readSync,
   realpathSync,
   statSync,
 } from 'node:fs';
-import { promisify } from 'node:util';
 import { errorCode } from '../../common/error-fields.js';
 import { denied, missing, Refusal } from '../refusal.js';
 import type { Place } from './walk.js';
@@ -18,8 +16,8 @@ import type { Place } from './walk.js';
 /** With these flags, `open` does not block on a FIFO, follow a final symlink, or acquire a controlling terminal. */
 export const CAREFUL = constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
 export const MAX_SOURCE_BYTES = 64 * 1024 * 1024;
-/** Below this, a read costs less than the trip to the thread pool. */
-const SYNC_READ_BYTES = 512 * 1024;
+/** The most that is read in one step. */
+const STEP_BYTES = 512 * 1024;
 
 let procIsMounted: boolean | undefined;
 
@@ -73,24 +71,13 @@ function openRegular(place: Place, maxBytes: number): { fd: number; size: number
   }
 }
 
-function readAllSync(fd: number, size: number): Buffer {
+function* readAll({ fd, size }: { fd: number; size: number }): Generator<void, Buffer> {
   try {
     const bytes = Buffer.allocUnsafe(size);
     let filled = 0;
-    for (let count = 1; filled < size && count > 0; filled += count)
-      count = readSync(fd, bytes, filled, size - filled, filled);
-    return bytes.subarray(0, filled);
-  } finally {
-    closeSync(fd);
-  }
-}
-
-async function readAll(fd: number, size: number): Promise<Buffer> {
-  try {
-    const bytes = Buffer.allocUnsafeSlow(size);
-    let filled = 0;
     for (let count = 1; filled < size && count > 0; filled += count) {
-      count = (await promisify(read)(fd, bytes, filled, size - filled, filled)).bytesRead;
+      if (filled > 0) yield;
+      count = readSync(fd, bytes, filled, Math.min(size - filled, STEP_BYTES), filled);
     }
     return bytes.subarray(0, filled);
   } finally {
@@ -98,13 +85,12 @@ async function readAll(fd: number, size: number): Promise<Buffer> {
   }
 }
 
-export function readChecked(place: Place): Buffer | Promise<Buffer> {
-  const { fd, size } = openRegular(place, MAX_SOURCE_BYTES);
-  return size <= SYNC_READ_BYTES ? readAllSync(fd, size) : readAll(fd, size);
+export function* readChecked(place: Place): Generator<void, Buffer> {
+  return yield* readAll(openRegular(place, MAX_SOURCE_BYTES));
 }
 
 /** For the small files that the supervisor reads for itself. */
 export function readSmall(place: Place): Buffer {
-  const { fd, size } = openRegular(place, 2 * SYNC_READ_BYTES);
-  return readAllSync(fd, size);
+  const steps = readAll(openRegular(place, 2 * STEP_BYTES));
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
 }

@@ -20,6 +20,7 @@ import type { FileStats, OpenFlags } from '../../wire/requests.js';
 import { Draft } from './draft.js';
 import { forGuest, refuseChange } from './names.js';
 import type { Guest } from '../guest.js';
+import { isHostBlocked } from '../host-thread.js';
 import { noteRemoved, OpenFile } from './open-file.js';
 import { atPlace, SLOW_BYTES } from './pinned.js';
 import { chunkBytes } from '../streams/open-stream.js';
@@ -148,7 +149,8 @@ export function fsWrite(
     if (position === undefined) file.offset += count;
     return count;
   };
-  if (gap <= SLOW_BYTES) return advance(writeSync(file.fd, bytes, 0, bytes.length, position ?? null));
+  if (gap <= SLOW_BYTES || isHostBlocked())
+    return advance(writeSync(file.fd, bytes, 0, bytes.length, position ?? null));
   const writing = promisify(write)(file.fd, bytes, 0, bytes.length, position ?? null);
   return file.during(writing).then(({ bytesWritten }) => advance(bytesWritten));
 }
@@ -160,7 +162,8 @@ export function fsTruncate(guest: Guest, fd: number, length: number): Promise<vo
 }
 
 function resize(file: OpenFile, size: number, length: number): Promise<void> | undefined {
-  if (Math.abs(length - size) > SLOW_BYTES) return file.during(promisify(ftruncate)(file.fd, length));
+  if (Math.abs(length - size) > SLOW_BYTES && !isHostBlocked())
+    return file.during(promisify(ftruncate)(file.fd, length));
   ftruncateSync(file.fd, length);
   return undefined;
 }

@@ -15,12 +15,12 @@ import { dirname, isAbsolute, resolve } from 'node:path';
 import type { Located } from '../../access/policy/file-rules.js';
 import { denied, missing, Refusal } from '../../access/refusal.js';
 import type { FileStats } from '../../wire/requests.js';
-import type { Guest } from '../guest.js';
+import { InSteps, type Guest } from '../guest.js';
 import { noteRemoved, noteRenamed } from './open-file.js';
 import { atPlace, freeingLater, inFolder } from './pinned.js';
 
 const MAX_ENTRIES = 200_000;
-const ENTRIES_PER_TURN = 2048;
+const ENTRIES_PER_STEP = 256;
 
 /** Leaves out the owner and the device, which would tell the guest about the host. */
 export function forGuest({ mode, size, ino, nlink, atimeMs, mtimeMs, ctimeMs, birthtimeMs }: Stats): FileStats {
@@ -78,7 +78,11 @@ function typeOf(entry: Dirent): number {
   return entry.isSymbolicLink() ? constants.S_IFLNK : 0;
 }
 
-export function fsReaddir({ files, limits }: Guest, path: string): Listing | Promise<Listing> {
+export function fsReaddir(guest: Guest, path: string): InSteps {
+  return new InSteps(list(guest, path));
+}
+
+function* list({ files, limits }: Guest, path: string): Generator<void, Listing> {
   const place = files.locate(path, 'read');
   if (!existing(place).isDirectory()) throw new Refusal('ENOTDIR', 'not a directory');
   if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {
@@ -88,26 +92,20 @@ export function fsReaddir({ files, limits }: Guest, path: string): Listing | Pro
   const dir = inFolder(place.real, (pinned) => opendirSync(pinned, { bufferSize: 256 }));
   const listing: Listing = [];
   let [count, bytes] = [0, 0];
-  // A large folder is read over several turns of the event loop.
-  const readOn = (): Listing | Promise<Listing> => {
-    try {
-      for (let entry; (entry = dir.readSync());) {
-        if (++count > MAX_ENTRIES) throw new Refusal('EOVERFLOW', `more than ${MAX_ENTRIES} entries`);
-        if (place.shows(entry.name, entry.isSymbolicLink())) {
-          listing.push(entry.name, typeOf(entry));
-          bytes += Buffer.byteLength(entry.name);
-        }
-        if (bytes > limits.messageBytes) throw new Refusal('EOVERFLOW', 'the names are more than limits.messageBytes');
-        if (count % ENTRIES_PER_TURN === 0) return new Promise(setImmediate).then(readOn);
+  try {
+    for (let entry; (entry = dir.readSync());) {
+      if (++count > MAX_ENTRIES) throw new Refusal('EOVERFLOW', `more than ${MAX_ENTRIES} entries`);
+      if (place.shows(entry.name, entry.isSymbolicLink())) {
+        listing.push(entry.name, typeOf(entry));
+        bytes += Buffer.byteLength(entry.name);
       }
-    } catch (error) {
-      dir.closeSync();
-      throw error;
+      if (bytes > limits.messageBytes) throw new Refusal('EOVERFLOW', 'the names are more than limits.messageBytes');
+      if (count % ENTRIES_PER_STEP === 0) yield;
     }
+  } finally {
     dir.closeSync();
-    return listing;
-  };
-  return readOn();
+  }
+  return listing;
 }
 
 export function fsMkdir({ files }: Guest, path: string, mode: number): void {

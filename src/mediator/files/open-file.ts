@@ -6,6 +6,7 @@ import type { Located } from '../../access/policy/file-rules.js';
 import type { OpenFlags } from '../../wire/requests.js';
 import type { Draft } from './draft.js';
 import { SLOW_BYTES } from './pinned.js';
+import { isHostBlocked } from '../host-thread.js';
 import type { Resource } from '../resources.js';
 
 /** The open files of all interpreters, since one may rename what another has open. */
@@ -39,12 +40,12 @@ export class OpenFile implements Resource {
     return work;
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> | void {
     named.delete(this);
     this.draft?.discard();
-    if (this.#pending) await this.#pending;
-    if (isLarge(this.fd)) await promisify(close)(this.fd);
-    else closeSync(this.fd);
+    const release = (): Promise<void> | void =>
+      isLarge(this.fd) && !isHostBlocked() ? promisify(close)(this.fd) : closeSync(this.fd);
+    return this.#pending ? this.#pending.then(release) : release();
   }
 }
 

@@ -84,9 +84,9 @@ export class Aliases {
   }
 }
 
-export function callTarget({ target, args: prefix }: Alias, args: unknown[]): unknown {
+export function callTarget({ target, args: prefix }: Alias, args: unknown[], isSync = false): unknown {
   const all = prefix.length > 0 ? [...prefix, ...args] : args;
   return typeof target === 'function'
     ? Reflect.apply(target, undefined, all)
-    : target.guest.run('call', [target.command, all]);
+    : target.guest[isSync ? 'runSync' : 'run']('call', [target.command, all]);
 }

@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import { Refusal } from '../../access/refusal.js';
 import type { Invocation } from '../../wire/handles.js';
-import { AtOnce, Blocking, HostThrew, type Guest } from '../guest.js';
+import { AtOnce, Blocking, HostThrew, Settled, type Guest } from '../guest.js';
+import { isHandlingSyncCall } from '../host-thread.js';
 import { callTarget } from './alias-table.js';
 import { operate } from './lend.js';
 
@@ -16,17 +17,27 @@ function fromHost(work: () => unknown): AtOnce {
   }
 }
 
-export function alias(guest: Guest, name: string, args: unknown[]): AtOnce | Blocking {
+export function alias(guest: Guest, name: string, args: unknown[]): AtOnce | Blocking | Settled {
   const found = guest.aliases.exposed.get(name);
   if (!found) throw new Refusal('ERR_NOT_FOUND', `invalid command name ${JSON.stringify(name)}`, `no alias "${name}"`);
-  if (!found.blocking) return fromHost(() => callTarget(found, args));
-  return new Blocking(async () => {
-    try {
-      return await callTarget(found, args);
-    } catch (error) {
-      throw new HostThrew(error);
-    }
-  });
+  const isSync = isHandlingSyncCall();
+  const work = (): unknown => callTarget(found, args, isSync);
+  if (found.blocking) return new Blocking(() => waitedFor(fromHost(work).value));
+  return isSync && typeof found.target !== 'function' ? settle(work) : fromHost(work);
+}
+
+function waitedFor(value: unknown): unknown {
+  if (!types.isPromise(value)) return value;
+  return Promise.resolve(value).catch((error: unknown) => Promise.reject(new HostThrew(error)));
+}
+
+/** An alias into another interpreter gives a promise, in a synchronous call too. */
+function settle(work: () => unknown): Settled {
+  try {
+    return new Settled(false, work());
+  } catch (error) {
+    return new Settled(true, error);
+  }
 }
 
 export function invoke(guest: Guest, ...[handle, args, operation, name]: Invocation): AtOnce {

@@ -1,10 +1,9 @@
 import { join } from 'node:path';
 import { Refusal } from '../../access/refusal.js';
 import type { Mode, Request, Resolution } from '../../access/resolver/resolver.js';
-import { inSlices } from '../../common/time-slices.js';
 import { now } from '../../common/clock.js';
 import type { ResolvedModule } from '../../wire/messages.js';
-import type { Guest } from '../guest.js';
+import { InSteps, type Guest } from '../guest.js';
 import { readCode, readText } from './source.js';
 
 /** A larger file is left for `readModule`, and one answer holds about this much. */
@@ -15,14 +14,8 @@ const MAX_SENT_MODULES = 8192;
 const MAX_SENT_PATH_LENGTH = 256;
 
 /** Answers the first specifier, and as many of the rest as come easily. The guest asks again for the others. */
-export function resolve(
-  guest: Guest,
-  specifiers: string[],
-  referrer: string,
-  mode: Mode,
-  autoPath: string[],
-): ResolvedModule[] | Promise<ResolvedModule[]> {
-  return inSlices(resolveSome(guest, specifiers, { referrer, mode, autoPath }));
+export function resolve(guest: Guest, specifiers: string[], referrer: string, mode: Mode, autoPath: string[]): InSteps {
+  return new InSteps(resolveSome(guest, specifiers, { referrer, mode, autoPath }));
 }
 
 function* resolveSome(guest: Guest, specifiers: string[], request: Request): Generator<void, ResolvedModule[]> {
@@ -30,7 +23,7 @@ function* resolveSome(guest: Guest, specifiers: string[], request: Request): Gen
   const start = now();
   let bytes = 0;
   for (const specifier of specifiers) {
-    const answer = withSource(guest, yield* guest.resolver.resolveInSteps(specifier, request));
+    const answer = yield* withSource(guest, yield* guest.resolver.resolveInSteps(specifier, request));
     answers.push(answer);
     bytes += answer.source?.length ?? 0;
     if (bytes > INLINE_BYTES || now() - start > TIME_SLICE_MS) break;
@@ -39,7 +32,7 @@ function* resolveSome(guest: Guest, specifiers: string[], request: Request): Gen
 }
 
 /** Saves a round trip for each module. */
-function withSource(guest: Guest, found: Resolution): ResolvedModule {
+function* withSource(guest: Guest, found: Resolution): Generator<void, ResolvedModule> {
   const { path, format } = found;
   if (!('place' in found)) return { path, format };
   const answer = found.suffix ? { path, format, suffix: found.suffix } : { path, format };
@@ -49,22 +42,24 @@ function withSource(guest: Guest, found: Resolution): ResolvedModule {
   if (sentModules.size >= MAX_SENT_MODULES) sentModules.clear();
   sentModules.add(path);
   try {
-    const source = readText(guest, found.place);
-    if (!(source instanceof Promise)) return { ...answer, source };
-    source.catch(() => {});
+    return { ...answer, source: yield* readText(guest, found.place) };
   } catch {
     // `require.resolve` needs no text. If it is needed, `readModule` gives the error.
   }
   return answer;
 }
 
-export function readModule(guest: Guest, path: string): unknown {
-  return readText(guest, guest.grants.locateModule(path));
+export function readModule(guest: Guest, path: string): InSteps {
+  return new InSteps(readText(guest, guest.grants.locateModule(path)));
 }
 
-export function sourceMap(guest: Guest, path: string): unknown {
+export function sourceMap(guest: Guest, path: string): InSteps {
+  return new InSteps(readSourceMap(guest, path));
+}
+
+function* readSourceMap(guest: Guest, path: string): Generator<void, Buffer | undefined> {
   try {
-    return readCode(guest, guest.grants.locateModule(path, 'sourceMap'));
+    return yield* readCode(guest, guest.grants.locateModule(path, 'sourceMap'));
   } catch {
     // Packages often ship without the maps that they name.
     return undefined;
@@ -98,8 +93,13 @@ function* findCandidates(
 }
 
 /** The entry of the highest version in range. The first choice for a name stands. */
-export async function findPackage(guest: Guest, name: string, range: string, autoPath: string[]): Promise<string> {
-  const { rcompare, satisfies, validRange } = await import('./versions.js');
+export function findPackage(guest: Guest, name: string, range: string, autoPath: string[]): InSteps {
+  return new InSteps(choosePackage(guest, name, range, autoPath));
+}
+
+function* choosePackage(guest: Guest, name: string, range: string, autoPath: string[]): Generator<void, string> {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded at first use, in a synchronous call too
+  const { rcompare, satisfies, validRange } = require('./versions.js') as typeof import('./versions.js');
   const fail = (code: string, message: string): Refusal => new Refusal(code, message, message);
   if (validRange(range) === null) throw fail('ERR_INVALID_ARG_VALUE', `"${range}" is not a version range`);
   const chosen = guest.required.get(name);
@@ -107,7 +107,7 @@ export async function findPackage(guest: Guest, name: string, range: string, aut
   if (chosen)
     throw fail('ERR_VERSION_CONFLICT', `version conflict for package "${name}": have ${chosen.version}, need ${range}`);
 
-  const found = await inSlices(findCandidates(guest, name, autoPath, (version) => satisfies(version, range)));
+  const found = yield* findCandidates(guest, name, autoPath, (version) => satisfies(version, range));
   const best = found.length > 0 && found.reduce((a, b) => (rcompare(a.version, b.version) > 0 ? b : a));
   if (!best) throw fail('MODULE_NOT_FOUND', `can't find package ${name}${range === '*' ? '' : ` ${range}`}`);
   const entry = guest.resolver.findEntry(best.dir);

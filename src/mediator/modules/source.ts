@@ -3,41 +3,41 @@ import { readChecked } from '../../access/paths/open.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import { NotText, toUtf8 } from '../../common/text.js';
 import { trapMessage } from '../../wire/mask.js';
-import { Blocking, type Guest } from '../guest.js';
+import type { StaticPackage } from '../../wire/requests.js';
+import { Blocking, InSteps, type Guest } from '../guest.js';
+import { isHandlingSyncCall, needsEventLoop } from '../host-thread.js';
 import { descendant } from '../interps/descendants.js';
 import { staticPackage } from './statics.js';
 
-/** Continues at once when there is nothing to wait for, which is the usual case and the fast one. */
-function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U): U | Promise<U> {
-  return value instanceof Promise ? value.then(next) : next(value);
-}
-
 /** Code is read like any other file as far as taint goes. */
-export function readCode(guest: Guest, place: CodePlace): Buffer | Promise<Buffer> {
+export function readCode(guest: Guest, place: CodePlace): Generator<void, Buffer> {
   if (place.stats) guest.files.noteRead(place);
   return readChecked(place);
 }
 
 /** Not as a Buffer, which the guest would have to load a package for. */
-export function readText(guest: Guest, place: CodePlace): Uint8Array | Promise<Uint8Array> {
-  return andThen(readCode(guest, place), (bytes) => {
-    try {
-      const { buffer, byteOffset, length } = toUtf8(bytes, !!place.owner);
-      return new Uint8Array(buffer, byteOffset, length);
-    } catch (error) {
-      if (!(error instanceof NotText)) throw error;
-      throw new Refusal(
-        'ERR_INVALID_SOURCE',
-        `cannot read ${place.path}: ${error.message}`,
-        `"${place.real}": ${error.message}`,
-      );
-    }
-  });
+export function* readText(guest: Guest, place: CodePlace): Generator<void, Uint8Array> {
+  const bytes = yield* readCode(guest, place);
+  try {
+    const { buffer, byteOffset, length } = toUtf8(bytes, !!place.owner);
+    return new Uint8Array(buffer, byteOffset, length);
+  } catch (error) {
+    if (!(error instanceof NotText)) throw error;
+    throw new Refusal(
+      'ERR_INVALID_SOURCE',
+      `cannot read ${place.path}: ${error.message}`,
+      `"${place.real}": ${error.message}`,
+    );
+  }
 }
 
-export function source(guest: Guest, path: string): unknown {
+function* andThen<T>(steps: Generator<void, T>, next: (value: T) => unknown): Generator<void, unknown> {
+  return next(yield* steps);
+}
+
+export function source(guest: Guest, path: string): InSteps {
   const place = guest.grants.locateListed(path, 'source');
-  return andThen(readText(guest, place), (text) => ({ path: place.path, source: text }));
+  return new InSteps(andThen(readText(guest, place), (text) => ({ path: place.path, source: text })));
 }
 
 /** The text comes from the guest, so the log quotes it. */
@@ -55,13 +55,14 @@ export function load(guest: Guest, path: string, name: string, into: string[]): 
   }
   if (path && guest.mask.includes('wasm')) throw new Refusal('ERR_TRAPPED', trapMessage('wasm'), trapMessage('wasm'));
   const staticName = guest.resolver.staticName(name) ?? guest.resolver.staticName(`node:${name}`) ?? name;
-  const library = path ? readCode(guest, guest.grants.locateListed(path, 'load')) : staticPackage(guest, staticName);
+  if (into.length > 0 && isHandlingSyncCall()) throw needsEventLoop('a child interpreter');
   const loadedAs = path ? name : staticName;
-  if (into.length === 0) return andThen(library, (found) => ({ name: loadedAs, library: found }));
-  return new Blocking(async () => {
-    const found = await library;
-    await descendant(guest, into).run('load', [loadedAs, found]);
-  });
+  const hand = (library: Buffer | StaticPackage): unknown =>
+    into.length === 0
+      ? { name: loadedAs, library }
+      : new Blocking(async () => void (await descendant(guest, into).run('load', [loadedAs, library])));
+  if (!path) return hand(staticPackage(guest, staticName));
+  return new InSteps(andThen(readCode(guest, guest.grants.locateListed(path, 'load')), hand));
 }
 
 /** Never answered, so that no guest code runs after `exit`. */

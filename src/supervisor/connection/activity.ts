@@ -72,6 +72,12 @@ export class Activity {
     }).unref();
   }
 
+  /** For a blocked host: wakes the child if its timer is due. Gives the time of the next. */
+  runTimers(time: number): number {
+    if (this.#alarm && this.#alarm.at <= time) this.#setAlarm(0);
+    return this.#alarm?.at ?? Infinity;
+  }
+
   #endStretch(): void {
     if (!this.#stretch) return;
     clearTimeout(this.#stretch);

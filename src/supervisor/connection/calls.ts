@@ -9,7 +9,15 @@ import type { CallOptions } from '../types.js';
 interface Pending extends Settler {
   timeMs: number;
   deadline: number;
+  isSync: boolean;
   unlisten: (() => void) | undefined;
+}
+
+export interface CallTraits {
+  timeMs: number;
+  signal: CallOptions['signal'];
+  isImport: boolean;
+  isSync: boolean;
 }
 
 /** How calls are stopped. */
@@ -19,6 +27,8 @@ export interface Stopper {
   /** Tells the child which calls to abandon. Gives whether it is busy, and so expects a signal too. */
   announce(ids: number[]): boolean;
   signal(): void;
+  /** A call is no longer pending. */
+  finished(id: number): void;
 }
 
 /** How long a child may take to answer an interruption. */
@@ -44,6 +54,7 @@ export class Calls {
   /** Each one's frame is sent at once. Its SIGINT waits for the one before to be answered, as two signals can merge. */
   readonly #interruptions: { ids: number[]; error: InterpError; needsSignal: boolean }[] = [];
   #yieldTimer: NodeJS.Timeout | undefined;
+  #yieldBy = Infinity;
   /** One timer for all deadlines, left running between calls: a timer for each call would add 5% to its time. */
   #timer: NodeJS.Timeout | undefined;
   #timerAt = 0;
@@ -62,6 +73,14 @@ export class Calls {
     return this.#interruptions.length > 0;
   }
 
+  isPending(id: number): boolean {
+    return this.#pending.has(id);
+  }
+
+  isSync(id: number): boolean {
+    return this.#pending.get(id)?.isSync === true;
+  }
+
   nextId(): number {
     return ++this.#lastId;
   }
@@ -72,12 +91,12 @@ export class Calls {
     return this.#pending.size > 0 ? Math.max(0, latest - now()) : undefined;
   }
 
-  track(id: number, settler: Settler, timeMs: number, signal: CallOptions['signal'], isImport: boolean): void {
+  track(id: number, settler: Settler, { timeMs, signal, isImport, isSync }: CallTraits): void {
     this.#contexts.begin(id);
     if (isImport) this.#imports.add(id);
     const deadline = now() + timeMs;
     const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
-    this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, unlisten });
+    this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, isSync, unlisten });
     this.#wakeBy(deadline);
   }
 
@@ -92,7 +111,15 @@ export class Calls {
     this.#timer = startTimer(Math.max(1, Math.ceil(deadline - now())), () => this.#expire());
   }
 
+  /** For a blocked host: acts on the deadlines that have passed. Gives the time of the next. */
+  runTimers(time: number): number {
+    if (time >= this.#yieldBy) this.#killUnyielding();
+    if (this.#timer && time >= this.#timerAt) this.#expire();
+    return Math.min(this.#yieldBy, this.#timer ? this.#timerAt : Infinity);
+  }
+
   #expire(): void {
+    clearTimeout(this.#timer);
     this.#timer = undefined;
     const time = now();
     let next = Infinity;
@@ -121,7 +148,18 @@ export class Calls {
     this.#contexts.finish(id);
     if (this.#pending.size === 0) this.#timer?.unref();
     pending.unlisten?.();
+    this.#stopper.finished(id);
     return pending;
+  }
+
+  /** Fails a call, and leaves the child alone. */
+  withdraw(id: number, error: InterpError): void {
+    this.#remove(id)?.reject(error);
+    this.#abandoned.add(id);
+  }
+
+  withdrawSync(error: InterpError): void {
+    for (const [id, { isSync }] of this.#pending) if (isSync) this.withdraw(id, error);
   }
 
   stopAll(error: InterpError): void {
@@ -130,18 +168,19 @@ export class Calls {
 
   stop(ids: number[], error: InterpError): void {
     if (!this.#stopper.interruptible) return this.#stopper.end(error);
-    for (const id of ids) {
-      this.#remove(id)?.reject(error);
-      this.#abandoned.add(id);
-    }
+    for (const id of ids) this.withdraw(id, error);
     if (this.#interruptions.push({ ids, error, needsSignal: this.#stopper.announce(ids) }) === 1) this.#interruptNext();
   }
 
   #interruptNext(): void {
-    const { error, needsSignal } = this.#interruptions[0];
-    const killed = `${error.message}; the guest did not yield, so it was killed`;
-    this.#yieldTimer = setTimeout(() => this.#stopper.end(new InterpError(error.code, killed)), YIELD_MS);
-    if (needsSignal) this.#stopper.signal();
+    this.#yieldBy = now() + YIELD_MS;
+    this.#yieldTimer = setTimeout(() => this.#killUnyielding(), YIELD_MS);
+    if (this.#interruptions[0].needsSignal) this.#stopper.signal();
+  }
+
+  #killUnyielding(): void {
+    const { code, message } = this.#interruptions[0].error;
+    this.#stopper.end(new InterpError(code, `${message}; the guest did not yield, so it was killed`));
   }
 
   /** The child has stopped. `cut` are the calls that it was in the middle of. */
@@ -149,6 +188,7 @@ export class Calls {
     const answered = this.#interruptions.shift();
     if (!answered) throw new Malformed('an answer to no interruption');
     clearTimeout(this.#yieldTimer);
+    this.#yieldBy = Infinity;
     for (const id of answered.ids) {
       this.#abandoned.delete(id);
       this.#imports.delete(id);

@@ -4,16 +4,17 @@ import type { Guest } from '../../mediator/guest.js';
 import { hostSide as side } from '../../mediator/lent/host-side.js';
 import { Mediator } from '../../mediator/mediator.js';
 import { isOnBehalfOfGuest } from '../../mediator/nesting.js';
-import type { Child } from '../../process/child.js';
+import type { Child, Exit } from '../../process/child.js';
 import { MB } from '../../confinement/memory-cap.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
 import { encode } from '../../wire/encode.js';
 import { Unsendable } from '../../wire/format.js';
-import { Handles } from '../../wire/handles.js';
+import { Handles, type Settler } from '../../wire/handles.js';
 import {
   Kind,
   MAX_DEPTH,
   MAX_ITEMS,
+  REJECTED,
   RETURNED,
   THREW,
   type Encoded,
@@ -22,14 +23,21 @@ import {
 } from '../../wire/messages.js';
 import { Activity } from './activity.js';
 import { CallContexts } from './call-contexts.js';
+import { closeScope, enclosingScopes, inScope, openScope, type CallScope } from './call-scope.js';
 import { Calls, cancelled } from './calls.js';
+import { CpuMeters } from './cpu-meters.js';
 import { Incoming, type IncomingEvents } from './incoming.js';
+import { SyncWait, type Driven } from './sync-wait.js';
 import type { CallOptions, Limits } from '../types.js';
 
 export interface ConnectionEvents extends IncomingEvents {
   /** The child is about to work. */
   working(): void;
   interrupted(): void;
+  /** The CPU time of the child's process so far. */
+  cpuMs(): number;
+  /** A blocked host has found the child gone. */
+  hungUp(exit: Exit): void;
 }
 
 export interface RunOptions extends CallOptions {
@@ -49,13 +57,17 @@ export class Connection {
   /** Set while the delete hook of a guest that waits in `exit` runs. */
   alwaysNested = false;
   readonly #child: Child;
+  readonly #guest: Guest;
   readonly #limits: Required<Limits>;
   readonly #wireLimits: WireLimits;
   readonly #events: ConnectionEvents;
   readonly #mediator: Mediator;
   readonly #calls: Calls;
   readonly #activity: Activity;
+  readonly #meters: CpuMeters;
   readonly #incoming: Incoming;
+  readonly #driven: Driven;
+  readonly #scopes = new Map<number, CallScope>();
   #unreadReplyBytes = 0;
   #isHeld = true;
   #ending: InterpError | undefined;
@@ -63,13 +75,15 @@ export class Connection {
   constructor(child: Child, guest: Guest, limits: Required<Limits>, events: ConnectionEvents) {
     const { pipe } = child;
     this.#child = child;
+    this.#guest = guest;
     this.#limits = limits;
     this.#events = events;
     this.#wireLimits = { messageBytes: limits.messageBytes, items: MAX_ITEMS, depth: MAX_DEPTH };
     const brokeProtocol = (reason: string): void =>
       events.fatal(new InterpError('ERR_PROTOCOL', `the child was ended because it sent ${reason}`));
     this.#mediator = new Mediator(guest, {
-      reply: (id, threw, value, large) => this.#sendOutcome(Kind.reply, id, threw, value, large),
+      reply: (id, outcome, value, large) => this.#sendOutcome(Kind.reply, id, outcome, value, large),
+      isSync: (callId) => this.#calls.isSync(callId),
       isCongested: () => pipe.backlog > CONGESTED_BYTES,
       hasRoom: () => pipe.resume(),
       brokeProtocol,
@@ -81,6 +95,7 @@ export class Connection {
         end: events.fatal,
         announce: (ids) => this.#announceInterrupt(ids),
         signal: () => child.interrupt(),
+        finished: (id) => this.#finished(id),
       },
       contexts,
     );
@@ -93,10 +108,28 @@ export class Connection {
       },
       limits.timeMs,
     );
+    this.#meters = new CpuMeters({
+      cpuMs: events.cpuMs,
+      isPending: (id) => this.#calls.isPending(id),
+      pendingCount: () => this.#calls.size,
+      follow: (isOn) => this.signal(Kind.meter, Number(isOn)),
+      exceeded: (id, error) => this.#calls.stop([id], error),
+    });
+    this.#driven = {
+      child,
+      mediator: this.#mediator,
+      runTimers: (time) => this.#runTimers(time),
+      withdraw: (id, error) => {
+        this.#calls.withdraw(id, error);
+        this.signal(Kind.withdraw, id);
+      },
+      hungUp: events.hungUp,
+    };
     this.handles = new Handles(
       {
-        invoke: (invocation) => unobserved(this.run('invoke', invocation)),
-        settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw, value, false),
+        invoke: (invocation, isSync) =>
+          isSync ? this.runSync('invoke', invocation) : unobserved(this.run('invoke', invocation)),
+        settle: (id, threw, value) => this.#sendOutcome(Kind.settle, id, threw ? THREW : RETURNED, value, false),
         collected: () => queueMicrotask(() => this.signal(Kind.release, 0, this.handles.takeReleased(Infinity))),
         borrowedPromise: (promise, id) => {
           void unobserved(promise);
@@ -110,6 +143,7 @@ export class Connection {
         calls: this.#calls,
         contexts,
         activity: this.#activity,
+        meters: this.#meters,
         handles: this.handles,
         mediator: this.#mediator,
         events,
@@ -146,21 +180,67 @@ export class Connection {
     this.#activity.wake();
   }
 
-  run<Name extends CommandName>(
-    name: Name,
-    operands: Operands<Name>,
-    { timeMs = this.#limits.timeMs, signal, large }: RunOptions = {},
-  ): Promise<unknown> {
+  run<Name extends CommandName>(name: Name, operands: Operands<Name>, options: RunOptions = {}): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      if (this.#ending) throw this.#ending;
-      if (signal?.aborted) throw cancelled(signal);
-      const id = this.#calls.nextId();
-      const nested = this.#mediator.nesting > 0 && (this.alwaysNested || isOnBehalfOfGuest());
-      const frame = this.#encode(nested ? Kind.nestedCall : Kind.call, id, name, operands, large === true, 'arguments');
-      this.#calls.track(id, { resolve, reject }, timeMs, signal, name === 'import');
-      this.#incoming.outputBytes = 0;
-      this.#send(frame);
+      this.#call(this.#isNested ? Kind.nestedCall : Kind.call, name, operands, options, { resolve, reject });
     });
+  }
+
+  runSync<Name extends CommandName>(name: Name, operands: Operands<Name>, options: RunOptions = {}): unknown {
+    if (this.#ending) throw this.#ending;
+    const isNested = this.#mediator.isAnswering || this.#isNested;
+    const wait = new SyncWait(this.#driven, options.timeMs ?? this.#limits.timeMs, isNested);
+    if (SyncWait.isOutermost) this.#incoming.pinnedBytes = 0;
+    return wait.result(this.#call(isNested ? Kind.nestedSyncCall : Kind.syncCall, name, operands, options, wait));
+  }
+
+  get #isNested(): boolean {
+    return this.#mediator.nesting > 0 && (this.alwaysNested || isOnBehalfOfGuest());
+  }
+
+  /** Gives the call's id. */
+  #call(kind: number, name: CommandName, operands: unknown[], options: RunOptions, settler: Settler): number {
+    const { timeMs = this.#limits.timeMs, cpuMs = Infinity, signal, onOutput, large } = options;
+    if (this.#ending) throw this.#ending;
+    if (signal?.aborted) throw cancelled(signal);
+    const id = this.#calls.nextId();
+    const frame = this.#encode(kind, id, name, operands, large === true, 'arguments');
+    // A getter in the arguments may have ended the interpreter.
+    if (this.#ending) throw this.#ending;
+    const traits = { timeMs, signal, isImport: name === 'import', isSync: kind >= Kind.syncCall };
+    if (this.#meters.isInUse) for (const { callId } of enclosingScopes(this.#guest)) this.#meters.include(id, callId);
+    if (cpuMs < Infinity) this.#meters.start(id, cpuMs);
+    if (onOutput || cpuMs < Infinity) {
+      const scope = openScope(this.#guest, id, onOutput);
+      this.#scopes.set(id, scope);
+      inScope(scope, () => this.#calls.track(id, settler, traits));
+    } else this.#calls.track(id, settler, traits);
+    this.#incoming.outputBytes = 0;
+    this.#send(frame);
+    return id;
+  }
+
+  #finished(id: number): void {
+    if (this.#scopes.size === 0) return;
+    const scope = this.#scopes.get(id);
+    this.#scopes.delete(id);
+    if (scope) closeScope(scope);
+    if (this.#meters.isInUse) this.#meters.finish(id);
+  }
+
+  /** The scope of the only pending call, if it has one. */
+  get soleScope(): CallScope | undefined {
+    return this.#calls.size === 1 ? this.#scopes.values().next().value : undefined;
+  }
+
+  #runTimers(time: number): number {
+    if (time >= this.#meters.dueAt) this.#meters.check();
+    return Math.min(this.#calls.runTimers(time), this.#activity.runTimers(time), this.#meters.dueAt);
+  }
+
+  /** The guest waits in `exit`, for a delete hook that cannot run while the host is blocked. */
+  failSyncCalls(error: InterpError): void {
+    this.#calls.withdrawSync(error);
   }
 
   cancel(): void {
@@ -194,11 +274,12 @@ export class Connection {
     return size;
   }
 
-  #sendOutcome(kind: number, id: number, threw: boolean, value: unknown, large: boolean): void {
+  #sendOutcome(kind: number, id: number, outcome: string, value: unknown, large: boolean): void {
     if (this.#ending) return;
+    const threw = outcome === THREW || outcome === REJECTED;
     let frame: Encoded;
     try {
-      frame = this.#encode(kind, id, threw ? THREW : RETURNED, value, large, threw ? 'error' : 'result');
+      frame = this.#encode(kind, id, outcome, value, large, threw ? 'error' : 'result');
     } catch (error) {
       const plain = error instanceof InterpError ? error : new Error(errorMessage(error).slice(0, 500));
       frame = this.#encode(kind, id, THREW, plain, true, 'error');

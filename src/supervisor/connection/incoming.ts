@@ -2,21 +2,33 @@ import type { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { InterpError, type GuestError } from '../../errors.js';
 import { hostSide as side } from '../../mediator/lent/host-side.js';
+import { isHostBlocked } from '../../mediator/host-thread.js';
 import type { Mediator } from '../../mediator/mediator.js';
 import type { Step } from '../../process/pipe.js';
 import { Decoder } from '../../wire/decode.js';
 import { Malformed } from '../../wire/format.js';
 import type { Handles, Settler } from '../../wire/handles.js';
-import { FAULT_CODES, Kind, PAYLOAD, RETURNED, THREW, type Message, type WireLimits } from '../../wire/messages.js';
+import {
+  FAULT_CODES,
+  Kind,
+  LEVELS,
+  PAYLOAD,
+  RETURNED,
+  THREW,
+  type Message,
+  type WireLimits,
+} from '../../wire/messages.js';
 import type { Activity } from './activity.js';
 import type { CallContexts } from './call-contexts.js';
 import type { Calls } from './calls.js';
+import type { CpuMeters } from './cpu-meters.js';
 import { toGuestError } from './guest-error.js';
 import { PromisedBytes, type Origin } from './promised-bytes.js';
 import type { Output } from '../types.js';
 
 export interface IncomingEvents {
-  output(output: Output): void;
+  /** `hasOwner` says whether the child named a call that led to it. */
+  output(output: Output, hasOwner: boolean): void;
   backgroundError(error: GuestError | InterpError): void;
   /** The child has stopped, and all that the interrupted code asked for is served. */
   unwound(): void;
@@ -29,6 +41,7 @@ export interface Recipients {
   calls: Calls;
   contexts: CallContexts;
   activity: Activity;
+  meters: CpuMeters;
   handles: Handles;
   mediator: Mediator;
   events: IncomingEvents;
@@ -37,10 +50,15 @@ export interface Recipients {
 /** Takes a decoded value. `cost` is about what it holds of the host's memory. */
 type Use = (message: Message, value: unknown, cost: number) => void;
 
+/** About what the host keeps of a function or a promise until its event loop turns. */
+const HANDLE_BYTES = 256;
+
 /** Checks and decodes each message of one child, and hands it to the part of the supervisor that waits for it. */
 export class Incoming {
   /** Output since the last call began. */
   outputBytes = 0;
+  /** What the host cannot free until its outermost synchronous call is over. */
+  pinnedBytes = 0;
   readonly #to: Recipients;
   readonly #limits: WireLimits;
   readonly #mostOutputBytes: number;
@@ -59,13 +77,13 @@ export class Incoming {
 
   /** Throws if the message breaks the protocol. Gives the next step if it is too large to be taken in one. */
   receive(message: Message): Step | undefined {
-    const { calls, contexts, activity, handles, mediator, events } = this.#to;
+    const { calls, contexts, activity, meters, handles, mediator, events } = this.#to;
     this.#origin = undefined;
     switch (message.kind) {
       case Kind.request:
-        return this.#decode(message, this.#request);
+        return this.#decode(message, this.#request, calls.isSync(this.#owner));
       case Kind.result:
-        return this.#decode(message, this.#result, calls.expectsExports(message.id));
+        return this.#decode(message, this.#result, calls.isSync(message.id), calls.expectsExports(message.id));
       case Kind.settle:
         if (!(this.#origin = this.#promised.take(message.id))) throw new Malformed('the outcome of no promise');
         return this.#decode(message, this.#settle);
@@ -75,6 +93,8 @@ export class Incoming {
         return this.#decode(message, this.#backgroundError);
       case Kind.owner:
         return void (this.#owner = message.id);
+      case Kind.running:
+        return void meters.switched(message);
       case Kind.turnEnd:
         activity.turnEnded(message);
         return void (activity.hasNothingLeft && contexts.forgetFinished());
@@ -100,13 +120,28 @@ export class Incoming {
     return this.#to.contexts.of(this.#owner);
   }
 
-  #decode(message: Message, use: Use, isExports = false): Step | undefined {
+  #decode(message: Message, use: Use, isSync = false, isExports = false): Step | undefined {
     const { handles, activity } = this.#to;
-    const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports });
-    if (decoder.advance()) return void use.call(this, message, decoder.value, message.size + decoder.cost);
+    const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports, isSync });
+    const { borrowings } = handles;
+    if (decoder.advance()) return void this.#use(use, message, decoder, borrowings);
     // The child's answer waits behind this message, which puts the decoding under the deadline for background work.
     if (!activity.isBusy) activity.wake();
-    return () => decoder.advance() && (use.call(this, message, decoder.value, message.size + decoder.cost), true);
+    return () => decoder.advance() && (this.#use(use, message, decoder, borrowings), true);
+  }
+
+  #use(use: Use, message: Message, decoder: Decoder, borrowingsBefore: number): void {
+    const cost = message.size + decoder.cost;
+    if (isHostBlocked() && message.kind !== Kind.result) {
+      // Finalizers wait for the event loop, and a promise's reactions hold its value until they have run.
+      this.pinnedBytes += HANDLE_BYTES * (this.#to.handles.borrowings - borrowingsBefore);
+      if (message.kind === Kind.settle) this.pinnedBytes += HANDLE_BYTES + cost;
+      if (this.pinnedBytes > this.#promised.limit) {
+        const problem = `the functions and promises sent in one synchronous call hold over ${this.#promised.limit} bytes`;
+        return this.#to.events.fatal(new InterpError('ERR_LIMIT_HANDLES', `${problem}; raise limits.messageBytes`));
+      }
+    }
+    use.call(this, message, decoder.value, cost);
   }
 
   #request(message: Message, args: unknown, cost: number): void {
@@ -114,7 +149,7 @@ export class Incoming {
     const origin = this.#origin;
     if (origin) origin.isRequest = true;
     const answered = origin && ((): void => this.#promised.answered(origin));
-    this.#to.mediator.accept({ id, name, args, cost, context: this.#context, answered });
+    this.#to.mediator.accept({ id, name, args, cost, owner: this.#owner, context: this.#context, answered });
   }
 
   #result(message: Message, value: unknown): void {
@@ -138,12 +173,19 @@ export class Incoming {
     this.#context.runInAsyncScope(outcomeOf(message, value), undefined, { resolve() {}, reject });
   }
 
-  #output({ name: stream }: Message, text: unknown): void {
+  #output({ id, name: stream }: Message, text: unknown): void {
     const { events } = this.#to;
     if (typeof text !== 'string' || (stream !== 'stdout' && stream !== 'stderr'))
       throw new Malformed('output that is not text');
+    const level = LEVELS[id - 1];
+    if (id !== 0 && !level) throw new Malformed('output of an unknown level');
     if ((this.outputBytes += Buffer.byteLength(text)) <= this.#mostOutputBytes)
-      return this.#context.runInAsyncScope(events.output, undefined, { stream, text });
+      return this.#context.runInAsyncScope(
+        events.output,
+        undefined,
+        level ? { stream, text, level } : { stream, text },
+        this.#owner !== 0,
+      );
     const problem = `the guest printed more than ${this.#mostOutputBytes} bytes`;
     events.fatal(new InterpError('ERR_LIMIT_OUTPUT', `${problem}; raise limits.outputBytes if it must`));
   }

@@ -38,8 +38,13 @@ export function explainExit(
   const isFault = FAULTS.some((name) => signal === name || exitCode === 128 + constants.signals[name]);
   if (isFault && wasFilling && child.confinement.hardMemoryCap) return endingFor(outOfMemory(memoryMb));
   // A wrapper reports its child's signal as 128 and the signal's number.
-  const how =
-    signal ?? (exitCode !== undefined && exitCode > 128 ? `signal ${exitCode - 128}` : `exit status ${exitCode}`);
+  const status =
+    exitCode === undefined
+      ? 'it closed its pipe'
+      : exitCode > 128
+        ? `signal ${exitCode - 128}`
+        : `exit status ${exitCode}`;
+  const how = signal ?? status;
   return {
     closed: { reason: 'crash', ...(exitCode !== undefined && { exitCode }) },
     error: new InterpError('ERR_CRASHED', `the interpreter's process ended unexpectedly (${how})`),

@@ -10,20 +10,24 @@ import { Aliases } from '../../mediator/lent/alias-table.js';
 import { Channels } from '../../mediator/lent/channel-table.js';
 import { closeTransientFiles } from '../../mediator/files/descriptors.js';
 import type { Guest, LogLevel, Machine } from '../../mediator/guest.js';
+import { isHostBlocked } from '../../mediator/host-thread.js';
 import { Resources } from '../../mediator/resources.js';
-import type { Child } from '../../process/child.js';
+import type { Child, Exit } from '../../process/child.js';
 import { Watch } from '../../process/watchdog.js';
+import { readUsageNow } from '../../system/usage-now.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
 import type { Callable, Lent } from '../../wire/handles.js';
 import { Kind, type Setup } from '../../wire/messages.js';
 import { Budget } from './budget.js';
 import { currentContext } from '../connection/call-contexts.js';
+import { enclosingScopes } from '../connection/call-scope.js';
 import { Connection, type RunOptions } from '../connection/connection.js';
 import { endingFor, explainExit, runDeleteHook, type Ending } from './ending.js';
 import { Family } from './family.js';
+import { withHiddenLevel } from './output.js';
 import { assignTokens, nameFolders, planForGuest, type Plan } from './plan.js';
 import { SafeBase } from './safe-base.js';
-import type { Closed, Limits, LogEntry, Usage } from '../types.js';
+import type { Closed, Limits, LogEntry, Output, Usage } from '../types.js';
 
 /** What all interpreters of one supervisor share. */
 export interface SupervisorState {
@@ -171,10 +175,11 @@ export class Session implements Guest {
     const context = currentContext();
     const end = (ending: Ending): void => void context.runInAsyncScope(this.#end, this, ending, false);
     const fatal = (error: InterpError): void => end(endingFor(error));
+    const exited = (exit: Exit): void => end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage));
     this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal);
     this.#watch = new Watch(child.pid, (usage) => this.#sampled(usage));
     this.#connection = new Connection(child, this, this.limits, {
-      output: (output) => this.#emit('output', output),
+      output: (output, hasOwner) => this.#print(output, hasOwner),
       backgroundError: (error) => {
         this.log('error', `background error: ${JSON.stringify(error.message.slice(0, 200))}`);
         this.#emit('backgroundError', error);
@@ -182,11 +187,13 @@ export class Session implements Guest {
       working: () => this.#watch.touch(),
       interrupted: () => this.resources.ofKind('program').forEach(([id]) => this.resources.close(id)),
       unwound: () => closeTransientFiles(this),
+      cpuMs: () => (readUsageNow(child.pid) ?? this.#budget.usage).cpuMs,
+      hungUp: exited,
       fatal,
     });
-    child.onOutput = (stream, text) => this.#emit('output', { stream, text });
+    child.onOutput = (stream, text) => this.#print({ stream, text }, false);
     this.authority.taint.listeners.add(this.#sendTaint);
-    void child.exited.then((exit) => end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage)));
+    void child.exited.then(exited);
   }
 
   get alive(): boolean {
@@ -204,12 +211,30 @@ export class Session implements Guest {
 
   /** The host has no handle on a guest's own child, so that child's events are its creator's too. */
   #emit(event: 'output' | 'backgroundError', value: unknown): void {
+    this.#notify(event, () => this.onEvent?.(event, value));
+    if (this.creator) this.creator.#emit(event, value);
+  }
+
+  #print(output: Output, hasOwner: boolean): void {
+    this.#emit('output', withHiddenLevel(output));
+    this.#printToCall(output, hasOwner);
+  }
+
+  /** It runs in the async context of the call that led to the output. */
+  #printToCall(output: Output, hasOwner: boolean): void {
+    // What a trusted guest writes straight to its descriptors has no owner.
+    const scope =
+      hasOwner || this.isSafe ? enclosingScopes(this).find(({ onOutput }) => onOutput) : this.#connection.soleScope;
+    if (scope?.isOpen) this.#notify('output', () => scope.onOutput?.({ ...output }));
+    if (this.creator) this.creator.#printToCall(output, hasOwner);
+  }
+
+  #notify(event: string, listen: () => void): void {
     try {
-      this.onEvent?.(event, value);
+      listen();
     } catch (error) {
       this.log('error', `a listener for ${event} threw: ${errorMessage(error)}`);
     }
-    if (this.creator) this.creator.#emit(event, value);
   }
 
   #sampled(usage: Usage): void {
@@ -227,6 +252,10 @@ export class Session implements Guest {
 
   run<Name extends CommandName>(name: Name, operands: Operands<Name>, options?: RunOptions): Promise<unknown> {
     return this.#connection.run(name, operands, options);
+  }
+
+  runSync<Name extends CommandName>(name: Name, operands: Operands<Name>, options?: RunOptions): unknown {
+    return this.#connection.runSync(name, operands, options);
   }
 
   /** For the supervisor's own commands, which the guest's limits are not meant for. */
@@ -281,6 +310,7 @@ export class Session implements Guest {
   exit(exitCode: number): void {
     const error = new InterpError('ERR_EXITED', `the guest called exit(${exitCode})`);
     this.#connection.alwaysNested = true;
+    this.#connection.failSyncCalls(error);
     void this.#end({ closed: { reason: 'exit', exitCode }, error }, true);
   }
 
@@ -320,14 +350,15 @@ export class Session implements Guest {
 
   /** Marks it as ended at once. Resolves when its process is gone and its files, sockets and programs are closed. */
   #release({ error }: Ending): Promise<unknown> {
-    if (this.#released) return this.#released;
+    if (this.ending) return this.#released ?? Promise.resolve().then(() => this.#released);
     this.ending = error;
     this.#connection.close(error);
     (this.parent ?? this.supervisor).family.remove(this);
     this.authority.taint.listeners.delete(this.#sendTaint);
     this.channels.closeAll();
     const stop = async (): Promise<void> => {
-      if (this.#budget.owesCpuTime) await this.#watch.sampleNow();
+      if (this.#budget.owesCpuTime && isHostBlocked()) this.#watch.sampleSync();
+      else if (this.#budget.owesCpuTime) await this.#watch.sampleNow();
       await Promise.all([this.#watch.stop(), this.process.kill()]);
       this.#budget.release();
     };
