@@ -5,11 +5,12 @@ import { constants, createContext, Script } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
 import { Kind } from '../src/wire/messages.js';
-import type { Bridge, StartRuntime } from '../src/wire/bridge.js';
+import type { Bridge, LibraryBridge, StartRuntime } from '../src/wire/bridge.js';
 import { now } from './outer/clock.js';
 import { assembleWorker } from './outer/assemble.js';
 import { esModules } from './outer/es-modules.js';
 import { installHooks, takeInternals } from './outer/internals.js';
+import { nodeLibrary } from './outer/library.js';
 import { exitProcess } from './outer/pipe.js';
 
 const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
@@ -29,10 +30,16 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     (error as Record<symbol, unknown>)[privateSymbols.arrow_message_private_symbol];
   const target = { context, scriptOptions: {}, arrowOf };
   const Bytes = context.Uint8Array as Uint8ArrayConstructor;
-  const { pipe, loop, mask, bridge } = assembleWorker({ target, Bytes, builtin, sigint: () => binding('contextify') });
+  const { pipe, loop, mask, callLibrary, bridge } = assembleWorker({
+    target,
+    Bytes,
+    builtin,
+    sigint: () => binding('contextify'),
+  });
 
-  const fullBridge: Bridge = {
+  const fullBridge: Bridge & LibraryBridge = {
     ...bridge,
+    ...nodeLibrary(internals, context, callLibrary),
     ...esModules(internals, target, mask),
     drain: () => runMicrotasks(),
     hookPromises: (made, before, after) => binding('async_wrap').setPromiseHooks(made, before, after, undefined),

@@ -38,12 +38,9 @@ function entriesOf(root, group) {
 function betweenBuiltins(entries) {
   const ids = new Map(entries.map(([name, file]) => [file, `bundle:${name}`]));
   ids.set(resolve('worker/runtime/api.ts'), 'runtime');
-  return externals(({ path, importer, resolveDir }) => {
+  return externals(({ path, resolveDir }) => {
     if (path.startsWith('.')) return ids.get(resolve(resolveDir, path.replace(/\.js$/, '.ts')));
-    if (path === 'abort-controller') return 'bundle:web/events';
-    // In our code `events/` means the npm package that a built-in is made from. In a library it means the built-in.
-    const name = importer.includes('node_modules') ? path.replace(/\/$/, '') : path;
-    return isBuiltin(name) ? name : undefined;
+    return isBuiltin(path) ? path : undefined;
   });
 }
 

@@ -59,6 +59,18 @@ export interface Bridge {
   releaseModule(module: number): void;
 }
 
+/** The rest of a safe interpreter's bridge: what Node's own library needs to run in the guest's realm. */
+export interface LibraryBridge {
+  /** `parameters` are separated by spaces. Gives nothing if this Node has no such module. */
+  compileLibrary(id: string, parameters: string): ((...args: unknown[]) => unknown) | undefined;
+  /** As `native`, for a function of worker/outer/tools/library. */
+  library(name: string, ...args: unknown[]): unknown;
+  /** `test` is a name in `util.types`. */
+  isOfType(test: string, value: unknown): boolean;
+  /** Hands `add` what only V8 can see of a value, item by item. Gives false if there is nothing of that kind. */
+  lookInside(what: string, value: object, option: unknown, add: (item: unknown) => void): boolean;
+}
+
 /** What a trusted interpreter takes from Node in place of the runtime's own. */
 export interface FullNode {
   importModule(specifier: string): Promise<Record<string, unknown>>;

@@ -329,7 +329,7 @@ class Encoder implements Encoded {
   /** Writes or refuses an instance of a built-in class whose state is hidden, and gives whether this is one. */
   #builtin(value: object, prototype: object | null, depth: number): boolean {
     const { side, handles } = this.#options;
-    if (!side.builtinClass) return false;
+    if (!side.builtinClass || value instanceof Error) return false;
     const classes = (this.#classes ??= new SafeMap());
     if (!classes.has(prototype)) classes.set(prototype, kindOfClass(prototype, side.builtinClass));
     const kind = classes.get(prototype);

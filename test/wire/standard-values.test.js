@@ -31,6 +31,7 @@ const VALUES = {
     'async (it) => [it.status, it.ok, it.statusText, [...it.headers], await it.json()]',
   ],
   AbortSignal: ['AbortSignal.abort({ why: [1] })', '(signal) => [signal.aborted, signal.reason]'],
+  Error: ['AbortSignal.abort().reason', '({ name, code }) => [name, code]'],
   ReadableStream: [
     'ReadableStream.from([1, { a: 2 }])',
     'async (stream) => { const all = []; for await (const each of stream) all.push(each); return all }',

@@ -8,17 +8,27 @@ import { apply, SafeMap } from '../../src/wire/intrinsics.js';
 import { isLoaded, isLoading, loadBuiltin, loadNodeModule } from '../runtime/builtin-loader.js';
 import type { Builtins } from '../runtime/builtins.js';
 import { fullNode } from '../runtime/outer.js';
+import { settings } from '../runtime/settings.js';
 import type * as MaskGuards from './internal/mask-guards.js';
 import type * as MissingExports from './internal/missing-exports.js';
+import type * as Library from './internal/node-library/index.js';
 import type * as SourceMap from './internal/source-map.js';
 import type * as StandardValues from './internal/standard-values.js';
 import type * as Inspect from './node/util/inspect.lazy.js';
 import type * as Load from './safe-base/load.js';
+import type * as FromLibrary from './web/from-library.js';
 
 /** A polyfill tests for the globals that it is about to supply, so they read as undefined while its bundle loads. */
 function exportOf(bundle: string): (name: string) => unknown {
   return (name) => (isLoading(bundle) ? undefined : loadBuiltin<Record<string, unknown>>(bundle)[name]);
 }
+
+const FROM_LIBRARY =
+  'TextEncoder TextDecoder atob btoa Event CustomEvent EventTarget AbortController AbortSignal DOMException Blob File URL ' +
+  'URLSearchParams ReadableStream WritableStream TransformStream TextEncoderStream TextDecoderStream CompressionStream ' +
+  'DecompressionStream ReadableStreamDefaultReader ReadableStreamBYOBReader ReadableStreamBYOBRequest ' +
+  'ReadableByteStreamController ReadableStreamDefaultController TransformStreamDefaultController ' +
+  'WritableStreamDefaultWriter WritableStreamDefaultController ByteLengthQueuingStrategy CountQueuingStrategy';
 
 type Exports = Record<string, unknown>;
 
@@ -27,17 +37,12 @@ const bufferClass = (): typeof Buffer => loadNodeModule<typeof import('node:buff
 
 export const builtins: Builtins = {
   standardGlobals: {
-    'TextEncoder TextDecoder atob btoa': exportOf('web/text'),
-    'Event CustomEvent EventTarget AbortController AbortSignal DOMException': exportOf('web/events'),
+    [FROM_LIBRARY]: (name) => loadBuiltin<typeof FromLibrary>('web/from-library').webGlobal(name as 'URL'),
     structuredClone: exportOf('web/structured-clone'),
     performance: exportOf('web/performance'),
     'crypto CryptoKey': exportOf('web/crypto'),
-    'CompressionStream DecompressionStream': exportOf('web/compression'),
-    'ReadableStream WritableStream TransformStream TextEncoderStream TextDecoderStream': exportOf('web/streams'),
-    'Blob File': exportOf('web/blob'),
     'fetch Request Response Headers FormData': exportOf('web/fetch'),
     Buffer: bufferClass,
-    'URL URLSearchParams': (name) => loadNodeModule<Record<string, unknown>>('url')[name],
     process: () => loadNodeModule('process'),
   },
   interpGlobals: {
@@ -59,7 +64,12 @@ export const builtins: Builtins = {
   },
   standardCodec: () => loadBuiltin<typeof StandardValues>('internal/standard-values').codec,
   bufferClass,
-  loadedBufferClass: () => (fullNode || isLoaded('node/buffer') ? bufferClass() : undefined),
+  loadedBufferClass: () => (fullNode ? bufferClass() : settings.Buffer),
+  invalidType(name, type, value) {
+    if (fullNode) return new TypeError(`The "${name}" argument must be of type ${type}`);
+    const { codes } = loadBuiltin<typeof Library>('internal/node-library').requireNode('internal/errors');
+    return new codes.ERR_INVALID_ARG_TYPE(name, type === 'function' ? 'Function' : type, value) as Error;
+  },
   format: (args) => apply(loadBuiltin<typeof Inspect>('node/util/inspect').format, undefined, args) as string,
   callConsole: (method, args) =>
     loadBuiltin<Record<string, (...args: unknown[]) => void>>('web/console')[method](...args),

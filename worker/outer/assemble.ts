@@ -23,6 +23,8 @@ export interface Worker {
   pipe: Pipe;
   loop: Loop;
   mask: Mask;
+  /** Calls a function of tools/library with a guest's arguments. */
+  callLibrary(name: string, args: unknown[], binding: (name: string) => unknown): unknown;
   bridge: Omit<Bridge, keyof ModuleBridge | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
 }
 
@@ -65,5 +67,7 @@ export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Wo
     readText: (bytes, start, end, wide) => nodeSide.readText(bytes, +start, +end, wide === true),
     native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
   };
-  return { pipe, loop, mask, bridge };
+  const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
+    fromNative(tools.load('library').callLibrary(name, args.map(toNative), { builtin, binding } as never));
+  return { pipe, loop, mask, callLibrary, bridge };
 }

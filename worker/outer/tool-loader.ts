@@ -6,6 +6,7 @@ import { nodeSide } from '../../src/wire/node-side.js';
 
 interface ToolModules {
   parser: typeof import('./tools/parser.js');
+  library: typeof import('./tools/library/index.js');
   natives: typeof import('./tools/natives.js');
   'cjs-lexer': typeof import('./tools/cjs-lexer.js');
   typescript: typeof import('./tools/typescript.js');

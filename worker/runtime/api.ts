@@ -13,14 +13,25 @@ export { cache } from './modules/commonjs.js';
 export { evaluateSource, loadStatic, makeRequire } from './modules/loader.js';
 export { openPackage } from './modules/static-packages.js';
 export { settings } from './settings.js';
-export { loadBuiltin, loadNodeModule } from './builtin-loader.js';
+export { loadBuiltin, loadNodeModule, whenInterrupted } from './builtin-loader.js';
 export { copyValue } from './copy-value.js';
 export { followPromises } from './owners.js';
 export { nextTick, reportError, task } from './tasks.js';
-export { Timeout, timers } from './timers.js';
+export { intrinsics, lookInside } from './library.js';
+export { stackHooks } from './stack.js';
+export { queueMicrotask, Timeout, timers } from './timers.js';
 export { unsupported } from './unsupported.js';
 
-export const { brandOf, native, now, promiseResult, promiseState } = outer;
+export const {
+  brandOf,
+  compileLibrary,
+  isOfType,
+  library: callLibrary,
+  native,
+  now,
+  promiseResult,
+  promiseState,
+} = outer;
 
 export const isTrusted = fullNode !== undefined;
 export const builtinClass = (module: string, name: string): unknown => builtins.builtinClass(module, name);

@@ -1,5 +1,5 @@
 // Fetches a bundle of worker/builtins from the supervisor and runs it, at first use.
-import { apply, hasOwn, SafeMap, stringSlice } from '../../src/wire/intrinsics.js';
+import { append, apply, hasOwn, SafeMap, stringSlice } from '../../src/wire/intrinsics.js';
 import { fullNode, outer } from './outer.js';
 import { ask } from './requests.js';
 
@@ -16,7 +16,7 @@ export function setRuntimeApi(api: object): void {
   runtimeApi = api;
 }
 
-/** `name` is the path within worker/builtins, such as `web/text`. */
+/** `name` is the path within worker/builtins, such as `web/fetch`. */
 export function loadBuiltin<Exports>(name: string): Exports {
   let module = started.get(name);
   if (!module) {
@@ -41,9 +41,15 @@ export function loadNodeModule<Exports>(name: string): Exports {
 export const isLoaded = (name: string): boolean => finished.has(name);
 export const isLoading = (name: string): boolean => started.has(name) && !finished.has(name);
 
+const recoveries: (() => void)[] = [];
+
+/** For a bundle that loads modules of its own, and must forget one that was cut short. */
+export const whenInterrupted = (recover: () => void): void => append(recoveries, recover);
+
 /** After an interruption: a bundle that was cut short runs again at its next use. */
 export function recoverBuiltins(): void {
   started.forEach((_module, name) => finished.has(name) || started.delete(name));
+  for (let index = 0; index < recoveries.length; index++) recoveries[index]();
 }
 
 function exported({ exports }: Bundle): unknown {

@@ -27,6 +27,8 @@ export interface Builtins {
   bufferClass(): typeof Buffer;
   /** Undefined until `buffer` is loaded: no value can be a Buffer before that. */
   loadedBufferClass(): typeof Buffer | undefined;
+  /** Node's ERR_INVALID_ARG_TYPE. */
+  invalidType(name: string, type: string, value: unknown): Error;
   /** `util.format`. */
   format(args: unknown[]): string;
   /** Calls one of the rarer methods of `console`, such as `table`. */

@@ -1,4 +1,5 @@
 import { define } from '../../src/wire/intrinsics.js';
+import { builtins } from './builtins.js';
 
 export function codedError(code: string, message: string, Type: ErrorConstructor = Error): Error & { code: string } {
   const error = new Type(message);
@@ -8,6 +9,5 @@ export function codedError(code: string, message: string, Type: ErrorConstructor
 
 export function expectType<T>(value: T, type: 'string' | 'function', name: string): T {
   if (typeof value === type) return value;
-  const message = `The "${name}" argument must be of type ${type}. Received ${value === null ? 'null' : typeof value}`;
-  throw codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
+  throw builtins.invalidType(name, type, value);
 }

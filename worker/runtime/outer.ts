@@ -1,7 +1,7 @@
 // The only file of the guest's realm that holds outer objects. It passes them to nothing that a guest can replace, and
 // an outer error, a stack overflow included, goes no further than here.
 import { apply, define, getPrototypeOf, keys, uncurry } from '../../src/wire/intrinsics.js';
-import type { Bridge, FullNode } from '../../src/wire/bridge.js';
+import type { Bridge, FullNode, LibraryBridge } from '../../src/wire/bridge.js';
 
 /** The parameters of the function that scripts/build/child-bundles.js wraps this bundle in. */
 declare const outerBridge: Record<string, (...args: unknown[]) => unknown>;
@@ -52,5 +52,5 @@ function guard(method: (...args: unknown[]) => unknown): (...args: unknown[]) =>
   };
 }
 
-export const outer = {} as Bridge;
+export const outer = {} as Bridge & LibraryBridge;
 for (const name of keys(outerBridge)) define(outer, name, guard(outerBridge[name]));

@@ -8,5 +8,7 @@ export const settings = {
   main: undefined as string | undefined,
   /** Set by `process`. Gives true if a listener took the error. */
   handleStrayError: undefined as ((error: unknown, promise: Promise<unknown> | undefined) => boolean) | undefined,
+  /** Set when Node's library loads it. No value can be a Buffer before that. */
+  Buffer: undefined as typeof Buffer | undefined,
   toJSON: false,
 };

@@ -79,9 +79,24 @@ function copySite(site: NodeJS.CallSite): object {
   return copy;
 }
 
+/** Node's library sets these when it loads its errors. */
+export const stackHooks = {
+  /** The first line of such an error's stack has its code. */
+  isNodeError: (_error: object): boolean => false,
+  /** The library's own `prepareStackTrace` for one error. */
+  takeOverride: (_error: object): unknown => undefined,
+};
+
+const NO_SITE = { getFileName: () => null, getLineNumber: () => 0, getColumnNumber: () => 0 };
+
+function heading(error: Error & { code?: string }): string {
+  return stackHooks.isNodeError(error) ? `${error.name} [${error.code}]: ${error.message}` : errorToString(error);
+}
+
 export function prepareStackTrace(_global: unknown, error: unknown, sites: NodeJS.CallSite[]): unknown {
   if (isOuter(error)) return '';
-  const custom = Error.prepareStackTrace as unknown;
+  const override = stackHooks.takeOverride(error as object);
+  const custom = override ?? (Error.prepareStackTrace as unknown);
   const copies: object[] = [];
   let text = '';
   for (let index = 0; index < sites.length; index++) {
@@ -92,7 +107,8 @@ export function prepareStackTrace(_global: unknown, error: unknown, sites: NodeJ
     if (typeof custom === 'function') append(copies, copySite(sites[index]));
     else text += `\n    at ${frameText(sites[index])}`;
   }
-  return typeof custom === 'function' ? apply(custom, Error, [error, copies]) : errorToString(error) + text;
+  if (override && copies.length === 0) append(copies, NO_SITE);
+  return typeof custom === 'function' ? apply(custom, Error, [error, copies]) : heading(error as Error) + text;
 }
 
 const HIDDEN_FRAME = /^\s+at (?:.* \()?(?:async )?(?:node:|safe-interp:|\[eval\])/;

@@ -10,6 +10,7 @@ const PROPERTIES: Record<string, [module: string, property?: string] | undefined
   'fs/promises': ['fs', 'promises'],
   'path/posix': ['path', 'posix'],
   'path/win32': ['path', 'win32'],
+  'readline/promises': ['readline', 'promises'],
   'stream/promises': ['stream', 'promises'],
   'timers/promises': ['timers', 'promises'],
   'util/types': ['util', 'types'],

@@ -1,18 +1,7 @@
-import { format } from 'node:util';
+import { defineLazy, loadBuiltin } from '../../runtime/api.js';
+import type * as Library from '../internal/node-library/index.js';
 
-interface Stream {
-  write(text: string): unknown;
-}
+const library = (): typeof Library => loadBuiltin('internal/node-library');
+defineLazy(console, 'Console', () => library().requireNode('internal/console/constructor').Console, true);
 
-class Console {
-  constructor(first: Stream | { stdout: Stream; stderr?: Stream }, second?: Stream) {
-    const { stdout, stderr = stdout } = 'write' in first ? { stdout: first, stderr: second } : first;
-    const to =
-      (stream: Stream) =>
-      (...args: unknown[]) =>
-        void stream.write(`${format(...args)}\n`);
-    Object.assign(this, { log: to(stdout), info: to(stdout), debug: to(stdout), warn: to(stderr), error: to(stderr) });
-  }
-}
-
-export default Object.assign(console, { Console });
+export default console;

@@ -1,11 +1,11 @@
 // Nothing here comes from the host: every interpreter gives the same answers.
 import EventEmitter from 'node:events';
 import {
+  builtinClass,
   codedError,
   defineLazy,
   exit,
   expectType,
-  loadBuiltin,
   loadNodeModule,
   loadStatic,
   nextTick,
@@ -14,7 +14,7 @@ import {
   requireAbility,
   settings,
 } from '../../runtime/api.js';
-import type { TextDecoder } from '../web/text.js';
+import type { TextDecoder } from 'node:util';
 
 /** The oldest supported Node, whatever the child runs, so that no package relies on a feature that may be missing. */
 const NODE_VERSION = '20.18.0';
@@ -31,8 +31,7 @@ class Output extends EventEmitter {
   }
 
   write(chunk: string | Uint8Array, ...rest: unknown[]): boolean {
-    if (typeof chunk !== 'string')
-      this.#decoder ??= new (loadBuiltin<{ TextDecoder: typeof TextDecoder }>('web/text').TextDecoder)();
+    if (typeof chunk !== 'string') this.#decoder ??= new (builtinClass('', 'TextDecoder') as typeof TextDecoder)();
     output(
       this.fd === 1 ? 'stdout' : 'stderr',
       typeof chunk === 'string' ? chunk : this.#decoder!.decode(chunk, { stream: true }),

@@ -1,4 +1,4 @@
-import { copyValue, loadBuiltin, native } from '../../runtime/api.js';
+import { builtinClass, copyValue, native } from '../../runtime/api.js';
 import { bytesOf, joinBytes } from '../bytes.js';
 
 const blobBytes = (blob: string | Uint8Array): Uint8Array =>
@@ -7,7 +7,7 @@ const blobBytes = (blob: string | Uint8Array): Uint8Array =>
 export function structuredClone(value: unknown, options?: { transfer?: ArrayBuffer[] }): unknown {
   const copy = copyValue(value, (blobs) => joinBytes(blobs.map(blobBytes)));
   if (typeof copy === 'string')
-    throw new (loadBuiltin<typeof import('./events/index.js')>('web/events').DOMException)(copy, 'DataCloneError');
+    throw new (builtinClass('', 'DOMException') as typeof DOMException)(copy, 'DataCloneError');
   for (const buffer of options?.transfer ?? []) native('detach', new Uint8Array(buffer));
   return copy.value;
 }

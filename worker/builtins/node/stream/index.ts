@@ -1,14 +1,3 @@
-import stream from 'readable-stream/lib/stream.js';
-import { loadBuiltin } from '../../../runtime/api.js';
-import type * as WebStreams from '../../web/streams.js';
+import { requireNode } from '../../internal/node-library/index.js';
 
-const { Readable } = stream;
-
-// The library leaves web streams out.
-Object.assign(Readable, {
-  fromWeb: (web: AsyncIterable<unknown>, options?: object) => Readable.from(web, { objectMode: false, ...options }),
-  toWeb: (readable: AsyncIterable<unknown>) =>
-    loadBuiltin<typeof WebStreams>('web/streams').ReadableStream.from(readable),
-});
-
-export default stream;
+export default requireNode('stream');

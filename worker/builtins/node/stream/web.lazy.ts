@@ -1,4 +1,3 @@
-import * as compression from '../../web/compression.js';
-import * as webStreams from '../../web/streams.js';
+import { requireNode } from '../../internal/node-library/index.js';
 
-export default { ...webStreams, ...compression };
+export default requireNode('stream/web');

@@ -1,21 +1,9 @@
-import { inspect } from 'node-inspect-extracted';
-import { promiseResult, promiseState } from '../../../runtime/api.js';
-import { types } from './types.js';
+// All that `console` needs of `util`.
+import { isTrusted, loadBuiltin, loadNodeModule } from '../../../runtime/api.js';
+import type * as Library from '../../internal/node-library/index.js';
 
-export { format, formatWithOptions, inspect } from 'node-inspect-extracted';
+type Util = typeof import('node:util');
 
-// The library cannot see into a promise, and would call every one pending.
-Object.defineProperty(Promise.prototype, inspect.custom, {
-  configurable: true,
-  writable: true,
-  value(this: Promise<unknown>, depth: number | null, options: object): unknown {
-    if (!types.isPromise(this)) return this;
-    if (depth !== null && depth < 0) return '[Promise]';
-    const state = promiseState(this);
-    const result =
-      state === 'pending'
-        ? ''
-        : inspect(promiseResult(this), { ...options, depth: depth === null ? depth : depth - 1 });
-    return `Promise { ${`${state === 'fulfilled' ? '' : `<${state}>`} ${result}`.trim()} }`;
-  },
-});
+export const { format, formatWithOptions, inspect } = isTrusted
+  ? loadNodeModule<Util>('util')
+  : loadBuiltin<typeof Library>('internal/node-library').requireNode<Util>('internal/util/inspect');

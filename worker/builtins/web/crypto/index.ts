@@ -1,11 +1,11 @@
-import { loadBuiltin, native, requireAbility } from '../../../runtime/api.js';
+import { builtinClass, native, requireAbility } from '../../../runtime/api.js';
 import { bytesOf } from '../../bytes.js';
 import { subtle } from './subtle.js';
 
 export { CryptoKey } from './subtle.js';
 
 function domException(message: string, name: string): Error {
-  return new (loadBuiltin<typeof import('../events/index.js')>('web/events').DOMException)(message, name);
+  return new (builtinClass('', 'DOMException') as typeof DOMException)(message, name);
 }
 
 export function fillRandom<T>(target: T): T {

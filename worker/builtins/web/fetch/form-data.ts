@@ -1,4 +1,4 @@
-import { Blob, File } from '../blob.js';
+import { Blob, File } from 'node:buffer';
 
 type Field = [name: string, value: string | File];
 

@@ -5,7 +5,6 @@ import { Headers } from './headers.js';
 import { Request, Response, takeContent, type Content, type RequestInit } from './messages.js';
 import { bytesOf } from '../../bytes.js';
 import { RemoteStream } from '../../remote-stream.js';
-import type { AbortSignal } from '../events/index.js';
 
 export { FormData } from './form-data.js';
 export { Headers, Request, Response };

@@ -1,11 +1,9 @@
 import { URL, URLSearchParams } from 'node:url';
-import type { ReadableStream } from 'web-streams-polyfill';
-import { loadBuiltin } from '../../../runtime/api.js';
-import { Blob, bytesOfBlob } from '../blob.js';
-import { AbortSignal } from '../events/index.js';
-import { TextDecoder } from '../text.js';
+import { Blob } from 'node:buffer';
+import { TextDecoder } from 'node:util';
+import { bytesOfNodeBlob } from '../../../../src/wire/node-blob.js';
+import { webGlobal } from '../from-library.js';
 import { crypto } from '../crypto/index.js';
-import type * as WebStreams from '../streams.js';
 import { bytesOf, joinBytes } from '../../bytes.js';
 import { FormData, toMultipart } from './form-data.js';
 import { Headers, type HeadersInit } from './headers.js';
@@ -16,7 +14,7 @@ export type Content = Uint8Array | AsyncIterable<Uint8Array> | null;
 function contentOf(body: unknown): [Content, type?: string] {
   if (body == null) return [null];
   if (body instanceof FormData) return contentOf(toMultipart(body, `----safe-interp-${crypto.randomUUID()}`));
-  if (body instanceof Blob) return [bytesOfBlob(body), body.type];
+  if (body instanceof Blob) return [bytesOfNodeBlob(body)!, body.type];
   if (body instanceof URLSearchParams)
     return [bytesOf(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8'];
   if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer) return [bytesOf(body).slice()];
@@ -55,9 +53,7 @@ class Body {
     const content = this.#content;
     if (!content || this.#stream) return this.#stream ?? null;
     return (this.#content = this.#stream =
-      loadBuiltin<typeof WebStreams>('web/streams').ReadableStream.from(
-        content instanceof Uint8Array ? [content] : content,
-      ));
+      webGlobal('ReadableStream').from(content instanceof Uint8Array ? [content] : content));
   }
 
   protected copyContent(): Content {
@@ -116,7 +112,7 @@ export class Request extends Body {
     this.url = new URL(url).href;
     this.method = /^(delete|get|head|options|post|put)$/i.test(method) ? method.toUpperCase() : method;
     this.redirect = init?.redirect ?? base?.redirect ?? 'follow';
-    this.signal = init?.signal ?? base?.signal ?? new AbortSignal();
+    this.signal = init?.signal ?? base?.signal ?? new (webGlobal('AbortController'))().signal;
     if (body != null && /^(GET|HEAD)$/.test(this.method))
       throw new TypeError('Request with GET/HEAD method cannot have body.');
   }

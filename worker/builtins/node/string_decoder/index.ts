@@ -1,3 +1,0 @@
-import { StringDecoder } from 'string_decoder/';
-
-export default { StringDecoder };
