@@ -3,7 +3,7 @@ export { GuestError, InterpError } from './errors.js';
 export { lend } from './mediator/lent/lend.js';
 export { Interp } from './supervisor/interp.js';
 export { Pool } from './supervisor/pool.js';
-export type { Remote } from './supervisor/remote.js';
+export type { Remote, RemoteSync } from './supervisor/remote.js';
 export { Supervisor } from './supervisor/supervisor.js';
 export type {
   CallOptions,

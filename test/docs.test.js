@@ -18,12 +18,15 @@ test("the README's program runs", async () => {
   expect(stdout).toBe('<h1>Hello</h1>\n');
 });
 
-test.each(['watchdogs.js', 'pool.js', 'policy.js'])('%s prints what its comments say', async (name) => {
-  const promised = [...readFileSync(join(EXAMPLES, name), 'utf8').matchAll(/^console\.log.*; \/\/ (.*)$/gm)].map(
-    (match) => match[1],
-  );
-  expect((await node([join(EXAMPLES, name)])).stdout).toBe(promised.join('\n'));
-});
+test.each(['watchdogs.js', 'pool.js', 'policy.js', 'eslint-rule.js'])(
+  '%s prints what its comments say',
+  async (name) => {
+    const promised = [...readFileSync(join(EXAMPLES, name), 'utf8').matchAll(/^console\.log.*; \/\/ (.*)$/gm)].map(
+      (match) => match[1],
+    );
+    expect((await node([join(EXAMPLES, name)])).stdout).toBe(promised.join('\n'));
+  },
+);
 
 test('the Rollup configuration builds', async () => {
   const { stdout } = await node(

@@ -118,6 +118,15 @@ async function oneByOne(call) {
   while (sum < CALLS) sum = await call('add', [sum, 1]);
   return sum;
 }
+async function callingSync() {
+  const { callSync, close } = await peers['safe-interp']();
+  const work = () => {
+    let sum = 0;
+    while (sum < CALLS) sum = callSync('add', [sum, 1]);
+    return sum;
+  };
+  return { sample: async () => (1000 / CALLS) * (await timed(work, equals(CALLS))), close };
+}
 const numbers = Array.from({ length: 10_000 }, (_item, index) => index);
 const bytes = new Uint8Array(16 * 2 ** 20).map((_byte, index) => index);
 const objects = Array.from({ length: 100_000 }, (_item, id) => ({ id, name: `item ${id}`, done: id % 2 === 0 }));
@@ -155,6 +164,13 @@ export const comparisons = [
     rounds: 20,
     targets: { 'fork + JSON': 1.25, tinypool: 0.6 },
     contenders: across([...PROCESSES, 'isolated-vm', 'quickjs'], oneByOne, CALLS, 1000 / CALLS),
+  },
+  {
+    title: 'one small call, with callSync',
+    unit: 'µs',
+    rounds: 20,
+    targets: { 'fork + JSON': 0.4 },
+    contenders: { 'safe-interp': callingSync, ...across(['fork + JSON'], oneByOne, CALLS, 1000 / CALLS) },
   },
   {
     title: 'one alias call from the guest',

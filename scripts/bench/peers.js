@@ -21,7 +21,11 @@ async function safeInterp(options) {
   const supervisor = new Supervisor();
   const interp = await supervisor.create({ aliases: { hostAdd: tasks.add }, ...options });
   await interp.eval(SOURCE);
-  return { call: (name, args) => interp.call(name, args), close: () => supervisor.close() };
+  return {
+    call: (name, args) => interp.call(name, args),
+    callSync: (name, args) => interp.callSync(name, args),
+    close: () => supervisor.close(),
+  };
 }
 
 function forked(serialization) {
