@@ -2,6 +2,7 @@
 // guest's own realm, or prototype-less messages that the runtime only reads.
 import type { Brand } from './format.js';
 import type { Encoded, Message } from './messages.js';
+import type { ObjectOperations } from './outer-objects.js';
 
 /** `program` may use top-level `await` and `return`. `library` declares its names as deletable globals. */
 export type ScriptKind = 'plain' | 'program' | 'strict program' | 'library';
@@ -30,6 +31,11 @@ export interface Bridge {
   promiseResult(promise: Promise<unknown>): unknown;
   /** Has the child's own Node do some work: calls a function of worker/outer/tools/natives.ts. */
   native(name: string, a?: unknown, b?: unknown, c?: unknown, d?: unknown): unknown;
+  /** Uses the classes and functions that worker/outer/tools/objects offers. */
+  outerObjects<Name extends keyof ObjectOperations>(
+    operation: Name,
+    ...args: Parameters<ObjectOperations[Name]>
+  ): ReturnType<ObjectOperations[Name]>;
 
   /**
    * Gives a number for `runScript`. Compiling is a separate step, so that a syntax error can be told from one that the

@@ -12,7 +12,8 @@ const BY_MODULE = {
   '': `${STANDARD_TYPES.slice(0, -3).join(' ')} AbortController TextEncoder TextDecoder CryptoKey MessagePort MessageChannel
     BroadcastChannel WebSocket CompressionStream DecompressionStream TextEncoderStream TextDecoderStream Event EventTarget
     CustomEvent`,
-  crypto: 'Hash Hmac KeyObject Cipheriv Decipheriv Sign Verify ECDH DiffieHellman X509Certificate',
+  crypto: `Hash Hmac KeyObject Cipher Cipheriv Decipher Decipheriv Sign Verify ECDH DiffieHellman DiffieHellmanGroup
+    X509Certificate`,
   async_hooks: 'AsyncLocalStorage AsyncResource',
   net: 'BlockList SocketAddress',
   string_decoder: 'StringDecoder',

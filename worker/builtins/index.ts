@@ -40,7 +40,7 @@ export const builtins: Builtins = {
     [FROM_LIBRARY]: (name) => loadBuiltin<typeof FromLibrary>('web/from-library').webGlobal(name as 'URL'),
     structuredClone: exportOf('web/structured-clone'),
     performance: exportOf('web/performance'),
-    'crypto CryptoKey': exportOf('web/crypto'),
+    'crypto Crypto CryptoKey SubtleCrypto': exportOf('web/crypto'),
     'fetch Request Response Headers FormData': exportOf('web/fetch'),
     Buffer: bufferClass,
     process: () => loadNodeModule('process'),

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { nodeSide } from '../../src/wire/node-side.js';
 import type { Bridge } from '../../src/wire/bridge.js';
+import type { ObjectOperations } from '../../src/wire/outer-objects.js';
 import { asText, ownFrame, viewOf } from './bytes.js';
 import { now } from './clock.js';
 import { compiling, type Target } from './compiler.js';
@@ -29,12 +30,28 @@ export interface Worker {
 }
 
 /** What safe and trusted interpreters have in common. */
-export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Worker {
+export function assembleWorker(platform: Platform): Worker {
+  const { target, Bytes, sigint } = platform;
   const pipe = new Pipe((bytes) => new Bytes(bytes));
   const tools = new Tools((frame) => loop.request(frame, false), builtin);
   const mask = new Mask(tools);
   const loop: Loop = new Loop(pipe, mask, sigint);
   const states = new WeakMap<object, object>();
+  const { Array: GuestArray, Object: GuestObject } = (target.context ?? globalThis) as typeof globalThis;
+  let objects: ObjectOperations | undefined;
+
+  /** A trusted guest has Node's own crypto, and an event loop for its jobs. */
+  function builtin<Exports>(id: string): Exports {
+    if (target.context && /crypto|tls|https/.test(id)) tools.load('crypto-jobs').runJobsSynchronously(platform.builtin);
+    return platform.builtin(id);
+  }
+
+  function outerObjects(operation: string, ...args: unknown[]): unknown {
+    const realm = { Array: GuestArray, Object: GuestObject, Bytes };
+    objects ??= tools.load('objects').connect(realm, { builtin, requireAbility: (name) => mask.requireAbility(name) });
+    if (!Object.hasOwn(objects, asText(operation))) throw new TypeError('not an operation');
+    return Reflect.apply(objects[operation as keyof ObjectOperations], undefined, args);
+  }
 
   /**
    * A guest's object never reaches tools/natives.ts. It serves as the key to an outer object that holds state, such as
@@ -65,6 +82,7 @@ export function assembleWorker({ target, Bytes, builtin, sigint }: Platform): Wo
     brandOf: nodeSide.brandOf,
     utf8Length: (text) => nodeSide.utf8Length(asText(text)),
     readText: (bytes, start, end, wide) => nodeSide.readText(bytes, +start, +end, wide === true),
+    outerObjects: outerObjects as Bridge['outerObjects'],
     native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
   };
   const callLibrary: Worker['callLibrary'] = (name, args, binding) =>

@@ -1,4 +1,4 @@
-import { SYNTAX, TAINT_MESSAGE, trapMessage } from '../../src/wire/mask.js';
+import { SYNTAX, TAINT_MESSAGE, trapMessage, type Ability } from '../../src/wire/mask.js';
 import type { Runtime } from '../../src/wire/bridge.js';
 import { sourceError } from './source-error.js';
 import type { Tools } from './tool-loader.js';
@@ -40,6 +40,10 @@ export class Mask {
     if (this.#deniedSyntax.size === 0) return;
     const trap = this.#tools.load('parser').findDenied(source, file, goal, this.#deniedSyntax);
     if (trap) throw sourceError(trapMessage(trap.operation), trap.position, 'ERR_TRAPPED');
+  }
+
+  requireAbility(ability: Ability): void {
+    if (this.#denied.includes(ability)) throw Object.assign(new Error(trapMessage(ability)), { code: 'ERR_TRAPPED' });
   }
 
   checkDynamicCode(source: string): void {

@@ -8,6 +8,8 @@ interface ToolModules {
   parser: typeof import('./tools/parser.js');
   library: typeof import('./tools/library/index.js');
   natives: typeof import('./tools/natives.js');
+  objects: typeof import('./tools/objects/index.js');
+  'crypto-jobs': typeof import('./tools/crypto-jobs.js');
   'cjs-lexer': typeof import('./tools/cjs-lexer.js');
   typescript: typeof import('./tools/typescript.js');
 }

@@ -29,6 +29,7 @@ export const {
   library: callLibrary,
   native,
   now,
+  outerObjects,
   promiseResult,
   promiseState,
 } = outer;

@@ -1,5 +1,5 @@
 import { append, SafeMap } from '../../src/wire/intrinsics.js';
-import { outer, ownError } from './outer.js';
+import { isOuter, outer, ownError } from './outer.js';
 
 export const task = {
   /** The call that the running code descends from. An interruption stops what that call left waiting, and
@@ -66,6 +66,8 @@ const REJECTED_WITH_NO_HANDLER = 0;
 const HANDLER_ADDED = 1;
 
 export function trackRejection(event: number, promise: Promise<unknown>, reason: unknown): void {
+  // A stack overflow can leave a promise of the outer Node with no handler. No listener of the guest's may get it.
+  if (isOuter(promise)) return;
   task.dirty = true;
   if (event === REJECTED_WITH_NO_HANDLER) rejections.set(promise, reason);
   else if (event === HANDLER_ADDED) rejections.delete(promise);

@@ -1,8 +1,6 @@
 // The child's own Node, doing work for the built-ins. Primitives and bytes come in; primitives, bytes or JSON go back.
-import type { Hash, Hmac } from 'node:crypto';
 
 interface Builtins {
-  crypto: typeof import('node:crypto');
   url: typeof import('node:url');
   v8: typeof import('node:v8');
 }
@@ -12,7 +10,6 @@ type Native = (builtin: Builtin, ...args: never[]) => unknown;
 /** Functions from JSON to JSON that touch nothing outside their arguments. */
 const PURE: Record<string, string | undefined> = {
   'path/posix': 'join',
-  crypto: 'getHashes',
   net: 'isIP',
   http: 'validateHeaderName validateHeaderValue',
 };
@@ -35,26 +32,6 @@ const NATIVES: Record<string, Native> = {
   decode: (_builtin, bytes: Buffer, encoding: BufferEncoding, start: number, end: number) =>
     bytes.toString(encoding, start, end),
   detach: (_builtin, { buffer }: Buffer<ArrayBuffer>) => void structuredClone(buffer, { transfer: [buffer] }),
-
-  randomFill: (builtin, bytes: Buffer) => void builtin('crypto').randomFillSync(bytes),
-  hashStart(
-    builtin,
-    state: { hash?: Hash | Hmac },
-    algorithm: string,
-    key: Buffer | undefined,
-    outputLength: number | undefined,
-  ) {
-    state.hash = key
-      ? builtin('crypto').createHmac(algorithm, key)
-      : builtin('crypto').createHash(algorithm, { outputLength });
-  },
-  hashUpdate: (_builtin, state: { hash: Hash }, data: Buffer | string, encoding: BufferEncoding) =>
-    void state.hash.update(data as string, encoding),
-  hashCopy: (_builtin, state: { hash: Hash }, copy: { hash?: Hash }) => void (copy.hash = state.hash.copy()),
-  hashDigest: (_builtin, state: { hash: Hash }) => state.hash.digest(),
-  timingSafeEqual: (builtin, first: Buffer, second: Buffer) => builtin('crypto').timingSafeEqual(first, second),
-  pbkdf2: (builtin, password: Buffer, salt: Buffer, rest: string) =>
-    builtin('crypto').pbkdf2Sync(password, salt, ...(JSON.parse(rest) as [number, number, string])),
 };
 
 export function callNative(name: string, args: unknown[], builtin: (id: string) => unknown): unknown {
