@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Supervisor } from '../../dist/index.js';
+import { cryptography } from './crypto.js';
 import { confinedPrograms } from './exec.js';
 import { timed } from './measure.js';
 import { mechanisms } from './mechanisms.js';
@@ -238,5 +239,6 @@ export const comparisons = [
       'bare Node': bareNode,
     },
   },
+  ...cryptography,
   ...confinedPrograms,
 ];

@@ -17,28 +17,29 @@ export const Tag = {
   bytes: 2,
   array: 3,
   set: 4,
-  /** The name of its class or null, then keys and values. */
-  object: 5,
-  date: 6,
+  map: 5,
+  /** The name of its class or null, then keys and values. In an argument, whether it is enumerable follows each key. */
+  object: 6,
+  date: 7,
   /** A primitive in its wrapper object. */
-  boxed: 7,
+  boxed: 8,
   /** Argument: the value, its name. Result: its Member, as JSON. */
-  function: 8,
+  function: 9,
   /** In an argument, a property whose getter threw: what it threw. */
-  unreadable: 9,
+  unreadable: 10,
 
   // Only in results.
   /** The name of its class, its name, its message, whether its text shows its code, then keys and values. */
-  error: 10,
+  error: 11,
   /** A class's number. */
-  class: 11,
+  class: 12,
   /** A value that keeps its identity. The same parcel is returned each time. */
-  kept: 12,
-  thrown: 13,
+  kept: 13,
+  thrown: 14,
   /** A handle to poll. */
-  promise: 14,
+  promise: 15,
   /** The outcome, the arguments of each warning, and each callback followed by its arguments. */
-  effects: 15,
+  effects: 16,
 } as const;
 
 export interface Member {

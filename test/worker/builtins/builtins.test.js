@@ -59,7 +59,7 @@ test('every module of Node can be imported, and what is missing says so when use
     'new Mine()',
     'require("http").get()',
     'require("dns").promises.lookup()',
-    'require("crypto").createCipheriv()',
+    'require("crypto").setEngine()',
     'require("vm").runInThisContext()',
   ]) {
     expect(await failure(interp.eval(code))).toMatchObject({

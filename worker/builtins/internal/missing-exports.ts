@@ -14,6 +14,8 @@ export function addMissingExports(name: string, exports: object | undefined): ob
   const module = (exports ?? { ...FACTS[id] }) as Record<string, unknown>;
   // Packages test which methods `process` has, and a stub would mislead them.
   if (id === 'process') return module;
+  // It has what the child's own Node has.
+  if (id === 'crypto') return module;
   for (const key of exportNames[id]?.split(' ') ?? []) {
     if (key === '' || key in module) continue;
     const standIn = function (): never {

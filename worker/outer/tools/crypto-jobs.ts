@@ -35,12 +35,12 @@ export function runJobsSynchronously(builtin: Builtin): void {
 }
 
 function callbackJob(job: { run(): Outcome }): object {
-  return {
-    ondone: undefined as unknown as (...outcome: Outcome) => void,
-    run(): void {
-      this.ondone(...job.run());
-    },
+  const standIn = {
+    /** Node sets this before it calls `run`. */
+    ondone: (..._outcome: Outcome): void => {},
+    run: (): void => void standIn.ondone(...job.run()),
   };
+  return standIn;
 }
 
 interface Internals {
@@ -49,7 +49,12 @@ interface Internals {
 }
 
 /** In this mode a job that makes keys takes their attributes last, where the synchronous one takes their encodings. */
-function promiseJob(name: string, args: unknown[], start: (args: unknown[]) => { run(): Outcome }, builtin: Builtin): object {
+function promiseJob(
+  name: string,
+  args: unknown[],
+  start: (args: unknown[]) => { run(): Outcome },
+  builtin: Builtin,
+): object {
   const { InternalCryptoKey } = builtin<Internals>('internal/crypto/keys');
   let finish = plainResult;
   if (name.endsWith('KeyPairGenJob')) {
@@ -73,7 +78,10 @@ function promiseJob(name: string, args: unknown[], start: (args: unknown[]) => {
       const [cause, result] = job.run();
       if (cause === undefined) return finish(result);
       const { lazyDOMException } = builtin<Internals>('internal/util');
-      throw lazyDOMException('The operation failed for an operation-specific reason', { name: 'OperationError', cause });
+      throw lazyDOMException('The operation failed for an operation-specific reason', {
+        name: 'OperationError',
+        cause,
+      });
     },
   };
 }

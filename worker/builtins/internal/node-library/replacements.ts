@@ -102,6 +102,9 @@ function internalTimers({ require }: Library): Exports {
   };
 }
 
+/** Defined by web/crypto. */
+const KEY_OBJECT = Symbol.for('safe-interp.keyObject');
+
 function isInstance(value: unknown, module: string, name: string): boolean {
   if (typeof value !== 'object' || !value || (value as Record<symbol, unknown>)[Symbol.toStringTag] !== name)
     return false;
@@ -158,7 +161,16 @@ const INTERNAL: Makers = {
     isCryptoKey: (value: unknown) => isInstance(value, '', 'CryptoKey'),
     getKeyObjectHandle: (key: object) => key,
     getKeyObjectType: (key: Exports) => key.type as string,
+    // For deep equality, from Node 24. Before that it reads kKeyObject.
+    getCryptoKeyHandle: (key: Exports) => Reflect.get(key, KEY_OBJECT),
+    getCryptoKeyType: (key: Exports) => key.type,
+    getCryptoKeyExtractable: (key: Exports) => key.extractable,
+    getCryptoKeyAlgorithm: (key: Exports) => key.algorithm,
+    getCryptoKeyUsagesMask: (key: Exports) => String(key.usages),
+    getCryptoKeySecondaryHandle: () => undefined,
+    getCryptoKeySeedData: () => undefined,
   }),
+  'internal/crypto/util': () => ({ kKeyObject: KEY_OBJECT }),
 };
 
 export const REPLACEMENTS: Makers = {

@@ -9,7 +9,11 @@ const MAX_DEPTH = 6;
 
 type Seen = Map<object, Parcel>;
 
-const typedArrayName = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(Uint8Array.prototype), Symbol.toStringTag)!.get!;
+const { propertyIsEnumerable } = Object.prototype;
+const typedArrayName = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Uint8Array.prototype),
+  Symbol.toStringTag,
+)!.get!;
 
 export function pack(value: unknown, depth = 0, seen?: Seen): Packed {
   if (typeof value === 'function') return [Tag.function, value, String(value.name)];
@@ -25,12 +29,14 @@ export function pack(value: unknown, depth = 0, seen?: Seen): Packed {
   if (brand === 'date') return [Tag.date, value, (value as Date).getTime()];
   if (brand.startsWith('boxed')) return [Tag.boxed, value, value.valueOf()];
 
-  const isList = Array.isArray(value) || brand === 'set';
-  const parcel: Parcel = isList ? [brand === 'set' ? Tag.set : Tag.array, value] : [Tag.object, value, classNameOf(value)];
+  const listTag = Array.isArray(value) ? Tag.array : brand === 'set' || brand === 'map' ? Tag[brand] : undefined;
+  const parcel: Parcel = listTag ? [listTag, value] : [Tag.object, value, classNameOf(value)];
   if (depth === MAX_DEPTH) return parcel;
   (seen ??= new Map()).set(value, parcel);
-  if (isList) for (const item of value as unknown[]) parcel.push(pack(item, depth + 1, seen));
-  else for (const key of keysOf(value)) parcel.push(key, packProperty(value, key, depth + 1, seen));
+  if (listTag) for (const item of value as unknown[]) parcel.push(pack(item, depth + 1, seen));
+  else
+    for (const key of keysOf(value))
+      parcel.push(key, propertyIsEnumerable.call(value, key), packProperty(value, key, depth + 1, seen));
   return parcel;
 }
 
@@ -52,7 +58,10 @@ function classNameOf(value: object): string | null {
 /** Node reads an option wherever in the prototype chain it is. A chain's root, in any realm, holds no options. */
 function keysOf(value: object): Set<string> {
   const keys = new Set(Object.getOwnPropertyNames(value));
-  for (let holder = value; (holder = Object.getPrototypeOf(holder) as object) && !Object.hasOwn(holder, 'isPrototypeOf'); )
+  for (
+    let holder = value;
+    (holder = Object.getPrototypeOf(holder) as object) && !Object.hasOwn(holder, 'isPrototypeOf');
+  )
     for (const key of Object.getOwnPropertyNames(holder)) if (key !== 'constructor') keys.add(key);
   return keys;
 }

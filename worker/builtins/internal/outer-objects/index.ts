@@ -1,7 +1,14 @@
 // Mirrors, in the guest's realm, the classes and functions that a table in worker/outer/tools/objects offers.
 import { Buffer } from 'node:buffer';
 import { define } from '../../../../src/wire/intrinsics.js';
-import { Tag, type ClassShape, type Member, type Packed, type Parcel, type Property } from '../../../../src/wire/outer-objects.js';
+import {
+  Tag,
+  type ClassShape,
+  type Member,
+  type Packed,
+  type Parcel,
+  type Property,
+} from '../../../../src/wire/outer-objects.js';
 import { codedError, defineLazy, loadNodeModule, nextTick, outerObjects, unsupported } from '../../../runtime/api.js';
 import { pack } from './arguments.js';
 import { rebuildError } from './errors.js';
@@ -24,14 +31,6 @@ export function openTable<Exports>(name: string): Exports {
   for (const { key, enumerable, getter } of JSON.parse(outerObjects('open', name)) as Property[])
     defineLazy(exports, key, () => call(getter!.id, undefined, []), enumerable);
   return exports as Exports;
-}
-
-/** Whether this wraps an outer object of the named class. A changed prototype does not fool it. */
-export function isInstance(value: unknown, className: string): boolean {
-  const handle = typeof value === 'object' && value !== null && Wrapper.handleOf(value);
-  let id: unknown = handle && (handle as { classId: number }).classId;
-  for (; typeof id === 'number'; id = classes[id].shape.parent) if (classes[id].shape.name === className) return true;
-  return false;
 }
 
 function call(member: number, self: unknown, args: unknown[], instance?: object): unknown {
@@ -80,7 +79,8 @@ function unpack(packed: Packed, args: unknown[] = [], instance?: object): unknow
 }
 
 function withFields<Target extends object>(target: Target, parcel: Parcel, start: number): Target {
-  for (let index = start; index < parcel.length; index += 2) define(target, parcel[index] as string, unpack(parcel[index + 1]));
+  for (let index = start; index < parcel.length; index += 2)
+    define(target, parcel[index] as string, unpack(parcel[index + 1]));
   return target;
 }
 
@@ -88,7 +88,7 @@ function wrap(parcel: Parcel, args: unknown[], instance?: object): object {
   const [, classId, handle] = parcel as [number, number, object];
   const { type, shape } = classOf(classId);
   instance ??= Object.create(type.prototype as object) as object;
-  Wrapper.attach(instance, Object.assign(handle, { classId }));
+  Wrapper.attach(instance, handle);
   if (shape.parent === 'Writable') startWritable(instance, args[1]);
   return withFields(instance, parcel, 3);
 }
@@ -103,7 +103,8 @@ async function settle(promise: object): Promise<unknown> {
 }
 
 function runEffects(parcel: Parcel): void {
-  for (const warning of unpack(parcel[2]) as [string][]) loadNodeModule<NodeJS.Process>('process').emitWarning(...warning);
+  for (const warning of unpack(parcel[2]) as [string][])
+    loadNodeModule<NodeJS.Process>('process').emitWarning(...warning);
   for (let index = 3; index < parcel.length; index += 2) {
     const [callback, args] = [parcel[index] as Callable, unpack(parcel[index + 1]) as unknown[]];
     // After the ticks and microtasks of the current task, as in Node. A timer would fail when the mask denies them.
@@ -146,7 +147,11 @@ function makeClass(shape: ClassShape): Class {
     function show(this: unknown, depth: number | null, options?: { colors: boolean; breakLength: number }): unknown {
       return depth! < 0 ? this : call(inspect!, this, [depth, options?.colors, options?.breakLength ?? 128]);
     }
-    Object.defineProperty(prototype, Symbol.for('nodejs.util.inspect.custom'), { value: show, writable: true, configurable: true });
+    Object.defineProperty(prototype, Symbol.for('nodejs.util.inspect.custom'), {
+      value: show,
+      writable: true,
+      configurable: true,
+    });
   }
   return { type, shape };
 }

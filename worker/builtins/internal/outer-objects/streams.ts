@@ -40,10 +40,14 @@ export function streamClass(name: 'LazyTransform' | 'Writable'): Method {
 /** `prototype` has the outer side's `_transform` and `_flush`, which return what they would have pushed. */
 export function addStreamMethods(prototype: object, base: 'LazyTransform' | 'Writable'): void {
   if (base === 'Writable') {
-    return define(prototype, '_write', function (this: { update(...args: unknown[]): void }, chunk: unknown, encoding: string, done: Done) {
-      this.update(chunk, encoding);
-      done();
-    });
+    return define(
+      prototype,
+      '_write',
+      function (this: { update(...args: unknown[]): void }, chunk: unknown, encoding: string, done: Done) {
+        this.update(chunk, encoding);
+        done();
+      },
+    );
   }
   for (const key of ['_transform', '_flush']) {
     const step = Reflect.get(prototype, key) as Step;

@@ -3,7 +3,7 @@ import { Blob } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { bytesOfNodeBlob } from '../../../../src/wire/node-blob.js';
 import { webGlobal } from '../from-library.js';
-import { crypto } from '../crypto/index.js';
+import { builtinClass } from '../../../runtime/api.js';
 import { bytesOf, joinBytes } from '../../bytes.js';
 import { FormData, toMultipart } from './form-data.js';
 import { Headers, type HeadersInit } from './headers.js';
@@ -13,7 +13,10 @@ export type Content = Uint8Array | AsyncIterable<Uint8Array> | null;
 
 function contentOf(body: unknown): [Content, type?: string] {
   if (body == null) return [null];
-  if (body instanceof FormData) return contentOf(toMultipart(body, `----safe-interp-${crypto.randomUUID()}`));
+  if (body instanceof FormData)
+    return contentOf(
+      toMultipart(body, `----safe-interp-${(builtinClass('', 'crypto') as typeof crypto).randomUUID()}`),
+    );
   if (body instanceof Blob) return [bytesOfNodeBlob(body)!, body.type];
   if (body instanceof URLSearchParams)
     return [bytesOf(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8'];

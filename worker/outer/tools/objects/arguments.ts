@@ -67,6 +67,8 @@ export class Arguments {
         return this.#items(parcel);
       case Tag.set:
         return new Set(this.#items(parcel));
+      case Tag.map:
+        return new Map(this.#items(parcel) as [unknown, unknown][]);
       case Tag.object:
         return this.#object(parcel, detail === null ? null : asText(detail));
       case Tag.date:
@@ -97,13 +99,18 @@ export class Arguments {
     const lookalike = (name: string): object => named(name, function () {}).prototype as object;
     const prototype = className === null ? null : className === 'Object' ? Object.prototype : lookalike(className);
     const copy = this.#remember(parcel, Object.create(prototype) as object);
-    for (let index = 3; index < parcel.length; index += 2) {
-      const part = parcel[index + 1] as Parcel;
+    for (let index = 3; index < parcel.length; index += 3) {
+      const part = parcel[index + 2] as Parcel;
       const get = (): never => {
         throw new Unreadable(part[1]);
       };
-      const content = !isPrimitive(part) && part[0] === Tag.unreadable ? { get } : { value: this.one(part), writable: true };
-      Object.defineProperty(copy, asText(parcel[index]), { ...content, enumerable: true, configurable: true });
+      const content =
+        !isPrimitive(part) && part[0] === Tag.unreadable ? { get } : { value: this.one(part), writable: true };
+      Object.defineProperty(copy, asText(parcel[index]), {
+        ...content,
+        enumerable: parcel[index + 1] === true,
+        configurable: true,
+      });
     }
     return copy;
   }
@@ -125,7 +132,8 @@ function borrow(parcel: Parcel): Buffer | undefined {
 }
 
 function copyBytes(type: string, bytes: Buffer): unknown {
-  const copy = type === 'SharedArrayBuffer' ? new Uint8Array(new SharedArrayBuffer(bytes.length)) : new Uint8Array(bytes.length);
+  const copy =
+    type === 'SharedArrayBuffer' ? new Uint8Array(new SharedArrayBuffer(bytes.length)) : new Uint8Array(bytes.length);
   copy.set(bytes);
   if (type === 'Uint8Array') return copy;
   if (type === 'Buffer') return Object.setPrototypeOf(copy, Buffer.prototype as object);

@@ -1,6 +1,7 @@
 // Which calls give a result that depends on random numbers. The operator mask's `random` denies them all, as a fresh
 // key or an ECDSA signature is as good a source as `randomBytes`.
 import type { KeyObject } from 'node:crypto';
+import { types } from 'node:util';
 
 type Crypto = typeof import('node:crypto');
 type Rule = (args: unknown[], crypto: Crypto) => boolean;
@@ -17,7 +18,7 @@ function signsRandomly(key: unknown, crypto: Crypto): boolean {
   const parsed = (): KeyObject =>
     inner instanceof crypto.KeyObject
       ? inner
-      : inner instanceof CryptoKey
+      : types.isCryptoKey(inner)
         ? crypto.KeyObject.from(inner)
         : crypto.createPrivateKey(key as string);
   return !REPEATABLE_KEYS.includes(parsed().asymmetricKeyType ?? 'rsa');

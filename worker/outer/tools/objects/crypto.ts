@@ -1,18 +1,22 @@
 // The table of `node:crypto` and Web Crypto. Members are read from the running Node, so a newer one brings its additions.
 import { usesRandomness } from './crypto-randomness.js';
-import type { Callable, Services, Table } from './table.js';
+import { adaptCipher } from './large-ciphers.js';
+import type { Callable, Method, Services, Table } from './table.js';
 
 type Crypto = typeof import('node:crypto');
-type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 /** These act on the process or tell of it. */
 const OMITTED = ['setEngine', 'setFips', 'fips', 'secureHeapUsed'];
 const STREAMS = ['Hash', 'Hmac', 'Cipher', 'Cipheriv', 'Decipher', 'Decipheriv', 'Sign', 'Verify'];
 
-export function cryptoTable({ builtin, requireAbility }: Services): Table {
+export function cryptoTable(services: Services): Table {
+  const { builtin, requireAbility } = services;
   const crypto = builtin<Crypto>('crypto');
   const { Crypto, CryptoKey, SubtleCrypto } = builtin<Record<string, unknown>>('internal/crypto/webcrypto');
-  const exports = Object.defineProperties({ Crypto, CryptoKey, SubtleCrypto }, Object.getOwnPropertyDescriptors(crypto));
+  const exports = Object.defineProperties(
+    { Crypto, CryptoKey, SubtleCrypto },
+    Object.getOwnPropertyDescriptors(crypto),
+  );
 
   function masked(name: string, real: Method): Method | undefined {
     const isRandom = usesRandomness(name, crypto);
@@ -35,10 +39,19 @@ export function cryptoTable({ builtin, requireAbility }: Services): Table {
     omit: OMITTED,
     fields: ['_options', 'verifyError'],
     fills: ['randomFill', 'randomFillSync', 'getRandomValues', 'Crypto.getRandomValues'],
-    borrows: { hash: 1, ...Object.fromEntries(STREAMS.flatMap((name) => [[`${name}.update`, 0], [`${name}._transform`, 0]])) },
+    borrows: {
+      hash: 1,
+      ...Object.fromEntries(
+        STREAMS.flatMap((name) => [
+          [`${name}.update`, 0],
+          [`${name}._transform`, 0],
+        ]),
+      ),
+    },
     adapt(name, real): Callable | undefined {
       if (/\._(transform|flush)$/.test(name)) return streamStep(real as Method, name.endsWith('transform'));
-      return masked(name, name === 'randomInt' ? randomIntAtOnce(real as Method) : (real as Method));
+      if (name === 'randomInt') return masked(name, randomIntAtOnce(real as Method));
+      return masked(name, real as Method) ?? adaptCipher(name, real as Method, services);
     },
   };
 }
@@ -51,7 +64,9 @@ function streamStep(real: Method, takesChunk: boolean): Method {
   return function (chunk, encoding) {
     // Node leaves this check to the stream, and its native code relies on it.
     if (takesChunk && typeof chunk !== 'string' && !ArrayBuffer.isView(chunk))
-      throw Object.assign(new TypeError('The "chunk" argument must be a string or bytes'), { code: 'ERR_INVALID_ARG_TYPE' });
+      throw Object.assign(new TypeError('The "chunk" argument must be a string or bytes'), {
+        code: 'ERR_INVALID_ARG_TYPE',
+      });
     const outcome: unknown[] = [undefined];
     const stream = Object.create(this as object, { push: { value: (part: unknown) => outcome.push(part) } }) as object;
     const done = (error: unknown): unknown => (outcome[0] = error);

@@ -15,9 +15,10 @@ function asIndex(value: unknown): number {
   return value;
 }
 
-export function connect(realm: Realm, services: Services): ObjectOperations {
+export function connect(realm: Realm, outer: Omit<Services, 'allocateResult'>): ObjectOperations {
   const catalog = new Catalog();
   const results = new Results(realm, catalog);
+  const services: Services = { ...outer, allocateResult: (length) => results.allocate(length) };
   const opened = new Map<string, string>();
   const settled = new WeakMap<object, () => Packed>();
   // Node's deprecation warnings are meant for the guest.
@@ -42,7 +43,8 @@ export function connect(realm: Realm, services: Services): ObjectOperations {
     const args = copies.list(packed, entry.borrows);
     const value: unknown = Reflect.apply(entry.run, isInstance ? target : {}, args);
     if (entry.fills) writeBack(packed[0], args[0]);
-    if (!(value instanceof Promise)) return entry.isGetter ? results.kept(value, originals) : results.pack(value, originals);
+    if (!(value instanceof Promise))
+      return entry.isGetter ? results.kept(value, originals) : results.pack(value, originals);
     const handle = results.newHandle();
     value.then(
       (result) => settled.set(handle, () => results.pack(result, originals)),

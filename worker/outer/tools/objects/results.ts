@@ -2,6 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { Tag, type Packed } from '../../../../src/wire/outer-objects.js';
+import { viewOf } from '../../bytes.js';
 import { Unreadable } from './arguments.js';
 import type { Catalog } from './catalog.js';
 import type { Callable } from './table.js';
@@ -18,6 +19,7 @@ type Originals = Map<unknown, unknown>;
 export class Results {
   readonly instances = new WeakMap<object, object>();
   readonly #kept = new WeakMap<object, Packed>();
+  readonly #allocated = new WeakMap<Uint8Array, Uint8Array>();
   readonly #realm: Realm;
   readonly #catalog: Catalog;
 
@@ -35,6 +37,13 @@ export class Results {
 
   newHandle(): object {
     return new this.#realm.Object();
+  }
+
+  allocate(length: number): Buffer {
+    const bytes = new this.#realm.Bytes(length);
+    const view = viewOf(bytes);
+    this.#allocated.set(view, bytes);
+    return view;
   }
 
   thrown(error: unknown, originals: Originals): Packed {
@@ -59,7 +68,12 @@ export class Results {
   }
 
   #partsOf(value: object, originals: Originals): Packed[] {
-    if (value instanceof Uint8Array) return [Tag.bytes, Buffer.isBuffer(value) ? 'Buffer' : 'Uint8Array', this.#copy(value)];
+    if (value instanceof Uint8Array)
+      return [
+        Tag.bytes,
+        Buffer.isBuffer(value) ? 'Buffer' : 'Uint8Array',
+        this.#allocated.get(value) ?? this.#copy(value),
+      ];
     if (value instanceof Unreadable) return [Tag.original, Unreadable.thrownBy(value)];
     if (typeof value === 'function') return this.#functionParts(value as Callable);
     const prototype = Object.getPrototypeOf(value) as object | null;

@@ -1,9 +1,12 @@
 export type Callable = (this: never, ...args: never[]) => unknown;
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 export interface Services {
   builtin<Exports>(id: string): Exports;
   /** Throws if the operator mask denies this. */
   requireAbility(ability: 'random'): void;
+  /** A Buffer over new memory of the guest's, which is returned without a copy. Never hand it to Node. */
+  allocateResult(length: number): Buffer;
 }
 
 /**
