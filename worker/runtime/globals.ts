@@ -18,5 +18,6 @@ export function installGlobals(): void {
   for (const name of ['dispose', 'asyncDispose']) {
     if (!(name in Symbol)) defineProperty(Symbol, name, { value: Symbol.for(`nodejs.${name}`) });
   }
+  defineProperty(globalThis, Symbol.toStringTag, { value: 'global', configurable: true });
   defineLazyGlobals(builtins.standardGlobals);
 }

@@ -1,6 +1,7 @@
 // Timers queue here. The child sleeps on its pipe, and the supervisor wakes it for the earliest.
 import { apply, SafeMap } from '../../src/wire/intrinsics.js';
 import { requireAbility } from './abilities.js';
+import { loadNodeModule } from './builtin-loader.js';
 import { expectType } from './errors.js';
 import { outer } from './outer.js';
 import { finishTask, inContext, reportError, runReporting, task } from './tasks.js';
@@ -20,6 +21,7 @@ interface Entry extends Scheduled {
   owner: number;
 }
 
+const dispose: symbol = Symbol.dispose ?? Symbol.for('nodejs.dispose');
 const MAX_DELAY = 2 ** 31 - 1;
 let heap = new TimerHeap<Entry>();
 const scheduled = new SafeMap<number, Entry>();
@@ -41,7 +43,8 @@ function unschedule(entry: Entry): void {
 function schedule(entry: Entry): void {
   unschedule(entry);
   const now = outer.now();
-  entry.at = (taskTime ??= now) + entry.delay;
+  // As in Node, the timers that are due run between one round of immediates and the next.
+  entry.at = entry.delay === 0 && running?.delay === 0 ? now : (taskTime ??= now) + entry.delay;
   entry.notBefore = now + entry.delay;
   entry.order = ++lastOrder;
   entry.owner = task.owner;
@@ -58,10 +61,20 @@ function clear(entry: Entry | undefined): void {
 }
 
 export class Timeout {
+  // Packages read and set these, though Node does not document them.
+  _idleTimeout: number;
+  _onTimeout: Callback | null;
+  _repeat: number | null;
   readonly #entry: Entry;
 
   constructor(callback: Callback, delay: number, args: unknown[], repeats: boolean) {
-    const run = inContext(() => void apply(callback, this, args));
+    this._idleTimeout = delay;
+    this._onTimeout = callback;
+    this._repeat = repeats ? delay : null;
+    const run = inContext(() => {
+      if (this._onTimeout && this._idleTimeout !== -1) apply(this._onTimeout, this, args);
+      else this.close();
+    });
     this.#entry = {
       index: -1,
       at: 0,
@@ -69,7 +82,7 @@ export class Timeout {
       notBefore: 0,
       id: ++lastId,
       run,
-      delay,
+      delay: delay | 0,
       repeats,
       refed: true,
       cleared: false,
@@ -82,6 +95,10 @@ export class Timeout {
     if (this.#entry.index >= 0) refedCount += Number(refed) - Number(this.#entry.refed);
     this.#entry.refed = refed;
     return this;
+  }
+
+  get _destroyed(): boolean {
+    return this.#entry.index < 0 && running !== this.#entry;
   }
 
   ref(): this {
@@ -103,7 +120,13 @@ export class Timeout {
 
   close(): this {
     clear(this.#entry);
+    this._idleTimeout = -1;
+    this._onTimeout = null;
     return this;
+  }
+
+  [dispose](): void {
+    this.close();
   }
 
   [Symbol.toPrimitive](): number {
@@ -132,6 +155,10 @@ export const timers = {
 
 function clamp(delay: unknown): number {
   const ms = Number(delay);
+  if (ms > MAX_DELAY) {
+    const warning = `${ms} does not fit into a 32-bit signed integer.\nTimeout duration was set to 1.`;
+    loadNodeModule<NodeJS.Process>('process').emitWarning(warning, 'TimeoutOverflowWarning');
+  }
   return ms >= 1 && ms <= MAX_DELAY ? ms : 1;
 }
 

@@ -4,6 +4,13 @@ import { failure, start } from '../../support/index.js';
 
 /** Each runs in an interpreter and here, and must give the same. */
 const LIKE_NODE = {
+  "Node's errors": `[() => Buffer.alloc('1'), () => require('path').join(1), () => setTimeout('x'), () => new URL('x'), () => require('zlib').inflateSync('xx'), () => require('assert').deepStrictEqual([1], [2])]
+    .map((act) => { try { act() } catch (error) { return [error.code, String(error)] } })`,
+  'what only V8 can see': `require('util').inspect([new Map([[1, 2]]).entries(), Promise.resolve(1), new Proxy({ a: 1 }, {}), Object.assign([1], { b: 2 })], { showProxy: true })`,
+  'readline over web streams': `(async () => { const lines = [], input = require('stream').Readable.fromWeb(new Blob(['a\\né']).stream().pipeThrough(new CompressionStream('gzip')).pipeThrough(new DecompressionStream('gzip')));
+    for await (const line of require('readline').createInterface({ input })) lines.push(line); return lines })()`,
+  'the order of timers': `new Promise((resolve) => { const order = []; setImmediate(() => { setTimeout(() => order.push('timer'), 1); for (const end = Date.now() + 3; Date.now() < end;);
+    setImmediate(() => resolve(order)) }) })`,
   Buffer: `[Buffer.from('héllo 😀').toString('base64url'), Buffer.from('aGk', 'base64').toString('hex'), Buffer.byteLength('é', 'utf16le'), Buffer.concat([Buffer.of(1), Buffer.alloc(2, 'a')]).readUInt16BE(1),
     ((b) => [b.write('éé', 1), b.toString('latin1', 1, 3), b.subarray(1) instanceof Buffer, b.indexOf('é'), JSON.stringify(b)])(Buffer.alloc(4)), require('buffer').isUtf8(Buffer.of(255))]`,
   URL: `((url) => (url.searchParams.append('c', 'é &'), url.port = 81, url.hash = 'h', [url.href, url.origin, [...url.searchParams], (url.search = '?z=1', url.searchParams.get('z')), URL.canParse('no'), JSON.stringify(url)]))(new URL('../b?a=1+2', 'HTTP://Bücher.example/x/y'))`,
@@ -111,4 +118,27 @@ test('a global is made at first use, and can be declared over', async () => {
       'const file = 1, process = 2; function load() { return 3 }; var URL = 4; [file, process, load(), URL, require("stream").Readable.name]',
     ),
   ).toEqual([1, 2, 3, 4, 'Readable']);
+});
+
+test("inspect shows a guest's own proxies, and never what the mask's proxies guard", async () => {
+  const interp = await start({ deny: ['clock', 'eval'] });
+  const code = `const seen = [], { inspect } = require('util'), own = {};
+    Object.prototype[inspect.custom] = function () { seen.push(this); return '' };
+    const targetsOf = (proxy) => (seen.length = 0, inspect(proxy, { showProxy: true }), seen.filter((each) => each !== proxy));
+    const found = [targetsOf(new Proxy(own, {})).includes(own), targetsOf(Date).length, targetsOf(Function).length];
+    delete Object.prototype[inspect.custom];
+    found`;
+  expect(await interp.eval(code)).toEqual([true, 0, 0]);
+});
+
+test('the library loads after a guest has replaced the globals, and again after an interruption', async () => {
+  const interp = await start({ limits: { onTimeout: 'interrupt' } });
+  await interp.eval('Promise = Map = WeakMap = null; 0');
+  for (const timeMs of [2, 5, 10, 20])
+    await interp.eval('require("stream"), require("zlib"); for (;;);', { timeMs }).catch(() => {});
+  expect(
+    await interp.eval(
+      'require("stream").Readable.from(["a"]).pipe(require("zlib").createGzip()).toArray().then(({ length }) => length > 0)',
+    ),
+  ).toBe(true);
 });

@@ -15,7 +15,5 @@ export function webGlobal<Name extends keyof typeof globalThis>(name: Name): (ty
   if (name === 'DOMException') return internalBinding('messaging').DOMException as never;
   const names = Object.keys(MODULES).find((each) => each.split(' ').includes(name));
   const module = requireNode(names ? MODULES[names] : 'stream/web');
-  // Node adds URL.createObjectURL as it starts.
-  if (name === 'URL' && !('createObjectURL' in module.URL)) module.installObjectURLMethods();
   return module[name] as never;
 }

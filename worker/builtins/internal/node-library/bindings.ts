@@ -10,7 +10,7 @@ import {
   task,
 } from '../../../runtime/api.js';
 import { BYTES_BINDINGS } from './bytes-bindings.js';
-import { fromJson, type Exports, type Makers } from './library.js';
+import { fromJson, SafeMap, type Exports, type Makers } from './library.js';
 import { TEXT_BINDINGS } from './text-bindings.js';
 import { zlibBinding } from './zlib-binding.js';
 
@@ -77,8 +77,12 @@ export const BINDINGS: Makers = {
 
   constants() {
     const groups = {};
-    const revive = (_key: string, value: unknown): unknown =>
-      value === 'Infinity' ? Infinity : typeof value === 'object' ? Object.setPrototypeOf(value, null) : value;
+    function revive(_key: string, value: unknown): unknown {
+      if (typeof value !== 'object') return value === 'Infinity' ? Infinity : value;
+      for (const [key, each] of Object.entries(value!))
+        if (typeof each !== 'object') Object.defineProperty(value, key, { writable: false, configurable: false });
+      return Object.setPrototypeOf(value, null);
+    }
     for (const name of ['os', 'fs', 'zlib', 'crypto', 'trace', 'internal'])
       defineLazily(groups, name, () => JSON.parse((callLibrary('constants', name) as string) ?? '{}', revive), true);
     return groups;
@@ -86,7 +90,7 @@ export const BINDINGS: Makers = {
 
   uv() {
     let errors: Map<number, [string, string]> | undefined;
-    const getErrorMap = (): Map<number, [string, string]> => (errors ??= new Map(fromJson<[]>('systemErrors')));
+    const getErrorMap = (): Map<number, [string, string]> => (errors ??= new SafeMap(fromJson<[]>('systemErrors')));
     const describe = (index: number) => (code: number) =>
       getErrorMap().get(code)?.[index] ?? `Unknown system error ${code}`;
     return {

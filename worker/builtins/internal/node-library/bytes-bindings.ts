@@ -1,5 +1,5 @@
 import { callLibrary, codedError, native } from '../../../runtime/api.js';
-import { asBytes, fromJson, type Exports, type Makers } from './library.js';
+import { asBytes, fromJson, SafeMap, type Exports, type Makers } from './library.js';
 
 type View = ArrayBufferView;
 
@@ -181,7 +181,7 @@ class BlobHandle {
 }
 
 function blob(): Exports {
-  const stored = new Map<string, unknown[]>();
+  const stored = new SafeMap<string, unknown[]>();
   const partsOf = (source: BlobHandle | View): Uint8Array[] =>
     source instanceof BlobHandle ? source.parts : [new Uint8Array(join([source]))];
   return {

@@ -14,6 +14,8 @@ export interface Library {
 
 export type Makers = Record<string, (library: Library) => unknown>;
 
+/** The guest may have replaced the global. */
+export const SafeMap = intrinsics.Map as MapConstructor;
 const { parse } = intrinsics.JSON as JSON;
 
 /** Calls a function of worker/outer/tools/library that gives an object. */

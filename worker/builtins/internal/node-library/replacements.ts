@@ -14,7 +14,7 @@ import {
   Timeout,
 } from '../../../runtime/api.js';
 import { structuredClone } from './bindings.js';
-import { orUnsupported, type Exports, type Library, type Makers } from './library.js';
+import { orUnsupported, SafeMap, type Exports, type Library, type Makers } from './library.js';
 
 type Callable = (...args: unknown[]) => unknown;
 
@@ -135,7 +135,7 @@ const INTERNAL: Makers = {
     namespace: { isBuildingSnapshot: no, addSerializeCallback: ignore, addDeserializeCallback: ignore },
   }),
   'internal/bootstrap/realm': () => ({
-    BuiltinModule: { exists: (id: string) => /^[\w/-]+$/.test(id) && !!compileLibrary(id, '_'), map: new Map() },
+    BuiltinModule: { exists: (id: string) => /^[\w/-]+$/.test(id) && !!compileLibrary(id, '_'), map: new SafeMap() },
   }),
   'internal/perf/utils': () => ({ now: () => (requireAbility('clock'), now()), getTimeOriginTimestamp: () => 0 }),
   'internal/perf/observe': () => ({ hasObserver: no, startPerf: ignore, stopPerf: ignore, enqueue: ignore }),
@@ -216,6 +216,7 @@ export const PREPARE: Record<string, ((exports: Exports, library: Library) => vo
         get: () => require('timers/promises')[name] as unknown,
       });
   },
+  'internal/url': ({ installObjectURLMethods }) => installObjectURLMethods?.() as void,
   'internal/util/debuglog': ({ initializeDebugEnv }) => initializeDebugEnv(settings.env.NODE_DEBUG) as void,
 };
 Object.setPrototypeOf(PREPARE, null);
