@@ -348,7 +348,8 @@ test('outer objects are freed within a turn, and their memory counts', async () 
   await interp.eval(`var c = require('crypto'); for (let count = 0; count < 2e5; count++) void c.createHash('sha512')`);
   const scrypt = (cost) => interp.eval(`c.scryptSync('a', 'b', 8, { N: 2 ** ${cost}, maxmem: 2 ** 32 }).length`);
   expect(await scrypt(10)).toBe(8);
-  expect(await failure(scrypt(20))).toMatchObject({ message: expect.stringMatching(/memory|malloc/i) });
+  // It needs 1 GB. The kernel refuses that, or else the watchdog ends the child.
+  expect((await failure(scrypt(20))).message).toMatch(/memory|malloc|deriv.* failed/i);
 });
 
 test('no outer object reaches a guest through its arguments, its hooks or a stack overflow', async () => {

@@ -59,6 +59,8 @@ function promiseJob(
   let finish = plainResult;
   if (name.endsWith('KeyPairGenJob')) {
     const [algorithm, publicUsages, privateUsages, extractable] = args.splice(-4, 4, ...Array<undefined>(6));
+    // Web Crypto's `Ed25519` is `ed25519` to the rest of Node.
+    if (name === 'NamedKeyPairGenJob') args[0] = (args[0] as string).toLowerCase();
     finish = (handles) => ({
       publicKey: new InternalCryptoKey((handles as unknown[])[0], algorithm, publicUsages, true),
       privateKey: new InternalCryptoKey((handles as unknown[])[1], algorithm, privateUsages, extractable),
