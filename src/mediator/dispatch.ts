@@ -123,10 +123,13 @@ export const DISPATCH: Record<RequestName, Entry> = {
   fsClose: { takes: [integer, flag], handle: file.fsClose },
 
   // The network and programs, by the policy. Each gives streams.
-  connect: { takes: [name, port], handle: net.connect },
+  lookup: { takes: [name, optional(port)], handle: net.lookup },
+  connect: { takes: [name, port, optional(name)], handle: net.connect },
   connectUnix: { takes: [name], handle: net.connectUnix },
-  listen: { takes: [port, optional(name)], handle: net.listen },
+  listen: { takes: [port, optional(name)], handle: net.listen, waits: 'a server' },
   accept: { takes: [integer], handle: net.accept },
+  socketKeepAlive: { takes: [integer, flag, count], handle: net.socketKeepAlive },
+  socketReset: { takes: [integer], handle: net.socketReset },
   fetchStart: { takes: [textUpTo(65536), name, listOf(textUpTo(16384), 512)], handle: fetch.fetchStart },
   fetchResponse: { takes: [integer], handle: fetch.fetchResponse },
   spawn: { takes: command, handle: exec.spawn, waits: 'a program' },
@@ -139,6 +142,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   programKill: { takes: [integer, oneOf(...exec.SIGNALS)], handle: exec.programKill },
   streamRead: { takes: [integer], handle: stream.streamRead },
   streamWrite: { takes: [integer, bytes], handle: stream.streamWrite },
+  streamSend: { takes: [integer, bytes], handle: stream.streamSend },
   streamEnd: { takes: [integer], handle: stream.streamEnd },
   streamClose: { takes: [integer], handle: stream.streamClose },
 

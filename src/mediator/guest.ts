@@ -67,6 +67,9 @@ export class AtOnce {
 
 keepHiddenClass(new AtOnce(undefined));
 
+/** A handler's answer to a request that the guest does not wait for. None is sent, which saves waking the child. */
+export const NO_REPLY = Symbol('no reply');
+
 /** Wraps what a host function threw. The guest gets that whole; of the supervisor's own errors it gets only the code. */
 export class HostThrew {
   readonly error: unknown;

@@ -9,7 +9,7 @@ import { Malformed } from '../wire/format.js';
 import { trapMessage } from '../wire/mask.js';
 import { REJECTED, RESOLVED, RETURNED, THREW } from '../wire/messages.js';
 import { DISPATCH, type Entry } from './dispatch.js';
-import { AtOnce, Blocking, HostThrew, InSteps, Settled, type Guest } from './guest.js';
+import { AtOnce, Blocking, HostThrew, InSteps, NO_REPLY, Settled, type Guest } from './guest.js';
 import { HeldBudget } from './held-budget.js';
 import { handling, isHostBlocked, needsEventLoop } from './host-thread.js';
 import { beginBlocking, onBehalfOfGuest } from './nesting.js';
@@ -222,6 +222,7 @@ export class Mediator {
   }
 
   #answer(request: Request, answer: unknown): void {
+    if (answer === NO_REPLY) return;
     if (answer instanceof AtOnce) {
       if (types.isPromise(answer.value)) void this.#hold(request, answer.value);
       this.#reply(request, RETURNED, answer.value);

@@ -20,7 +20,9 @@ export type RequestName =
   | `channel${'Mode' | 'Read' | 'Write' | 'Close'}`
   | `fs${'Stat' | 'Access' | 'Realpath' | 'Readlink' | 'Readdir' | 'Mkdir' | 'Remove' | 'Rename'}`
   | `fs${'Open' | 'Fstat' | 'Read' | 'Write' | 'Truncate' | 'Close'}`
-  | `stream${'Read' | 'Write' | 'End' | 'Close'}`
+  | `stream${'Read' | 'Write' | 'Send' | 'End' | 'Close'}`
+  | `socket${'KeepAlive' | 'Reset'}`
+  | 'lookup'
   | 'connect'
   | 'connectUnix'
   | 'listen'
@@ -36,6 +38,9 @@ export type RequestName =
 
 /** The most bytes that one read or write of a file, socket or channel carries. */
 export const CHUNK_BYTES = 1024 * 1024;
+
+/** The most bytes that a guest sends to a socket before it waits to hear that there is room. */
+export const SEND_WINDOW_BYTES = 64 * 1024;
 
 export interface OpenFlags {
   read: boolean;

@@ -152,6 +152,12 @@ export function askAsync<T>(name: RequestName, ...args: unknown[]): Asked<T> {
   return answer;
 }
 
+/** Asks the mediator for something whose answer, if there is one, nobody needs. */
+export function tell(name: RequestName, ...args: unknown[]): void {
+  outer.send(encodeRequest((lastRequest += 2) + 1, name, args));
+  task.dirty = true;
+}
+
 function takeWaiter(id: number): Waiter | undefined {
   const waiter = waiters.get(id);
   waiters.delete(id);

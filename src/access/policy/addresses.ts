@@ -95,7 +95,8 @@ const patternOf = cached(({ host, ports }: ConnectRule) => {
     name: canonicalHost(host),
     suffix: host.startsWith('*.') ? `.${canonicalHost(host.slice(2))}` : undefined,
     /** One connection asks about its port for each of its addresses, and at each read and write. */
-    covers: (port: number) =>
+    covers: (port: number | undefined) =>
+      port === undefined ||
       (last.port === port ? last : (last = { port, isCovered: coversPort(ports, port) })).isCovered,
   };
 });
@@ -108,8 +109,8 @@ function listing(rules: ConnectRule[], address: string): ConnectRule[] {
   });
 }
 
-/** The rules that name this host and port. A name that has none is never even looked up. */
-export function rulesFor(rules: ConnectRule[], host: string, port: number): ConnectRule[] {
+/** The rules that name this host and port, or any port if none is given. A name that has none is never even looked up. */
+export function rulesFor(rules: ConnectRule[], host: string, port: number | undefined): ConnectRule[] {
   const names = (rule: ConnectRule): boolean => {
     const { name, suffix } = patternOf(rule);
     return suffix ? host.endsWith(suffix) : name === host;
@@ -119,7 +120,7 @@ export function rulesFor(rules: ConnectRule[], host: string, port: number): Conn
 }
 
 /** Whether `host`, having resolved to `address`, may be dialled. Both are canonical. */
-export function mayDial(rules: ConnectRule[], host: string, address: string, port: number): boolean {
+export function mayDial(rules: ConnectRule[], host: string, address: string, port: number | undefined): boolean {
   if (rulesFor(rules, host, port).length === 0) return false;
   // A private address must be listed. If the guest dialled it directly, that same rule must cover the port.
   return (

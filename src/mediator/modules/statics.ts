@@ -7,6 +7,7 @@ import type { Guest } from '../guest.js';
 /** Node's modules that are a property of another. */
 const PROPERTIES: Record<string, [module: string, property?: string] | undefined> = {
   'assert/strict': ['assert', 'strict'],
+  'dns/promises': ['dns', 'promises'],
   'fs/promises': ['fs', 'promises'],
   'path/posix': ['path', 'posix'],
   'path/win32': ['path', 'win32'],

@@ -1,24 +1,19 @@
-import {
-  createConnection,
-  createServer,
-  type AddressInfo,
-  type NetConnectOpts,
-  type Server,
-  type Socket,
-} from 'node:net';
-import { canonicalAddress, coversPort, rangeTest } from '../../access/policy/addresses.js';
+import { createConnection, createServer, type AddressInfo, type NetConnectOpts, type Server, Socket } from 'node:net';
+import { canonicalAddress, canonicalHost, coversPort, rangeTest } from '../../access/policy/addresses.js';
 import type { Layer } from '../../access/policy/authority.js';
 import type { ListenRule } from '../../access/policy/check-policy.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import type { Endpoint, SocketInfo } from '../../wire/requests.js';
-import { admitHost, route, type Client } from './dial.js';
-import type { Guest } from '../guest.js';
+import { addressesOf, admitHost, route, wasAnswered, type Client } from './dial.js';
+import { NO_REPLY, type Guest } from '../guest.js';
 import type { Resource } from '../resources.js';
 import { OpenStream } from '../streams/open-stream.js';
 
 export const DEFAULT_ADDRESS = '127.0.0.1';
 /** Connections that wait for the guest to accept them. */
 const BACKLOG = 64;
+/** The most that Linux takes. */
+const MAX_KEEP_ALIVE_SECONDS = 32_767;
 
 /** Registers the socket before it connects, so that the limit on sockets counts it meanwhile. */
 async function withSocket<T>(guest: Guest, work: (stream: OpenStream, id: number) => Promise<T>): Promise<T> {
@@ -47,12 +42,42 @@ export const remoteOf = (socket: Socket): Endpoint => ({
   port: socket.remotePort ?? 0,
 });
 
-export function connect(guest: Guest, asked: string, port: number): Promise<SocketInfo> {
-  const host = admitHost(guest, asked, port);
-  return withSocket(guest, async (stream, id) => ({
-    id,
-    remote: remoteOf(await openSocket(stream, await route(guest, stream, host, port))),
-  }));
+/** The machine's own address on a network is not the guest's business. */
+function localOf({ localAddress = '', localPort = 0 }: Socket): Endpoint {
+  const isLoopback = /^(127\.|::1$)/.test(localAddress);
+  return { address: isLoopback ? localAddress : localAddress.includes(':') ? '::' : '0.0.0.0', port: localPort };
+}
+
+/** `port` is the one that the guest is about to dial, if it is. */
+export function lookup(guest: Guest, asked: string, port: number | undefined): Promise<string[]> {
+  return addressesOf(guest, admitHost(guest, asked, port), port);
+}
+
+/** The name counts only if `chosen` is an address that the supervisor gave for it. Any other is dialled as an address. */
+export function connect(guest: Guest, asked: string, port: number, chosen: string | undefined): Promise<SocketInfo> {
+  const address = chosen && canonicalAddress(chosen);
+  const isNamed = chosen === undefined || wasAnswered(guest, canonicalHost(asked) ?? '', address ?? '');
+  const host = admitHost(guest, isNamed ? asked : chosen, port);
+  return withSocket(guest, async (stream, id) => {
+    const socket = await openSocket(stream, await route(guest, stream, host, port, address));
+    return { id, remote: remoteOf(socket), local: localOf(socket) };
+  });
+}
+
+function tcpSocket(guest: Guest, id: number): Socket | undefined {
+  const { kind, writable } = guest.resources.get(id, OpenStream);
+  return kind === 'socket' && writable instanceof Socket && writable.remotePort ? writable : undefined;
+}
+
+export function socketKeepAlive(guest: Guest, id: number, isOn: boolean, seconds: number): typeof NO_REPLY {
+  tcpSocket(guest, id)?.setKeepAlive(isOn, Math.min(seconds, MAX_KEEP_ALIVE_SECONDS) * 1000);
+  return NO_REPLY;
+}
+
+export function socketReset(guest: Guest, id: number): void {
+  const socket = tcpSocket(guest, id);
+  // libuv cannot reset a socket that is shutting down, and Node then never closes it.
+  if (socket && !socket.writableEnded) socket.resetAndDestroy();
 }
 
 export function connectUnix(guest: Guest, name: string): Promise<SocketInfo> {

@@ -1,10 +1,13 @@
 // The streams behind sockets, HTTP bodies and programs.
 import type { Readable, Writable } from 'node:stream';
 import { Refusal } from '../../access/refusal.js';
-import { CHUNK_BYTES } from '../../wire/requests.js';
-import type { Guest } from '../guest.js';
+import { CHUNK_BYTES, SEND_WINDOW_BYTES } from '../../wire/requests.js';
+import { NO_REPLY, type Guest } from '../guest.js';
 import type { Resource, ResourceKind } from '../resources.js';
 import { readSome, writeAll } from './io.js';
+
+/** How long a closed socket may take to send what the guest was told it had written. */
+const LINGER_MS = 10_000;
 
 export class OpenStream implements Resource {
   readonly kind: ResourceKind;
@@ -68,6 +71,23 @@ export function streamWrite(guest: Guest, id: number, bytes: Uint8Array): Promis
   return exclusively(stream, 'write', () => writeAll(stream.writable!, bytes));
 }
 
+/** A write that is not answered. If it fails, so does the stream, and the guest learns of it as it reads. */
+export function streamSend(guest: Guest, id: number, bytes: Uint8Array): typeof NO_REPLY {
+  const stream = guest.resources.get(id, OpenStream);
+  const { writable } = stream;
+  try {
+    stream.check();
+    if (!writable || stream.busy.write) throw new Refusal('EBADF', 'cannot write now');
+    if (writable.writableLength + bytes.length > writable.writableHighWaterMark + SEND_WINDOW_BYTES)
+      throw new Refusal('ENOBUFS', 'too much was sent without waiting');
+    // Copied, as a view would keep its whole frame alive.
+    if (bytes.length > 0) writable.write(Buffer.from(bytes));
+  } catch (error) {
+    writable?.destroy(error as Error);
+  }
+  return NO_REPLY;
+}
+
 /** Answers once all that was written has gone out, so that closing next loses nothing. */
 export function streamEnd(guest: Guest, id: number): Promise<void> {
   const stream = guest.resources.get(id, OpenStream);
@@ -79,5 +99,13 @@ export function streamEnd(guest: Guest, id: number): Promise<void> {
 }
 
 export function streamClose(guest: Guest, id: number): void {
-  guest.resources.close(id);
+  const { resources } = guest;
+  const [, stream] = resources.ofKind('socket').find(([open]) => open === id) ?? [];
+  if (!(stream instanceof OpenStream) || stream.busy.write || !stream.writable?.writableLength)
+    return resources.close(id);
+  // The socket keeps its place meanwhile, so that lingering ones are bounded too.
+  stream.busy.write = true;
+  const close = (): void => (clearTimeout(timer), resources.close(id));
+  const timer = setTimeout(close, LINGER_MS).unref();
+  stream.writable.once('close', close).end(close);
 }

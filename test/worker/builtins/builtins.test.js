@@ -64,8 +64,7 @@ test('every module of Node can be imported, and what is missing says so when use
   ).toBe(true);
   for (const code of [
     'new Mine()',
-    'require("http").get()',
-    'require("dns").promises.lookup()',
+    'require("dns").promises.resolve4("a.test")',
     'require("crypto").setEngine()',
     'require("vm").runInThisContext()',
   ]) {

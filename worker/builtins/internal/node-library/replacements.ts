@@ -90,6 +90,8 @@ function internalTimers({ require }: Library): Exports {
     insert: ignore,
     setUnrefTimeout: (callback: Callable, after: number) =>
       new Timeout(callback, Math.max(1, after), [], false).unref(),
+    reuseOrCreateUnrefTimeout: (_old: unknown, callback: Callable, after: number, argument: unknown) =>
+      new Timeout(callback, Math.max(1, after), [argument], false).unref(),
     getTimerDuration(ms: number, name: string) {
       require('internal/validators').validateNumber(ms, name);
       if (ms < 0 || !Number.isFinite(ms))

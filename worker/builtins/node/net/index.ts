@@ -1,18 +1,23 @@
-import { isIP } from './addresses.js';
-import { parseArguments } from './arguments.js';
-import { Server } from './server.js';
-import { Socket } from './socket.js';
+import { extendLibrary, requireNode } from '../../internal/node-library/index.js';
+import { blockList } from './block-list.js';
+import { caresWrap } from './cares-wrap.js';
+import { pipeWrap, tcpWrap } from './connection-wrap.js';
+import { noteIntents } from './intent.js';
+import { streamWrap } from './stream-wrap.js';
 
-const connect = (...args: unknown[]): Socket => new Socket(parseArguments(args)[0]).connect(...args);
+extendLibrary({
+  bindings: {
+    stream_wrap: streamWrap,
+    tcp_wrap: tcpWrap,
+    pipe_wrap: pipeWrap,
+    cares_wrap: caresWrap,
+    block_list: blockList,
+  },
+  modules: { cluster: () => ({ isPrimary: true }) },
+});
 
-export default {
-  Socket,
-  Stream: Socket,
-  Server,
-  connect,
-  createConnection: connect,
-  createServer: (...args: unknown[]) => new Server(...args),
-  isIP,
-  isIPv4: (text: unknown) => isIP(text) === 4,
-  isIPv6: (text: unknown) => isIP(text) === 6,
-};
+const net = requireNode('net');
+noteIntents(net);
+requireNode('internal/dns/utils').initializeDns();
+
+export default net;

@@ -1,5 +1,6 @@
 // The computing behind the bindings of Node's library. A guest can reach each of these with any primitives and bytes,
 // so they call Node's public functions, or a binding with arguments that are checked here.
+import { ADDRESSES } from './addresses.js';
 import { BYTES } from './bytes.js';
 import { text, type Table, type Tools } from './table.js';
 import { TEXT } from './text.js';
@@ -27,7 +28,7 @@ const FACTS: Table = {
   parseEnv: ({ builtin }, text: string) => builtin('util').parseEnv(text),
 };
 
-const ALL: Table = { ...FACTS, ...BYTES, ...TEXT, ...URLS, ...ZLIB };
+const ALL: Table = { ...FACTS, ...ADDRESSES, ...BYTES, ...TEXT, ...URLS, ...ZLIB };
 
 export function callLibrary(name: string, args: unknown[], tools: Tools): unknown {
   if (!Object.hasOwn(ALL, name)) throw new TypeError('not a part of the library');

@@ -1,5 +1,6 @@
 interface Modules {
   buffer: typeof import('node:buffer');
+  net: typeof import('node:net');
   process: typeof import('node:process');
   util: typeof import('node:util');
   zlib: typeof import('node:zlib');
