@@ -334,7 +334,8 @@ class Encoder implements Encoded {
     if (!classes.has(prototype)) classes.set(prototype, kindOfClass(prototype, side.builtinClass));
     const kind = classes.get(prototype);
     // Within one realm, as Node's structuredClone has it.
-    if (!handles && kind?.standard !== 'Blob' && kind?.standard !== 'File') return false;
+    const isKey = kind?.refused === 'KeyObject' || kind?.refused === 'CryptoKey' || kind?.refused === 'X509Certificate';
+    if (!handles && !isKey && kind?.standard !== 'Blob' && kind?.standard !== 'File') return false;
     const type = kind?.standard ?? (kind && !kind.ifEmpty ? undefined : streamTypeOf(value));
     if (type) this.#standard(type, value, depth);
     else if (kind?.refused && (!kind.ifEmpty || (keys(value).length === 0 && !(asyncIterator in value))))

@@ -1,3 +1,4 @@
+import { createHmac, generateKeyPairSync, sign } from 'node:crypto';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { PACKAGES } from '../packages/index.js';
@@ -38,6 +39,28 @@ test.each(Object.entries(TRIALS))('%s gives what it gives in plain Node', async 
   ]);
   expect(sandboxed).toBe(plain.stdout);
   expect(sandboxed.length).toBeGreaterThan(3);
+});
+
+test('jsonwebtoken rejects an HS256 token that was forged with the public key as its secret', async () => {
+  const { publicKey, privateKey } = generateKeyPairSync('rsa', {
+    modulusLength: 2048,
+    publicKeyEncoding: { type: 'spki', format: 'pem' },
+    privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+  });
+  const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url');
+  const token = (alg, signer) => {
+    const body = `${encode({ alg, typ: 'JWT' })}.${encode({ user: 'ann' })}`;
+    return `${body}.${signer(body).toString('base64url')}`;
+  };
+  const withSecret = (secret) => token('HS256', (body) => createHmac('sha256', secret).update(body).digest());
+  const signed = token('RS256', (body) => sign('sha256', Buffer.from(body), privateKey));
+  const interp = await start({ packages: ['jsonwebtoken'], cwd: PACKAGES });
+  const verify = await interp.eval('(token, key) => require("jsonwebtoken").verify(token, key)');
+  expect([await verify(signed, publicKey), await verify(withSecret('s'), 's')]).toEqual([
+    { user: 'ann' },
+    { user: 'ann' },
+  ]);
+  await expect(verify(withSecret(publicKey), publicKey)).rejects.toThrow('invalid algorithm');
 });
 
 test('a package is used from the host as it would be in it', async () => {

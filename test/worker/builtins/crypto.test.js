@@ -114,12 +114,24 @@ const LIKE_NODE = {
       attempt(() => c.createPublicKey('a secret')),
     ];
   },
+  'what newer versions add': ({ c, key, iv }) => [
+    c.createMac?.('hmac', key, { digest: 'sha256' }).update('a').final('hex'),
+    c
+      .argon2Sync?.('argon2id', { message: 'a', nonce: iv, parallelism: 1, tagLength: 8, memory: 8, passes: 1 })
+      .toString('hex'),
+    c.createSecretKey(key).toCryptoKey?.('AES-GCM', true, ['encrypt']).algorithm,
+    SubtleCrypto.supports?.('digest', 'SHA-1'),
+  ],
   'equality of keys': async ({ c, util, key, iv }) => {
     const forWeb = (secret) => crypto.subtle.importKey('raw', secret, { name: 'HMAC', hash: 'SHA-1' }, false, ['sign']);
     const secrets = [key, key, Buffer.concat([iv, iv])];
     return [secrets.map((secret) => c.createSecretKey(secret)), await Promise.all(secrets.map(forWeb))].map(
       ([first, ...others]) => [
-        [util.types.isKeyObject(first), util.types.isCryptoKey(first)],
+        [
+          util.types.isKeyObject(first),
+          util.types.isCryptoKey(first),
+          util.isDeepStrictEqual(first, structuredClone(first)),
+        ],
         others.map((other) => util.isDeepStrictEqual(first, other)),
       ],
     );
@@ -288,6 +300,21 @@ describe('as in Node', () => {
     const expected = await work(makeTools(createRequire(import.meta.url), CERTIFICATE));
     expect(await interp.eval(`(${work})(tools)`)).toEqual(expected);
   });
+});
+
+test('callbacks and promises settle within a synchronous call', async () => {
+  const interp = await start();
+  const code = `crypto.subtle.digest('SHA-1', Buffer.of(1)).then((digest) =>
+    require('util').promisify(require('crypto').pbkdf2)(digest, 'salt', 1, 4, 'md5'))`;
+  expect(interp.evalSync(code)).toEqual(
+    await new Function('require', `return ${code}`)(createRequire(import.meta.url)),
+  );
+});
+
+test('structuredClone refuses a key within another value, and does not drop it', async () => {
+  const interp = await start();
+  const clone = interp.eval('structuredClone({ key: require("crypto").createSecretKey("a") })');
+  expect(await failure(clone)).toMatchObject({ name: 'DataCloneError' });
 });
 
 test('the mask denies all that gives random bytes, and nothing that is repeatable', async () => {

@@ -10,6 +10,8 @@ for (const name of ['setEngine', 'setFips', 'secureHeapUsed']) {
     throw unsupported(`crypto.${name}`, 'it concerns the whole process');
   });
 }
+Object.defineProperty(crypto, 'fips', { get: () => crypto.getFips(), set: crypto.setFips, configurable: true });
+Object.freeze(crypto.constants);
 
 const { generateKeyPair } = crypto;
 Object.defineProperty(generateKeyPair, Symbol.for('nodejs.util.promisify.custom'), {

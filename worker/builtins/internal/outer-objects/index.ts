@@ -33,6 +33,15 @@ export function openTable<Exports>(name: string): Exports {
   return exports as Exports;
 }
 
+/** For `structuredClone`. Keys and certificates never change, so a copy can share the outer object. */
+export function cloneKey(value: unknown): object | undefined {
+  const handle = typeof value === 'object' && value !== null && Wrapper.handleOf(value);
+  if (!handle || !/KeyObject$|^CryptoKey$|^X509Certificate$/.test(value.constructor.name)) return undefined;
+  const copy = Object.create(Object.getPrototypeOf(value) as object) as object;
+  Wrapper.attach(copy, handle);
+  return copy;
+}
+
 function call(member: number, self: unknown, args: unknown[], instance?: object): unknown {
   const packed = args.map((value) => pack(value));
   const handle = typeof self === 'object' && self !== null && Wrapper.handleOf(self);

@@ -26,12 +26,14 @@ const { getOwnPropertyDescriptor, getOwnPropertyNames, getPrototypeOf } = Object
 
 export class Catalog {
   readonly entries: Entry[] = [];
+  readonly #tables: Table[] = [];
   readonly #classes: Class[] = [];
   readonly #byPrototype = new Map<object, Class>();
   readonly #functions = new Map<Callable, Member>();
 
   /** Gives a getter for each export. */
   add(table: Table): Property[] {
+    this.#tables.push(table);
     const { exports, omit } = table;
     const keys = getOwnPropertyNames(exports).filter((key) => !omit?.includes(key));
     return keys.map((key) => {
@@ -61,6 +63,8 @@ export class Catalog {
     if (prototype === null || prototype === Object.prototype) return undefined;
     const known = this.#byPrototype.get(prototype);
     if (known) return known;
+    const owner = this.#tables.find((table) => table.hasPrivateClass?.(prototype));
+    if (owner) return this.#addClass(prototype, owner);
     const parent = this.classOf(getPrototypeOf(prototype) as object | null);
     // Some of Node's private subclasses pose as their parent.
     const isOwnClass = parent && prototype.constructor.prototype === prototype;

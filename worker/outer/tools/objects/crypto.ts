@@ -7,7 +7,7 @@ type Crypto = typeof import('node:crypto');
 
 /** These act on the process or tell of it. */
 const OMITTED = ['setEngine', 'setFips', 'fips', 'secureHeapUsed'];
-const STREAMS = ['Hash', 'Hmac', 'Cipher', 'Cipheriv', 'Decipher', 'Decipheriv', 'Sign', 'Verify'];
+const STREAMS = ['Hash', 'Hmac', 'Mac', 'Cipher', 'Cipheriv', 'Decipher', 'Decipheriv', 'Sign', 'Verify'];
 
 export function cryptoTable(services: Services): Table {
   const { builtin, requireAbility } = services;
@@ -17,6 +17,8 @@ export function cryptoTable(services: Services): Table {
     { Crypto, CryptoKey, SubtleCrypto },
     Object.getOwnPropertyDescriptors(crypto),
   );
+
+  const lazyTransform: unknown = Object.getPrototypeOf(crypto.Hash.prototype);
 
   function masked(name: string, real: Method): Method | undefined {
     const isRandom = usesRandomness(name, crypto);
@@ -36,6 +38,8 @@ export function cryptoTable(services: Services): Table {
 
   return {
     exports,
+    // Such as Mac, from Node 24.
+    hasPrivateClass: (prototype) => Object.getPrototypeOf(prototype) === lazyTransform,
     omit: OMITTED,
     fields: ['_options', 'verifyError'],
     fills: ['randomFill', 'randomFillSync', 'getRandomValues', 'Crypto.getRandomValues'],

@@ -6,6 +6,7 @@ import { viewOf } from '../../bytes.js';
 import { Unreadable } from './arguments.js';
 import type { Catalog } from './catalog.js';
 import type { Callable } from './table.js';
+import { unsupported } from './unsupported.js';
 
 /** The guest's constructors, taken before any guest ran. */
 export interface Realm {
@@ -94,6 +95,9 @@ export class Results {
       const keys = new Set([...Object.keys(value), ...('cause' in value ? ['cause'] : [])]);
       return [Tag.error, `${className}`, `${value.name}`, `${value.message}`, showsCode, ...fields([...keys])];
     }
+    // A copy would lack its methods.
+    if (prototype !== null && prototype !== Object.prototype)
+      throw unsupported(`Node's class ${prototype.constructor?.name}`, 'the host can offer this work as an alias');
     return [Tag.object, prototype && 'Object', ...fields(Object.keys(value))];
   }
 

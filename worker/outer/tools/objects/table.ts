@@ -19,6 +19,8 @@ export interface Table {
   needs?: string[];
   /** The own properties of this object. */
   exports: object;
+  /** Tells a class that is offered although Node does not export it. */
+  hasPrivateClass?(prototype: object): boolean;
   /** Members that are not offered. Nor is a method that starts with `_`, unless `adapt` replaces it. */
   omit?: string[];
   /** Own properties of instances, copied when the guest first gets one. */
