@@ -18,11 +18,10 @@ for (const name of [...builtinModules.filter((id) => !/^_|^sys$/.test(id)), 'tes
 // A host that has this module lets a guest import it.
 exportNames.sqlite = 'DatabaseSync StatementSync backup';
 
-const { STATUS_CODES, METHODS } = require('http');
 const errors = Object.fromEntries(
   [...require('util').getSystemErrorMap()].map(([errno, [code, text]]) => [code, [errno, text]]),
 );
 const constants = Object.fromEntries(['os', 'zlib', 'fs'].map((name) => [name, require(name).constants]));
-const facts = Object.entries({ exportNames, builtinModules, errors, ...constants, STATUS_CODES, METHODS });
+const facts = Object.entries({ exportNames, builtinModules, errors, ...constants });
 const lines = facts.map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
 writeFileSync(new URL('../worker/builtins/node-facts.json', import.meta.url), `{\n${lines.join(',\n')}\n}\n`);

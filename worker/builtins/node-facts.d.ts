@@ -7,6 +7,4 @@ declare module 'safe-interp:node-facts' {
   export const fs: typeof import('node:fs').constants;
   export const os: typeof import('node:os').constants;
   export const zlib: typeof import('node:zlib').constants;
-  export const STATUS_CODES: Record<number, string>;
-  export const METHODS: string[];
 }

@@ -6,7 +6,7 @@ const FACTS: Record<string, object | undefined> = {
   worker_threads: { isMainThread: true, parentPort: null, threadId: 0, workerData: null },
   cluster: { isPrimary: true, isMaster: true, isWorker: false },
 };
-const HINTS: Record<string, string | undefined> = { http: 'use fetch', https: 'use fetch', http2: 'use fetch' };
+const HINTS: Record<string, string | undefined> = { http2: 'use http or fetch' };
 
 /** Adds a stub that throws for each export that Node's module has and ours lacks, so that importing it still works. */
 export function addMissingExports(name: string, exports: object | undefined): object {

@@ -10,7 +10,6 @@ type Native = (builtin: Builtin, ...args: never[]) => unknown;
 /** Functions from JSON to JSON that touch nothing outside their arguments. */
 const PURE: Record<string, string | undefined> = {
   'path/posix': 'join',
-  http: 'validateHeaderName validateHeaderValue',
 };
 
 const NATIVES: Record<string, Native> = {

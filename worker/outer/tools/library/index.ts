@@ -2,6 +2,7 @@
 // so they call Node's public functions, or a binding with arguments that are checked here.
 import { ADDRESSES } from './addresses.js';
 import { BYTES } from './bytes.js';
+import { HTTP_PARSER } from './http-parser.js';
 import { text, type Table, type Tools } from './table.js';
 import { TEXT } from './text.js';
 import { URLS } from './urls.js';
@@ -28,7 +29,7 @@ const FACTS: Table = {
   parseEnv: ({ builtin }, text: string) => builtin('util').parseEnv(text),
 };
 
-const ALL: Table = { ...FACTS, ...ADDRESSES, ...BYTES, ...TEXT, ...URLS, ...ZLIB };
+const ALL: Table = { ...FACTS, ...ADDRESSES, ...BYTES, ...HTTP_PARSER, ...TEXT, ...URLS, ...ZLIB };
 
 export function callLibrary(name: string, args: unknown[], tools: Tools): unknown {
   if (!Object.hasOwn(ALL, name)) throw new TypeError('not a part of the library');
