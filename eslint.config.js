@@ -25,12 +25,13 @@ const MAY_IMPORT = {
   'src/common/': [],
   'src/errors.ts': [],
 
-  // The entry points, which put the three folders below together.
+  // The entry points, which put the folders below together.
   'worker/': ['src/wire/', ...BASE],
-  'worker/outer/': ['src/wire/', ...BASE],
+  'worker/outer/': ['worker/guards/', 'src/wire/', ...BASE],
   'worker/program/': ['src/common/'],
-  'worker/builtins/': ['worker/runtime/', 'src/wire/'],
-  'worker/runtime/': ['src/wire/'],
+  'worker/builtins/': ['worker/runtime/', 'worker/guards/', 'src/wire/'],
+  'worker/runtime/': ['worker/guards/', 'src/wire/'],
+  'worker/guards/': ['src/wire/'],
 };
 
 export default [

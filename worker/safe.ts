@@ -4,8 +4,10 @@ import { setImmediate } from 'node:timers';
 import { constants, createContext, Script } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
+import { resetUnpacker } from '../src/wire/frames.js';
 import { Kind } from '../src/wire/messages.js';
-import type { Bridge, LibraryBridge, StartRuntime } from '../src/wire/bridge.js';
+import type { Bridge, ContextBridge, LibraryBridge, Runtime, StartRuntime } from '../src/wire/bridge.js';
+import { asText } from './outer/bytes.js';
 import { now } from './outer/clock.js';
 import { assembleWorker } from './outer/assemble.js';
 import { esModules } from './outer/es-modules.js';
@@ -30,24 +32,32 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     (error as Record<symbol, unknown>)[privateSymbols.arrow_message_private_symbol];
   const target = { context, scriptOptions: {}, arrowOf };
   const Bytes = context.Uint8Array as Uint8ArrayConstructor;
-  const { pipe, loop, mask, callLibrary, bridge } = assembleWorker({
+  const { pipe, loop, mask, tools, callLibrary, bridge } = assembleWorker({
     target,
     Bytes,
     builtin,
     sigint: () => binding('contextify'),
   });
 
+  let contexts: ContextBridge | undefined;
   const fullBridge: Bridge & LibraryBridge = {
     ...bridge,
     ...nodeLibrary(internals, context, callLibrary),
     ...esModules(internals, target, mask),
+    contexts(name, ...args) {
+      contexts ??= tools
+        .load('contexts')
+        .contextBridge({ internals, target, mask, tools, hooks: runtime.contextHooks, resetUnpacker });
+      if (!Object.hasOwn(contexts, asText(name))) throw new TypeError('not a function of vm');
+      return Reflect.apply(contexts[name], undefined, args) as never;
+    },
     drain: () => runMicrotasks(),
     hookPromises: (made, before, after) => binding('async_wrap').setPromiseHooks(made, before, after, undefined),
     promiseState: (promise) => PROMISE_STATES[getPromiseDetails(promise)[0]],
     promiseResult: (promise) => getPromiseDetails(promise)[1],
   };
   const runtimeScript = new Script(realmSource, { filename: 'safe-interp:runtime', cachedData });
-  const runtime = (runtimeScript.runInContext(context) as StartRuntime)(fullBridge);
+  const runtime: Runtime = (runtimeScript.runInContext(context) as StartRuntime)(fullBridge);
   loop.codeCaches = () => [ownScript.createCachedData(), runtimeScript.createCachedData()];
   installHooks(internals, runtime.hooks);
   process.on('uncaughtException', runtime.reportError);

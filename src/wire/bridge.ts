@@ -1,6 +1,7 @@
 // The whole contract between the outer realm and the guest's. Arguments and results are primitives, values of the
 // guest's own realm, or prototype-less messages that the runtime only reads.
 import type { Brand } from './format.js';
+import type { Ability } from './mask.js';
 import type { Encoded, Message } from './messages.js';
 import type { ObjectOperations } from './outer-objects.js';
 
@@ -63,6 +64,60 @@ export interface Bridge {
   moduleNamespace(module: number): Record<string, unknown>;
   /** Frees the module's number. The module itself lives for as long as any of its code can run. */
   releaseModule(module: number): void;
+
+  /** Calls a function of worker/outer/tools/contexts.ts. */
+  contexts<Name extends keyof ContextBridge>(
+    name: Name,
+    ...args: Parameters<ContextBridge[Name]>
+  ): ReturnType<ContextBridge[Name]>;
+}
+
+/** A proxy with no traps, over an empty object. */
+export interface BlankProxy {
+  proxy: object;
+  target: object;
+  handler: ProxyHandler<object>;
+}
+
+/** What an `import()` does in code that `vm` compiled: fail for want of a callback or of a flag, or load the module. */
+export type VmImports = 'refuse' | 'callback' | 'load';
+export type VmSource = [source: string, filename: string, lineOffset: number, columnOffset: number, imports: VmImports];
+
+/**
+ * For `vm`. A context or a script is known by an object of the guest's; no context means the guest's first realm. A syntax
+ * error comes back as JSON of its message and of Node's "arrow" to its place.
+ */
+export interface ContextBridge {
+  /**
+   * With no `sandbox`, gives the new global object. If the sandbox could interfere with the context's set-up, gives the
+   * proxy that was contextified in its place, for the caller to connect to it.
+   */
+  createContext(
+    sandbox: object | undefined,
+    strings: boolean,
+    wasm: boolean,
+    ownMicrotasks: boolean,
+  ): object | undefined;
+  isContext(object: object): boolean;
+  syntaxErrorOf(context: object): SyntaxErrorConstructor;
+  compileScript(script: object, ...source: VmSource): string | undefined;
+  sourceMapUrl(script: object): string | undefined;
+  /** `parameters` is JSON of their names. */
+  compileFunction(
+    ...args: [...VmSource, context: object | undefined, parameters: string, extensions: object[]]
+  ): object | string;
+  canTimeOut(): boolean;
+  runScript(script: object, context: object | undefined, timeout: number | undefined): unknown;
+}
+
+/** Functions of the guest's first realm, on which the guards of each further one depend. */
+export interface ContextHooks {
+  requireAbility(ability: Ability): void;
+  watchesCode(): boolean;
+  checkDynamicCode(source: string): void;
+  keepAwake(refed: boolean): () => void;
+  blankProxy(): BlankProxy;
+  afterTimeout(): void;
 }
 
 /** The rest of a safe interpreter's bridge: what Node's own library needs to run in the guest's realm. */
@@ -112,6 +167,7 @@ export interface Runtime {
   output(stream: string, text: string): void;
   exit(code: number): void;
   hooks: RealmHooks;
+  contextHooks: ContextHooks;
 }
 
 /** Functions of the guest's realm that V8 calls directly, in place of Node's. */

@@ -4,6 +4,8 @@ import { append, getOwnPropertyDescriptor, getPrototypeOf, hasOwn, ownKeys, Safe
 
 export const MAX_METHODS = 1024;
 const BASES: unknown[] = [Object, Function, Array, Map, Set].map(({ prototype }) => prototype as unknown);
+const functionText = uncurry(Function.prototype.toString);
+const BASE_TEXTS = [Object, Array, Map, Set].map((type) => functionText(type));
 const objectPrototype = Object.prototype;
 const indexOf = uncurry(Array.prototype.indexOf);
 const deref = uncurry(WeakRef.prototype.deref);
@@ -12,13 +14,21 @@ const deref = uncurry(WeakRef.prototype.deref);
 export const isCalledImplicitly = (name: string): boolean =>
   name === 'then' || name === 'toJSON' || name in objectPrototype;
 
+/** Also of another realm, such as a context of `vm`. There it is known by its constructor. */
+function isBase(prototype: object): boolean {
+  if (indexOf(BASES, prototype) >= 0) return true;
+  const found = getOwnPropertyDescriptor(prototype, 'constructor');
+  const type: unknown = found && hasOwn(found, 'value') ? found.value : undefined;
+  return typeof type === 'function' && indexOf(BASE_TEXTS, functionText(type)) >= 0;
+}
+
 /** The methods that an object has through its prototypes, or a class through its own `static` and its parents'. */
 export function methodsOf(object: object): string[] {
   const names: string[] = [];
   const seen = new SafeMap<string, true>();
   const isClass = typeof object === 'function';
   let holder = isClass ? object : getPrototypeOf(object);
-  for (let depth = 0; holder && indexOf(BASES, holder) < 0 && depth < 64; depth++, holder = getPrototypeOf(holder)) {
+  for (let depth = 0; holder && !isBase(holder) && depth < 64; depth++, holder = getPrototypeOf(holder)) {
     const all = ownKeys(holder);
     for (let index = 0; index < all.length && names.length < MAX_METHODS; index++) {
       const name = all[index];

@@ -9,6 +9,7 @@ import { isLoaded, isLoading, loadBuiltin, loadNodeModule } from '../runtime/bui
 import type { Builtins } from '../runtime/builtins.js';
 import { fullNode } from '../runtime/outer.js';
 import { settings } from '../runtime/settings.js';
+import type * as DataUrl from './internal/data-url.js';
 import type * as MaskGuards from './internal/mask-guards.js';
 import type * as MissingExports from './internal/missing-exports.js';
 import type * as Library from './internal/node-library/index.js';
@@ -39,6 +40,7 @@ export const builtins: Builtins = {
   standardGlobals: {
     [FROM_LIBRARY]: (name) => loadBuiltin<typeof FromLibrary>('web/from-library').webGlobal(name as 'URL'),
     structuredClone: exportOf('web/structured-clone'),
+    'MessageChannel MessagePort MessageEvent BroadcastChannel': exportOf('web/messaging'),
     performance: exportOf('web/performance'),
     'crypto Crypto CryptoKey SubtleCrypto': exportOf('web/crypto'),
     'fetch Request Response Headers FormData': exportOf('web/fetch'),
@@ -75,6 +77,7 @@ export const builtins: Builtins = {
     loadBuiltin<Record<string, (...args: unknown[]) => void>>('web/console')[method](...args),
   installMaskGuards: () => loadBuiltin<typeof MaskGuards>('internal/mask-guards').installGuards(),
   mapperFor: (file, source, map) => loadBuiltin<typeof SourceMap>('internal/source-map').mapperFor(file, source, map),
+  readDataUrl: (url) => loadBuiltin<typeof DataUrl>('internal/data-url').readDataUrl(url),
   addMissingExports: (module, exports) =>
     loadBuiltin<typeof MissingExports>('internal/missing-exports').addMissingExports(module, exports),
   openLibrary: (name, library) => loadBuiltin<typeof Load>('safe-base/load').openLibrary(name, library),

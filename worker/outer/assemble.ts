@@ -24,9 +24,10 @@ export interface Worker {
   pipe: Pipe;
   loop: Loop;
   mask: Mask;
+  tools: Tools;
   /** Calls a function of tools/library with a guest's arguments. */
   callLibrary(name: string, args: unknown[], binding: (name: string) => unknown): unknown;
-  bridge: Omit<Bridge, keyof ModuleBridge | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
+  bridge: Omit<Bridge, keyof ModuleBridge | 'contexts' | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
 }
 
 /** What safe and trusted interpreters have in common. */
@@ -87,5 +88,5 @@ export function assembleWorker(platform: Platform): Worker {
   };
   const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
     fromNative(tools.load('library').callLibrary(name, args.map(toNative), { builtin, binding } as never));
-  return { pipe, loop, mask, callLibrary, bridge };
+  return { pipe, loop, mask, tools, callLibrary, bridge };
 }

@@ -15,6 +15,13 @@ export interface ModuleWrap {
   getNamespace(): Record<string, unknown>;
 }
 
+export interface ContextifyScript {
+  sourceMapURL: string | undefined;
+  runInContext(context: Context, timeout: number, displayErrors: false, onSigint: false, onFirstLine: false): unknown;
+}
+
+type Text = [source: string, file: string, line: number, column: number, cache: undefined, makeCache: false];
+
 interface Bindings {
   module_wrap: {
     ModuleWrap: new (url: string, context: Context, source: string, line: number, column: number) => ModuleWrap;
@@ -33,7 +40,12 @@ interface Bindings {
     privateSymbols: { arrow_message_private_symbol: symbol; host_defined_option_symbol: symbol };
   };
   async_wrap: { setPromiseHooks(...hooks: (PromiseHook | undefined)[]): void };
-  contextify: SigintBinding;
+  contextify: SigintBinding & {
+    ContextifyScript: new (...args: [...Text, context: undefined, id: symbol]) => ContextifyScript;
+    compileFunction(...args: [...Text, Context, extensions: object[], names: string[], id: symbol]): {
+      function: object;
+    };
+  };
   v8: { setFlagsFromString(flags: string): void };
 }
 

@@ -46,10 +46,10 @@ export class Mask {
     if (this.#denied.includes(ability)) throw Object.assign(new Error(trapMessage(ability)), { code: 'ERR_TRAPPED' });
   }
 
-  checkDynamicCode(source: string): void {
+  checkDynamicCode(source: string, file = '<anonymous>'): void {
     if (this.#tainted) throw Object.assign(new EvalError(`code from strings ${TAINT_MESSAGE}`), { code: 'EACCES' });
     if (this.#denied.includes('eval')) throw Object.assign(new EvalError(trapMessage('eval')), { code: 'ERR_TRAPPED' });
-    this.check(source, '<anonymous>', 'script');
+    this.check(source, file, 'script');
     this.#vetted = source;
   }
 

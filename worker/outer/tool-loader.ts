@@ -5,6 +5,7 @@ import { Kind, RETURNED, type Encoded, type Message } from '../../src/wire/messa
 import { nodeSide } from '../../src/wire/node-side.js';
 
 interface ToolModules {
+  contexts: typeof import('./tools/contexts.js');
   parser: typeof import('./tools/parser.js');
   library: typeof import('./tools/library/index.js');
   natives: typeof import('./tools/natives.js');
@@ -36,13 +37,18 @@ export class Tools {
     return (this.#loaded[name] ??= this.#fetch(name) as ToolModules[Name]);
   }
 
-  #fetch(name: string): unknown {
-    const options = { side: nodeSide, limits, root: name };
-    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'bundle', [`tools/${name}`], options));
+  /** The text of a bundle, as the supervisor sent it. */
+  source(bundle: string): string {
+    const options = { side: nodeSide, limits, root: bundle };
+    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'bundle', [bundle], options));
     if (reply.name !== RETURNED)
-      throw new Error(`could not load the ${name} (${(decode(reply, options) as Error).message})`);
+      throw new Error(`could not load ${bundle} (${(decode(reply, options) as Error).message})`);
+    return decode(reply, options) as string;
+  }
+
+  #fetch(name: string): unknown {
     const module = { exports: {} };
-    const body = compileFunction(decode(reply, options) as string, ['module', 'exports', 'require'], {
+    const body = compileFunction(this.source(`tools/${name}`), ['module', 'exports', 'require'], {
       filename: `safe-interp:${name}`,
     });
     body(module, module.exports, (id: string) => this.#builtin(id.replace(/^node:/, '')));

@@ -9,12 +9,11 @@ export { consoleState, output, printLine } from './console.js';
 export { codedError, expectType } from './errors.js';
 export { defineLazy } from './lazy-globals.js';
 export { ask, askAsync, askBlocking, limits, tell, type Asked } from './requests.js';
-export { cache } from './modules/commonjs.js';
+export * as commonJs from './modules/module-api.js';
 export { evaluateSource, loadStatic, makeRequire } from './modules/loader.js';
 export { openPackage } from './modules/static-packages.js';
 export { settings } from './settings.js';
-export { loadBuiltin, loadNodeModule, whenInterrupted } from './builtin-loader.js';
-export { copyValue } from './copy-value.js';
+export { isLoaded, loadBuiltin, loadNodeModule, whenInterrupted } from './builtin-loader.js';
 export { followPromises } from './owners.js';
 export { nextTick, reportError, task } from './tasks.js';
 export { intrinsics, lookInside } from './library.js';
@@ -33,6 +32,8 @@ export const {
   promiseResult,
   promiseState,
 } = outer;
+
+export const callContexts = outer.contexts;
 
 export const isTrusted = fullNode !== undefined;
 export const builtinClass = (module: string, name: string): unknown => builtins.builtinClass(module, name);

@@ -14,6 +14,12 @@ export interface Place {
 /** Maps a place in generated code to the place in its source. */
 export type Mapper = (place: Place) => Place;
 
+export interface DataModule {
+  path: string;
+  format: 'module' | 'json';
+  source: string;
+}
+
 export interface Builtins {
   /** Node's and the web's, for a safe interpreter. A trusted one has the real ones. */
   standardGlobals: LazyGlobals;
@@ -37,6 +43,7 @@ export interface Builtins {
   installMaskGuards(): void;
   /** Null if the file has no source map. */
   mapperFor(file: string, source: string, map: string | undefined): Mapper | null;
+  readDataUrl(url: string): DataModule;
   addMissingExports(module: string, exports: object | undefined): object;
   /** Initializes the WebAssembly file or static package of a `load`, and gives its exports. */
   openLibrary(name: string, library: Uint8Array | StaticPackage): unknown;

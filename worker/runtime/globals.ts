@@ -1,17 +1,20 @@
 import { define, defineProperty } from '../../src/wire/intrinsics.js';
-import { hideFunctionConstructors } from './abilities.js';
-import { replaceBackgroundWork } from './background-work.js';
+import { replaceBackgroundWork } from '../guards/background-work.js';
+import { guardCallableProxies } from '../guards/proxies.js';
+import { guardDynamicCode } from './abilities.js';
 import { builtins } from './builtins.js';
 import { installConsole } from './console.js';
+import { contextHooks } from './context-hooks.js';
 import { defineLazyGlobals } from './lazy-globals.js';
 import { queueMicrotask, timers } from './timers.js';
 
 export function installGlobals(): void {
   // Twice V8's default, as the runtime's frames count against the limit and are then left out.
   Error.stackTraceLimit = 20;
-  hideFunctionConstructors();
+  guardDynamicCode();
+  guardCallableProxies();
   installConsole();
-  replaceBackgroundWork();
+  replaceBackgroundWork(contextHooks.keepAwake);
   for (const [name, value] of Object.entries({ ...timers, queueMicrotask, global: globalThis })) {
     define(globalThis, name, value, false);
   }

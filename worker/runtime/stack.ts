@@ -93,10 +93,13 @@ function heading(error: Error & { code?: string }): string {
   return stackHooks.isNodeError(error) ? `${error.name} [${error.code}]: ${error.message}` : errorToString(error);
 }
 
-export function prepareStackTrace(_global: unknown, error: unknown, sites: NodeJS.CallSite[]): unknown {
+export function prepareStackTrace(global: unknown, error: unknown, sites: NodeJS.CallSite[]): unknown {
   if (isOuter(error)) return '';
   const override = stackHooks.takeOverride(error as object);
-  const custom = override ?? (Error.prepareStackTrace as unknown);
+  // As in Node, the hook of the error's own realm comes first.
+  const Own = isOuter(global) ? undefined : (global as { Error?: ErrorConstructor }).Error;
+  const Hooked = typeof Own?.prepareStackTrace === 'function' ? Own : Error;
+  const custom = override ?? (Hooked.prepareStackTrace as unknown);
   const copies: object[] = [];
   let text = '';
   for (let index = 0; index < sites.length; index++) {
@@ -108,7 +111,7 @@ export function prepareStackTrace(_global: unknown, error: unknown, sites: NodeJ
     else text += `\n    at ${frameText(sites[index])}`;
   }
   if (override && copies.length === 0) append(copies, NO_SITE);
-  return typeof custom === 'function' ? apply(custom, Error, [error, copies]) : heading(error as Error) + text;
+  return typeof custom === 'function' ? apply(custom, Hooked, [error, copies]) : heading(error as Error) + text;
 }
 
 const HIDDEN_FRAME = /^\s+at (?:.* \()?(?:async )?(?:node:|safe-interp:|\[eval\])/;

@@ -17,6 +17,7 @@ import {
   takeInterruptedCalls,
 } from './calls.js';
 import { consoleState, labelNodeConsole, output } from './console.js';
+import { contextHooks } from './context-hooks.js';
 import { installGlobals } from './globals.js';
 import {
   announceOwner,
@@ -144,5 +145,6 @@ const runtime: Runtime = {
   reportError,
   output: (stream, text) => output(stream, text, consoleState.method),
   exit,
+  contextHooks,
   hooks: { prepareStackTrace, importDynamically, initializeImportMeta, trackRejection },
 };

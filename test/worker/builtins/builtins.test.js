@@ -59,14 +59,14 @@ test('every module of Node can be imported, and what is missing says so when use
   await interp.eval(`for (const name of ${JSON.stringify(builtinModules)}) await import(name)`);
   expect(
     await interp.eval(
-      'const { Worker, isMainThread } = await import("node:worker_threads"); class Mine extends Worker {}; isMainThread',
+      'const { Socket } = await import("node:dgram"); class Mine extends Socket {}; (await import("cluster")).isPrimary',
     ),
   ).toBe(true);
   for (const code of [
     'new Mine()',
     'require("dns").promises.resolve4("a.test")',
     'require("crypto").setEngine()',
-    'require("vm").runInThisContext()',
+    'require("v8").writeHeapSnapshot()',
   ]) {
     expect(await failure(interp.eval(code))).toMatchObject({
       code: 'ERR_UNSUPPORTED',

@@ -311,10 +311,10 @@ test('callbacks and promises settle within a synchronous call', async () => {
   );
 });
 
-test('structuredClone refuses a key within another value, and does not drop it', async () => {
+test('structuredClone copies a key within another value', async () => {
   const interp = await start();
-  const clone = interp.eval('structuredClone({ key: require("crypto").createSecretKey("a") })');
-  expect(await failure(clone)).toMatchObject({ name: 'DataCloneError' });
+  const clone = 'structuredClone({ key: require("crypto").createSecretKey("a") })';
+  expect(await interp.eval(`${clone}.key.export().toString()`)).toBe('a');
 });
 
 test('the mask denies all that gives random bytes, and nothing that is repeatable', async () => {

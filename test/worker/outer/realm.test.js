@@ -8,7 +8,7 @@ import { inspectNode, safeFlags } from '../../../src/system/node-binary.ts';
 import { folder, ROOT, start } from '../../support/index.js';
 
 /** Runs in the guest. Follows every property, getter and prototype, and gives the foreign objects and the strings. */
-function walk(roots) {
+function walk(roots, ownRoots = [Object.prototype]) {
   const seen = new Map();
   const strings = new Set();
   const foreign = [];
@@ -19,7 +19,7 @@ function walk(roots) {
     seen.set(value, path);
     const prototype = Object.getPrototypeOf(value);
     // Every chain of another realm ends in that realm's Object.prototype.
-    if (prototype === null && value !== Object.prototype && Object.hasOwn(value, 'isPrototypeOf')) foreign.push(path);
+    if (prototype === null && !ownRoots.includes(value) && Object.hasOwn(value, 'isPrototypeOf')) foreign.push(path);
     if (value instanceof Promise)
       try {
         value.catch(() => {});
@@ -122,6 +122,69 @@ test('nothing that a guest can reach is an outer object, a real path or a variab
   for (const secret of [dir, ROOT, process.execPath, 'host-only-value', userInfo().homedir])
     expect(strings).not.toContain(secret);
   expect(await interp.eval('same("still working")')).toBe('still working');
+});
+
+/** Runs in each realm. Gives what proxies were handed while Node handled a rejection, and the results of other doors. */
+function tryDoors(atStackLimit) {
+  const found = [];
+  const spy = new Proxy(function () {}, { apply: (...args) => void found.push(args) });
+  let reject;
+  Object.setPrototypeOf(new Promise((_resolve, fail) => (reject = fail)), new Proxy({}, { get: spy }));
+  reject();
+  Error.prepareStackTrace = (error, sites) => {
+    found.push(sites);
+    Object.defineProperty(error, 'stack', { set: spy, configurable: true });
+    return '';
+  };
+  const caught = (act) => {
+    try {
+      return act();
+    } catch (error) {
+      return error;
+    }
+  };
+  const promises = [
+    import('absent'),
+    Promise.resolve('import("absent")').then(eval),
+    WebAssembly.compileStreaming(1),
+    WebAssembly.instantiateStreaming({}),
+  ];
+  const overflows = [() => import('absent'), () => Function(''), () => Date.now()].flatMap(atStackLimit);
+  const outcomes = Promise.all(
+    [...promises, ...overflows].map((value) => Promise.resolve(value).catch((error) => error)),
+  );
+  found.push(
+    globalThis,
+    promises,
+    console.context?.('a'),
+    console.createTask?.('a'),
+    caught(() => eval('import.meta')),
+  );
+  return { found, outcomes, caught, root: Object.prototype };
+}
+
+test('no outer object enters a context of vm, or leaves through vm', async () => {
+  const interp = await start({ accessPath: [folder({ 'broken.cjs': 'a b' })] });
+  const { foreign, strings, count, spied } = await interp.eval(`
+    const vm = require('vm'), atStackLimit = ${atStackLimit}, trapped = [];
+    const doors = ${JSON.stringify(`(${tryDoors})(${atStackLimit})`.replaceAll('__vite_ssr_dynamic_import__', 'import'))};
+    process.on('unhandledRejection', (...args) => trapped.push(args[0]));
+    const watched = new Proxy({}, new Proxy({}, { get: (_, trap) => trap === 'get' ? undefined : (...args) => (trapped.push(args), Reflect[trap](...args)) }));
+    const contexts = [{}, watched, vm.constants.DONT_CONTEXTIFY].map((box) => vm.createContext(box));
+    const results = [];
+    for (const context of [...contexts, undefined]) {
+      const run = (code, options) => context ? vm.runInContext(code, context, options) : vm.runInThisContext(code, options);
+      const result = run(doors);
+      const acts = [() => run('a b'), () => run('for (;;);', { timeout: 1 }), () => run('throw new Error()'), () => run('(function f() { f() })()'),
+        () => vm.compileFunction('a b', [], { parsingContext: context }), () => vm.compileFunction('('.repeat(1e5), [], { parsingContext: context }),
+        () => run('var a = 1; Object.defineProperty(this, "b", { value: 1 }); Object.keys(this); delete a'), () => require('./broken.cjs'), () => new vm.Script('1')];
+      results.push(result.root, result.found, await result.outcomes, acts.map(result.caught), atStackLimit(() => run('1', { displayErrors: false })));
+    }
+    const roots = results.filter((_, index) => index % 5 === 0);
+    ({ ...(${walk})({ results, trapped }, roots), spied: results[1].length })`);
+  expect(foreign).toEqual([]);
+  expect([count > 5000, spied > 6]).toEqual([true, true]);
+  for (const secret of [ROOT, process.execPath]) expect(strings).not.toContain(secret);
 });
 
 test("the outer realm has no code from strings and, once locked, none of Node's modules", async () => {

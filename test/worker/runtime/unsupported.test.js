@@ -11,3 +11,11 @@ test('a use of something unsupported is logged once, even if the guest catches t
     'the guest used "dgram.createSocket", which a safe interpreter does not support',
   );
 });
+
+test('constants have their values, and what a build of Node may lack is not there', async () => {
+  const interp = await start();
+  expect(
+    await interp.eval(`[require('http2').constants.HTTP2_HEADER_PATH, require('cluster').workers, typeof require('v8').promiseHooks,
+      typeof require('inspector').Session, require('inspector').url(), typeof require('trace_events').createTracing]`),
+  ).toEqual([':path', {}, 'undefined', 'undefined', undefined, 'undefined']);
+});

@@ -1,47 +1,4 @@
-// Wraps V8's clock, randomness and WebAssembly in proxies that check the operator mask.
-import type { Ability } from '../../../src/wire/mask.js';
+import { guardAbilities } from '../../guards/abilities.js';
 import { requireAbility } from '../../runtime/api.js';
 
-const { apply, construct, defineProperty, getOwnPropertyDescriptor } = Reflect;
-type Callable = (...args: unknown[]) => unknown;
-type Uses = (args: unknown[], isNew: boolean) => boolean;
-
-function guarded(real: Callable, ability: Ability, uses: Uses = () => true): Callable {
-  const handler: ProxyHandler<Callable> = {
-    apply: (target, self, args: unknown[]) => (uses(args, false) && requireAbility(ability), apply(target, self, args)),
-    construct: (target, args: unknown[], newTarget) => (
-      uses(args, true) && requireAbility(ability),
-      construct(target, args, newTarget) as object
-    ),
-  };
-  // No prototype: a trap that the guest put on Object.prototype would be handed the real function.
-  return new Proxy(real, Object.setPrototypeOf(handler, null) as typeof handler);
-}
-
-function guard(holder: object | undefined, names: string, ability: Ability, uses?: Uses): void {
-  for (const name of names.split(' ')) {
-    const real = (holder as Record<string, Callable | undefined> | undefined)?.[name];
-    if (!holder || typeof real !== 'function') continue;
-    const value = guarded(real, ability, uses);
-    defineProperty(holder, name, { value });
-    if (real.prototype) defineProperty(real.prototype as object, 'constructor', { value });
-  }
-}
-
-export function installGuards(): void {
-  const withNoTime: Uses = (args) => args[0] === undefined;
-  guard(Math, 'random', 'random');
-  guard(WebAssembly, 'Module Instance compile instantiate compileStreaming instantiateStreaming validate', 'wasm');
-  guard(Date, 'now', 'clock');
-  guard(globalThis, 'Date', 'clock', (args, isNew) => !isNew || args.length === 0);
-  const now = (globalThis as { Temporal?: { Now: object } }).Temporal?.Now;
-  guard(now, Object.getOwnPropertyNames(now ?? {}).join(' '), 'clock');
-  const { prototype } = Intl.DateTimeFormat;
-  guard(prototype, 'formatToParts', 'clock', withNoTime);
-  const boundFormat = getOwnPropertyDescriptor(prototype, 'format')!.get!;
-  defineProperty(prototype, 'format', {
-    get(this: unknown) {
-      return guarded(apply(boundFormat, this, []) as Callable, 'clock', withNoTime);
-    },
-  });
-}
+export const installGuards = (): void => guardAbilities(requireAbility);

@@ -2,7 +2,7 @@
 import EventEmitter from 'node:events';
 import {
   builtinClass,
-  codedError,
+  unsupported,
   defineLazy,
   exit,
   expectType,
@@ -58,7 +58,7 @@ function hrtime([seconds, nanos] = [0, 0]): [number, number] {
 }
 
 const refused = (name: string) => (): never => {
-  throw codedError('ERR_UNSUPPORTED', `process.${name} is not available in a safe interpreter`);
+  throw unsupported(`process.${name}`);
 };
 
 let isExiting = false;

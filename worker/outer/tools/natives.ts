@@ -20,6 +20,10 @@ const NATIVES: Record<string, Native> = {
     return [exports[name](...(JSON.parse(args) as unknown[]).map((value) => value ?? undefined))];
   },
 
+  heapFacts(builtin, name: 'getHeapStatistics') {
+    if (!/^(cachedDataVersionTag|getHeap(Space|Code)?Statistics)$/.test(name)) throw new TypeError('not a native');
+    return [builtin('v8')[name]()];
+  },
   /** The share of the memory limit that is in use, garbage included. */
   memoryUse(builtin) {
     const { used_heap_size, external_memory, heap_size_limit } = builtin('v8').getHeapStatistics();

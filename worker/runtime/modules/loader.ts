@@ -2,18 +2,33 @@
 // function of this file that they call back.
 import type { ModuleFormat } from '../../../src/wire/messages.js';
 import { isTokenPath } from '../../../src/wire/token-form.js';
+import { loadNodeModule } from '../builtin-loader.js';
 import { codedError, expectType } from '../errors.js';
 import { fullNode, outer } from '../outer.js';
 import { settings } from '../settings.js';
-import { cache, runCommonJs, type CommonJsModule, type Require } from './commonjs.js';
+import {
+  adopt,
+  cache,
+  nodeModulePaths,
+  prototype,
+  runCommonJs,
+  type CommonJsModule,
+  type Parent,
+  type Require,
+} from './commonjs.js';
 import { evaluateEsModule, requireEsModule } from './es-module.js';
-import { compile, resolve, type ModuleFile } from './registry.js';
+import { compile, dirname, resolve, type ModuleFile } from './registry.js';
 import { staticPackage } from './static-packages.js';
 
-export function requireFile(file: ModuleFile, parent?: CommonJsModule): unknown {
+/** Node's `module` sets it as it loads, as a guest may then replace `Module._resolveFilename`. */
+export const hooks: { resolve?: (specifier: string, parent: Parent, options?: { paths?: string[] }) => string } = {
+  resolve: undefined,
+};
+
+export function requireFile(file: ModuleFile, parent?: Parent): unknown {
   if (file.format === 'static') return loadStatic(file.path);
   const cached = cache[file.path];
-  if (cached) return cached.exports;
+  if (cached) return adopt(parent, cached).exports;
   compile(file);
   return file.format === 'module'
     ? requireEsModule(file, loadStatic)
@@ -36,20 +51,46 @@ function resolveFrom(specifier: string, folders: string[]): ModuleFile {
   throw failure;
 }
 
-export function makeRequire(referrer: () => string | undefined, parent?: CommonJsModule): Require {
-  const find = (specifier: string): ModuleFile => resolve(expectType(specifier, 'string', 'id'), referrer(), 'require');
+export function resolveFilename(specifier: string, referrer?: string | null, options?: { paths?: string[] }): string {
+  const file = options?.paths ? resolveFrom(specifier, options.paths) : resolve(specifier, referrer ?? '', 'require');
+  return file.format === 'static' ? specifier : file.path;
+}
+
+export function requireFrom(specifier: string, referrer: string | null | undefined, parent: Parent): unknown {
+  expectType(specifier, 'string', 'id');
+  if (fullNode && !/^\./.test(specifier) && !isTokenPath(specifier)) return fullNode.requireModule(specifier);
+  return requireFile(resolve(specifier, referrer ?? '', 'require'), parent);
+}
+
+prototype.require = function require(this: CommonJsModule, specifier: string): unknown {
+  return requireFrom(specifier, this.filename, this);
+};
+
+const nodeModule = (): typeof import('node:module') & { _extensions: object } => loadNodeModule('module');
+
+export function lookupPaths(specifier: string, referrer: string | null | undefined): string[] | null {
+  if (nodeModule().isBuiltin(expectType(specifier, 'string', 'request'))) return null;
+  const dir = dirname(referrer ?? '');
+  return /^\.\.?(\/|$)/.test(specifier) ? [dir] : nodeModulePaths(dir);
+}
+
+/** With no `module`, it is the interpreter's global `require`. */
+export function makeRequire(referrer: () => string | undefined, module?: CommonJsModule): Require {
+  const parent = (): CommonJsModule => module ?? ({ __proto__: prototype, filename: referrer() } as never);
   function require(specifier: string): unknown {
-    if (fullNode && !/^\./.test(specifier) && !isTokenPath(specifier)) return fullNode.requireModule(specifier);
-    return requireFile(find(specifier), parent);
+    return module || hooks.resolve ? parent().require(specifier) : requireFrom(specifier, referrer(), undefined);
   }
-  require.resolve = (specifier: string, options?: { paths?: string[] }): string => {
-    const file = options?.paths ? resolveFrom(specifier, options.paths) : find(specifier);
-    return file.format === 'static' ? specifier : file.path;
-  };
-  Object.assign(require.resolve, { paths: () => [] });
+  function resolve(specifier: string, options?: { paths?: string[] }): string {
+    expectType(specifier, 'string', 'request');
+    return hooks.resolve?.(specifier, parent(), options) ?? resolveFilename(specifier, referrer(), options);
+  }
+  resolve.paths = (specifier: string) => lookupPaths(specifier, referrer());
+  require.resolve = resolve;
   require.cache = cache;
-  require.extensions = { '.js': undefined, '.json': undefined };
-  return Object.defineProperty(require, 'main', { get: () => cache[settings.main ?? ''], enumerable: true }) as Require;
+  return Object.defineProperties(require, {
+    main: { get: () => cache[settings.main ?? ''], enumerable: true },
+    extensions: { get: () => nodeModule()._extensions, enumerable: true },
+  }) as unknown as Require;
 }
 
 export function loadStatic(name: string): unknown {

@@ -2,6 +2,7 @@
 import { append, getPrototypeOf, getter, SafeMap } from '../../../src/wire/intrinsics.js';
 import type { ModuleFormat, ResolvedModule } from '../../../src/wire/messages.js';
 import { isTokenPath, leadingToken } from '../../../src/wire/token-form.js';
+import { builtins } from '../builtins.js';
 import { codedError } from '../errors.js';
 import { ask } from '../requests.js';
 import { fullNode, outer } from '../outer.js';
@@ -62,15 +63,15 @@ export function resolveAll(specifiers: string[], referrer: string | undefined, m
       append(found, known);
       continue;
     }
+    if (mode !== 'require' && isDataUrl(specifiers[found.length])) {
+      append(found, registerDataUrl(specifiers[found.length]));
+      continue;
+    }
+    let end = found.length + 1;
+    while (end < specifiers.length && end < found.length + 64 && !isDataUrl(specifiers[end])) end++;
     const autoPath = (globalThis as { autoPath?: unknown }).autoPath ?? [];
     // The supervisor answers as many as fit in one message.
-    const answers = ask<ResolvedModule[]>(
-      'resolve',
-      specifiers.slice(found.length, found.length + 64),
-      from,
-      mode,
-      autoPath,
-    );
+    const answers = ask<ResolvedModule[]>('resolve', specifiers.slice(found.length, end), from, mode, autoPath);
     for (let index = 0; index < answers.length; index++) {
       const file = register(answers[index]);
       if (from) resolutions.set(scope + specifiers[found.length], file);
@@ -94,6 +95,18 @@ function register({ path, suffix, format, source }: ResolvedModule): ModuleFile 
   let file = known.get(name);
   if (!file) known.set(name, (file = { path, suffix, format, source: undefined, masked: true }));
   if (source) file.source ??= textOf(source);
+  return file;
+}
+
+export const isDataUrl = (specifier: string): boolean => /^data:/i.test(specifier);
+
+function registerDataUrl(specifier: string): ModuleFile {
+  const { path, format, source } = builtins.readDataUrl(specifier);
+  // It is code from a string. Its syntax is checked when it is compiled.
+  if (format === 'module') outer.checkDynamicCode('');
+  if (!files.has(path)) files.set(path, { path, suffix: undefined, format, source, masked: true });
+  const file = files.get(path)!;
+  file.source ??= source;
   return file;
 }
 
@@ -144,7 +157,7 @@ function compileEsModule(code: string, { path, suffix = '', masked }: ModuleFile
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
   // The global `require` is for the host's own texts, and for .cts files, which TypeScript would make CommonJS.
-  const isFile = (isTokenPath(path) || /\.m[jt]s$/.test(path)) && !path.endsWith('.cts');
+  const isFile = (isTokenPath(path) || isDataUrl(path) || /\.m[jt]s$/.test(path)) && !path.endsWith('.cts');
   return outer.compileModule(
     code,
     path + suffix,

@@ -1,12 +1,9 @@
 // An idle child blocks on its pipe, so V8's background tasks would never report back. The functions that depend on them
 // are replaced: WebAssembly compiles synchronously, and Atomics.waitAsync keeps a timer going.
 import { apply, define, promiseThen } from '../../src/wire/intrinsics.js';
-import { Timeout } from './timers.js';
 
-/** How often the child is woken while an `Atomics.waitAsync` is pending. */
-const POLL_MS = 5;
-
-export function replaceBackgroundWork(): void {
+/** `keepAwake` has the child woken now and then, until the function that it gives is called. */
+export function replaceBackgroundWork(keepAwake: (refed: boolean) => () => void): void {
   const { Module, Instance } = WebAssembly;
   const compile = async (bytes: BufferSource): Promise<WebAssembly.Module> => new Module(bytes);
   async function instantiate(source: BufferSource | WebAssembly.Module, imports?: object): Promise<unknown> {
@@ -29,9 +26,7 @@ export function replaceBackgroundWork(): void {
   const pollingWait = (...args: unknown[]): unknown => {
     const wait = apply(waitAsync, Atomics, args) as ReturnType<typeof waitAsync>;
     if (wait.async) {
-      const poll = new Timeout(() => {}, POLL_MS, [], true);
-      if (!Number.isFinite(args[3])) poll.unref();
-      const stop = (): unknown => poll.close();
+      const stop = keepAwake(Number.isFinite(args[3]));
       void promiseThen(wait.value, stop, stop);
     }
     return wait;
