@@ -3,6 +3,7 @@ import { isRecord } from '../common/is-record.js';
 import { CHUNK_BYTES, type RequestName } from '../wire/requests.js';
 import * as alias from './lent/aliases.js';
 import * as channel from './lent/channels.js';
+import { certificates } from './network/certificates.js';
 import * as exec from './programs/spawn.js';
 import * as fetch from './network/fetch.js';
 import * as fs from './files/names.js';
@@ -125,6 +126,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   // The network and programs, by the policy. Each gives streams.
   lookup: { takes: [name, optional(port)], handle: net.lookup },
   connect: { takes: [name, port, optional(name)], handle: net.connect },
+  certificates: { takes: [oneOf('default', 'extra', 'system')], handle: certificates, large: true },
   connectUnix: { takes: [name], handle: net.connectUnix },
   listen: { takes: [port, optional(name)], handle: net.listen, waits: 'a server' },
   accept: { takes: [integer], handle: net.accept },

@@ -25,6 +25,7 @@ export type RequestName =
   | 'lookup'
   | 'connect'
   | 'connectUnix'
+  | 'certificates'
   | 'listen'
   | 'accept'
   | 'fetchStart'

@@ -61,6 +61,9 @@ export function assembleWorker(platform: Platform): Worker {
   function toNative(value: unknown): unknown {
     if (Object(value) !== value) return value;
     if (types.isTypedArray(value)) return viewOf(value as Uint8Array);
+    // For a callback that native code needs answered at once. It is not a function, so that none calls it by chance.
+    if (typeof value === 'function' && !types.isProxy(value))
+      return { callGuest: (...args: unknown[]) => toNative(Reflect.apply(value, undefined, args.map(fromNative))) };
     if (!states.has(value as object)) states.set(value as object, {});
     return states.get(value as object);
   }
@@ -87,6 +90,10 @@ export function assembleWorker(platform: Platform): Worker {
     native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
   };
   const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
-    fromNative(tools.load('library').callLibrary(name, args.map(toNative), { builtin, binding } as never));
+    fromNative(
+      tools
+        .load(name.startsWith('tls') ? 'tls' : 'library')
+        .callLibrary(name, args.map(toNative), { builtin, binding } as never),
+    );
   return { pipe, loop, mask, tools, callLibrary, bridge };
 }

@@ -1,3 +1,5 @@
-import { Agent, globalAgent } from 'node:http';
+import 'node:http';
+import 'node:tls';
+import { requireNode } from '../internal/node-library/index.js';
 
-export default { Agent, globalAgent };
+export default requireNode('https');
