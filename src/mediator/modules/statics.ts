@@ -16,6 +16,11 @@ const PROPERTIES: Record<string, [module: string, property?: string] | undefined
   'timers/promises': ['timers', 'promises'],
   'util/types': ['util', 'types'],
   constants: ['fs', 'constants'],
+  _stream_duplex: ['stream', 'Duplex'],
+  _stream_passthrough: ['stream', 'PassThrough'],
+  _stream_readable: ['stream', 'Readable'],
+  _stream_transform: ['stream', 'Transform'],
+  _stream_writable: ['stream', 'Writable'],
   sys: ['util'],
 };
 

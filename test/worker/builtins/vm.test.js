@@ -40,13 +40,15 @@ test('a timeout stops a script, also one that waits for the host, and the interp
   }
 });
 
-test('a code cache is rejected, and a parameter that is no name is an error', async () => {
+test('a code cache is rejected, and what V8 cannot take is an error', async () => {
   const interp = await start();
   expect(
     await interp.eval(`const vm = require('vm'), script = new vm.Script('1', { cachedData: Buffer.alloc(64, 1) });
       [script.cachedDataRejected, script.runInThisContext()]`),
   ).toEqual([true, 1]);
   expect((await failure(interp.eval('vm.compileFunction("", ["a b"])'))).name).toBe('SyntaxError');
+  const extended = 'vm.compileFunction("", [], { contextExtensions: [new Proxy({}, {})] })';
+  expect((await failure(interp.eval(extended))).name).toBe('TypeError');
 });
 
 test("a context's values cross as any others", async () => {

@@ -1,6 +1,6 @@
 import { builtinModules } from 'node:module';
 import { userInfo } from 'node:os';
-import { createContext, runInContext } from 'node:vm';
+import { compileFunction, createContext, runInContext } from 'node:vm';
 import { buildSync } from 'esbuild';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
@@ -162,6 +162,17 @@ function tryDoors(atStackLimit) {
   );
   return { found, outcomes, caught, root: Object.prototype };
 }
+
+test("in a plain vm context, Node's handling of a syntax error gives a proxy an outer array", () => {
+  const context = createContext();
+  const spy = 'new Proxy(function () {}, { apply: (_target, _self, args) => void (globalThis.found = args) })';
+  runInContext(
+    `Error.prepareStackTrace = (error) => (Object.defineProperty(error, 'stack', { set: ${spy} }), '')`,
+    context,
+  );
+  expect(() => compileFunction('a b', [], { parsingContext: context })).toThrow();
+  expect(context.found).toBeInstanceOf(Array);
+});
 
 test('no outer object enters a context of vm, or leaves through vm', async () => {
   const interp = await start({ accessPath: [folder({ 'broken.cjs': 'a b' })] });

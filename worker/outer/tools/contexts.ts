@@ -105,14 +105,14 @@ export function contextBridge({ internals, target, mask, tools, hooks, resetUnpa
       const names = (JSON.parse(asText(parameters)) as unknown[]).map(asText);
       const invalid = names.find((name) => !IDENTIFIER.test(name));
       if (invalid !== undefined) return JSON.stringify([`${JSON.stringify(invalid)} is not a parameter name`, '']);
-      const rest = [contextOf(key), ownList(extensions).map(asObject), names, importId(imports)] as const;
+      const rest = [contextOf(key), ownList(extensions).map(asExtension), names, importId(imports)] as const;
       return compile(source, file, () => compileFunction(...place, undefined, false, ...rest).function);
     },
 
     canTimeOut() {
       // Node's timer thread needs descriptors, and aborts without them. The `seccomp` mechanism leaves none.
       try {
-        if (hasDescriptors === undefined) process.memoryUsage.rss();
+        if (hasDescriptors === undefined) internals.builtin<NodeJS.Process>('process').memoryUsage.rss();
       } catch (error) {
         if (errorCode(error) === 'EMFILE') hasDescriptors = false;
       }
@@ -165,6 +165,12 @@ function importId(name: unknown): symbol {
 function asObject(value: unknown): object {
   if (typeof value !== 'object' || value === null) throw new TypeError('expected an object');
   return value;
+}
+
+/** V8 fails without an exception on a proxy. */
+function asExtension(value: unknown): object {
+  if (types.isProxy(value)) throw new TypeError('a proxy cannot be one of contextExtensions');
+  return asObject(value);
 }
 
 function asInteger(value: unknown): number {
