@@ -6,6 +6,7 @@ import { builtins } from './builtins.js';
 import { installConsole } from './console.js';
 import { contextHooks } from './context-hooks.js';
 import { defineLazyGlobals } from './lazy-globals.js';
+import { intrinsics } from './library.js';
 import { queueMicrotask, timers } from './timers.js';
 
 export function installGlobals(): void {
@@ -13,6 +14,8 @@ export function installGlobals(): void {
   Error.stackTraceLimit = 20;
   guardDynamicCode();
   guardCallableProxies();
+  // A getter of the guest's on the global object can get hold of `intrinsics`.
+  intrinsics.Proxy = globalThis.Proxy;
   installConsole();
   replaceBackgroundWork(contextHooks.keepAwake);
   for (const [name, value] of Object.entries({ ...timers, queueMicrotask, global: globalThis })) {
