@@ -1,5 +1,5 @@
 // The certificate authorities that the host trusts, as PEM. A child can read no file, so its TLS gets them from here.
-import { readdir, readFile } from 'node:fs/promises';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import process from 'node:process';
 import type { Guest } from '../guest.js';
@@ -23,10 +23,17 @@ const { NODE_EXTRA_CA_CERTS, NODE_OPTIONS = '', NODE_USE_SYSTEM_CA, SSL_CERT_DIR
 const commandLine = `${NODE_OPTIONS} ${process.execArgv.join(' ')}`;
 const usesSystemStore = NODE_USE_SYSTEM_CA === '1' || commandLine.includes('--use-system-ca');
 
-async function certificatesIn(file: string | undefined): Promise<string[]> {
-  const text = file ? await readFile(file, 'latin1').catch(() => '') : '';
-  return text.match(CERTIFICATE) ?? [];
+/** Node too goes on without what it cannot read. */
+function orNone(read: () => string[] | null): string[] {
+  try {
+    return read() ?? [];
+  } catch {
+    return [];
+  }
 }
+
+const certificatesIn = (file: string | undefined): string[] =>
+  file ? orNone(() => readFileSync(file, 'latin1').match(CERTIFICATE)) : [];
 
 function usesOpenSslStore(): boolean {
   const { defines = [] } = process.config.target_defaults as { defines?: string[] };
@@ -34,41 +41,30 @@ function usesOpenSslStore(): boolean {
   return flags ? flags.at(-1)!.includes('openssl') : defines.includes('NODE_OPENSSL_CERT_STORE');
 }
 
-async function openSslStore(): Promise<string[]> {
-  const found: string[] = [];
-  for (const file of SSL_CERT_FILE ? [SSL_CERT_FILE] : SYSTEM_FILES)
-    if (found.length === 0) found.push(...(await certificatesIn(file)));
-  for (const folder of SSL_CERT_DIR?.split(delimiter) ?? []) {
-    const names = await readdir(folder).catch(() => []);
-    // OpenSSL looks only at files that are named by the hash of their subject.
-    for (const name of names)
-      if (/^[\da-f]{8}\.\d+$/.test(name)) found.push(...(await certificatesIn(join(folder, name))));
-  }
-  return found;
+function openSslStore(): string[] {
+  const { openssl_system_ca_path: builtIn } = process.config.variables as { openssl_system_ca_path?: string };
+  // In a folder, OpenSSL looks only at files that are named by the hash of their subject.
+  const hashed = (SSL_CERT_DIR?.split(delimiter) ?? []).flatMap((folder) =>
+    orNone(() => readdirSync(folder)).flatMap((name) => (/^[\da-f]{8}\.\d+$/.test(name) ? join(folder, name) : [])),
+  );
+  return [SSL_CERT_FILE ?? SYSTEM_FILES.find(existsSync), builtIn, ...hashed].flatMap(certificatesIn);
 }
 
-let files: Promise<{ extra: string[]; store: string[] | undefined }> | undefined;
+let files: { extra: string[]; store: string[] | undefined } | undefined;
 
-async function readFiles(): Promise<Awaited<NonNullable<typeof files>>> {
-  const { openssl_system_ca_path: builtIn } = process.config.variables as { openssl_system_ca_path?: string };
-  const store = usesOpenSslStore() ? [...(await openSslStore()), ...(await certificatesIn(builtIn))] : undefined;
-  return { extra: await certificatesIn(NODE_EXTRA_CA_CERTS), store };
+function listOf(list: CertificateList): Iterable<string> {
+  const tls: Tls = process.getBuiltinModule('node:tls');
+  files ??= { extra: certificatesIn(NODE_EXTRA_CA_CERTS), store: usesOpenSslStore() ? openSslStore() : undefined };
+  const { extra, store } = files;
+  if (list === 'extra') return extra;
+  if (list === 'system') return usesSystemStore ? (tls.getCACertificates?.('system') ?? []) : [];
+  const inNode = tls.getCACertificates?.('default') ?? [...(store ? [] : tls.rootCertificates), ...extra];
+  return new Set([...(store ?? []), ...inNode]);
 }
 
 /** Gives nothing to a guest that has no network, as a company's own authority names the company. */
-export async function certificates({ authority }: Guest, list: CertificateList): Promise<string | undefined> {
+export function certificates({ authority }: Guest, list: CertificateList): string | undefined {
   const { connect, listen, unix } = authority.base;
   if (connect.length + listen.length + unix.length === 0) return undefined;
-  const tls: Tls = (await import('node:tls')).default;
-  const { extra, store } = await (files ??= readFiles());
-  const inNode = tls.getCACertificates?.('default') ?? [...(store ? [] : tls.rootCertificates), ...extra];
-  const trusted = new Set([...(store ?? []), ...inNode]);
-  const lists = {
-    default: () => [...trusted],
-    extra: () => extra,
-    system: () => (usesSystemStore ? (tls.getCACertificates?.('system') ?? []) : []),
-  };
-  return lists[list]()
-    .map((certificate) => `${certificate.trimEnd()}\n`)
-    .join('');
+  return Array.from(listOf(list), (certificate) => `${certificate.trimEnd()}\n`).join('');
 }

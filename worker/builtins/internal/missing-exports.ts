@@ -19,7 +19,7 @@ export function addMissingExports(name: string, exports: object | undefined): ob
   // Packages test which methods `process` has, and a stub would mislead them.
   if (id === 'process') return module;
   // It has what the child's own Node has.
-  if (id === 'crypto') return module;
+  if (id === 'crypto' || id === 'tls') return module;
   for (const key of exportNames[id]?.split(' ') ?? []) {
     if (key !== '' && !(key in module)) module[key] = OPTIONAL.test(id) ? undefined : stub(id, key);
   }
