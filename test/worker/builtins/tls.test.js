@@ -395,6 +395,11 @@ describe.skipIf(!has('openssl'))('TLS', () => {
     expect(await guest.eval('block()')).toBe('hello');
   });
 
+  test('a synchronous call can make the first context', async () => {
+    const guest = await start({ policy });
+    expect(guest.evalSync(`require('tls').createSecureContext().context.getMinProto()`)).toBe(0x303);
+  });
+
   test('connections outlive an interruption', async () => {
     const port = await listening(tools.echo());
     const guest = await prepare(await start({ policy, limits: { onTimeout: 'interrupt' } }));
