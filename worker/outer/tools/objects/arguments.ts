@@ -23,7 +23,8 @@ export class Unreadable {
   }
 }
 
-const isPrimitive = (value: unknown): boolean => Object(value) !== value;
+export const isPrimitive = (value: unknown): boolean =>
+  value === null || (typeof value !== 'object' && typeof value !== 'function');
 
 export class Arguments {
   /** The guest's value that each copy was made from. */

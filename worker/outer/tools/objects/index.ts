@@ -65,7 +65,7 @@ export function connect(realm: Realm, outer: Omit<Services, 'allocateResult'>): 
     call(member, self, args) {
       const copies = new Arguments(results.instances);
       let outcome: Packed;
-      warnings.length = 0;
+      if (warnings.length > 0) warnings.length = 0;
       try {
         outcome = run(catalog.entries[asIndex(member)], self, args, copies);
       } catch (error) {

@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { Tag, type Packed } from '../../../../src/wire/outer-objects.js';
 import { viewOf } from '../../bytes.js';
-import { Unreadable } from './arguments.js';
+import { isPrimitive, Unreadable } from './arguments.js';
 import type { Catalog } from './catalog.js';
 import type { Callable } from './table.js';
 import { unsupported } from './unsupported.js';
@@ -56,14 +56,14 @@ export class Results {
 
   /** For the value of a getter: the same outer object gives the same value in the guest. */
   kept(value: unknown, originals: Originals): Packed {
-    if (Object(value) !== value) return value;
+    if (isPrimitive(value)) return value;
     if (!this.#kept.has(value as object))
       this.#kept.set(value as object, this.parcel([Tag.kept, this.pack(value, originals)]));
     return this.#kept.get(value as object);
   }
 
   pack(value: unknown, originals: Originals): Packed {
-    if (Object(value) !== value) return value;
+    if (isPrimitive(value)) return value;
     if (originals.has(value)) return this.parcel([Tag.original, originals.get(value)]);
     return this.parcel(this.#partsOf(value as object, originals));
   }
@@ -78,13 +78,15 @@ export class Results {
     if (value instanceof Unreadable) return [Tag.original, Unreadable.thrownBy(value)];
     if (typeof value === 'function') return this.#functionParts(value as Callable);
     const prototype = Object.getPrototypeOf(value) as object | null;
-    const fields = (keys: string[]): Packed[] =>
-      keys.flatMap((key) => [key, this.pack(Reflect.get(value, key), originals)]);
+    const withFields = (parts: Packed[], keys: Iterable<string>): Packed[] => {
+      for (const key of keys) if (key in value) parts.push(key, this.pack(Reflect.get(value, key), originals));
+      return parts;
+    };
     const type = this.#catalog.classOf(prototype);
     if (type) {
       const handle = this.newHandle();
       this.instances.set(handle, value);
-      return [Tag.instance, type.id, handle, ...fields(type.table.fields?.filter((key) => key in value) ?? [])];
+      return withFields([Tag.instance, type.id, handle], type.table.fields ?? []);
     }
     if (Array.isArray(value)) return [Tag.array, ...value.map((item) => this.pack(item, originals))];
     if (types.isArrayBuffer(value)) return [Tag.bytes, 'ArrayBuffer', this.#copy(new Uint8Array(value))];
@@ -92,13 +94,13 @@ export class Results {
     if (value instanceof Error) {
       const className = value instanceof DOMException ? 'DOMException' : value.name;
       const showsCode = String(value).startsWith(`${value.name} [`);
-      const keys = new Set([...Object.keys(value), ...('cause' in value ? ['cause'] : [])]);
-      return [Tag.error, `${className}`, `${value.name}`, `${value.message}`, showsCode, ...fields([...keys])];
+      const keys = new Set([...Object.keys(value), 'cause']);
+      return withFields([Tag.error, `${className}`, `${value.name}`, `${value.message}`, showsCode], keys);
     }
     // A copy would lack its methods.
     if (prototype !== null && prototype !== Object.prototype)
       throw unsupported(`Node's class ${prototype.constructor?.name}`, 'the host can offer this work as an alias');
-    return [Tag.object, prototype && 'Object', ...fields(Object.keys(value))];
+    return withFields([Tag.object, prototype && 'Object'], Object.keys(value));
   }
 
   #functionParts(value: Callable): Packed[] {
