@@ -19,9 +19,9 @@ const contender = (work, safe) => async () => {
   const expected = work(createRequire(import.meta.url)('node:crypto'), Buffer.alloc(1e7, 7));
   const supervisor = new Supervisor();
   const interp = await supervisor.create({ safe });
-  await interp.eval(`var data = Buffer.alloc(1e7, 7), run = () => {
+  await interp.eval(`var nodeCrypto = require('node:crypto'), data = Buffer.alloc(1e7, 7), run = () => {
     const start = performance.now();
-    const results = Array.from({ length: ${REPEATS} }, () => (${work})(require('node:crypto'), data));
+    const results = Array.from({ length: ${REPEATS} }, () => (${work})(nodeCrypto, data));
     return [(performance.now() - start) / ${REPEATS}, results];
   }`);
   async function sample() {
