@@ -7,6 +7,7 @@ import { MASK_CHANGES } from '../access/mask.js';
 import { checkNarrowing } from '../access/policy/check-policy.js';
 import type { Policy } from '../access/policy/types.js';
 import { invalidOption, type GuestError, type InterpError } from '../errors.js';
+import type { Invocation } from '../wire/handles.js';
 import { findToken, guestSpecifier, readHostFile, realFolder } from './session/host-paths.js';
 import {
   checkAliasOptions,
@@ -146,13 +147,12 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   /** Calls a global by its name, or a function that this guest gave the host, which has no other way to take options. */
   call<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): Promise<T> {
     try {
-      const target = this.#callee(globalName);
-      check.array(args, 'args');
+      const target = this.#callee(globalName, args);
       const call = options && checkCallOptions(options, '');
       return (
         typeof target === 'string'
           ? this.#session.run('call', [target, args], call)
-          : this.#session.run('invoke', [target, args], call)
+          : this.#session.run('invoke', target, call)
       ) as Promise<T>;
     } catch (error) {
       return Promise.reject(error);
@@ -161,20 +161,21 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
 
   /** Like `call`, but blocks the host's thread. The functions in its result are synchronous too. */
   callSync<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): T {
-    const target = this.#callee(globalName);
-    check.array(args, 'args');
+    const target = this.#callee(globalName, args);
     const call = options && checkCallOptions(options, '');
     return (
       typeof target === 'string'
         ? this.#session.runSync('call', [target, args], call)
-        : this.#session.runSync('invoke', [target, args], call)
+        : this.#session.runSync('invoke', target, call)
     ) as T;
   }
 
-  /** A global's name, or a function's handle. */
-  #callee(globalName: string | HostFunction): string | number {
-    const handle = typeof globalName === 'function' ? this.#session.handleOf(globalName) : undefined;
-    return handle ?? check.word(globalName, 'globalName');
+  /** A global's name, or how to call a function or a method. */
+  #callee(globalName: string | HostFunction, args: unknown[]): string | Invocation {
+    const invocation = typeof globalName === 'function' ? this.#session.invocationOf(globalName, args) : undefined;
+    const target = invocation ?? check.word(globalName, 'globalName');
+    check.array(args, 'args');
+    return target;
   }
 
   async get<T = any>(name: string): Promise<T> {

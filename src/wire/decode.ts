@@ -17,6 +17,8 @@ export interface DecodeOptions {
   isExports?: boolean;
   /** The functions in the value are to wait for their results. */
   isSync?: boolean;
+  /** Nearer the top than this, the supervisor itself reads the value, so a lent object there is withheld. */
+  lentDepth?: number;
 }
 
 /** Rebuilds the one value of a message in one go. */
@@ -53,6 +55,8 @@ const KEY_WORK = 256;
 const BYTES_PER_WORK = 16;
 /** A Request, its signal, and that one's reason. */
 const MAX_NESTED_STANDARD = 4;
+/** In place of a lent object, where more of it would be read than was lent. It passes no check of a type. */
+const WITHHELD = Symbol('an object that the host has lent');
 const SHORT_LIST = 16;
 /** V8 turns an object that is given more keys than about this into a hash table. */
 const MOST_FAST_KEYS = 16;
@@ -469,28 +473,37 @@ export class Decoder {
     return id;
   }
 
-  #own(): object {
-    const isInstance = !this.#isHost && (this.#tokens[this.#position] as number) < 0;
-    return isInstance ? this.#handles().originals.use(this.#instanceId()) : this.#handles().originalAt(this.#index());
+  #own(): unknown {
+    const handles = this.#handles();
+    if (!this.#isHost && (this.#tokens[this.#position] as number) < 0) return handles.originals.use(this.#instanceId());
+    const { value } = handles.lentAt(this.#index());
+    if (typeof value === 'function') return value;
+    return this.#depth < (this.#options.lentDepth ?? 0) ? WITHHELD : value.given;
+  }
+
+  #memberNames(): string[] {
+    const names: string[] = [];
+    const count = this.#index(MAX_METHODS + 1);
+    this.#weigh(Weight.method * count);
+    for (let index = 0; index < count; index++) {
+      const name = this.#string();
+      if (!isCalledImplicitly(name) && indexIn(name) < 0) append(names, name);
+    }
+    return names;
   }
 
   #instance(): object {
     const id = this.#instanceId();
-    const methods: string[] = [];
-    const count = this.#index(MAX_METHODS + 1);
-    this.#weigh(Weight.handle + Weight.method * count);
-    for (let index = 0; index < count; index++) {
-      const name = this.#string();
-      if (!isCalledImplicitly(name)) append(methods, name);
-    }
+    this.#weigh(Weight.handle);
+    const isConstructed = this.#tokens[this.#position] === true && this.#next();
+    const getters = isConstructed ? this.#memberNames() : undefined;
+    const methods = this.#memberNames();
     const tag = this.#tokens[this.#position + 1] as number;
     this.#expect(tag < Tag.firstShape ? Tag.array : tag, tag < Tag.firstShape ? Tag.set : tag, false);
     const copy = this.#read(undefined) as object;
     // Defining it would set an array's length by the method's own valueOf.
-    if (isArray(copy) && methods.some((name) => name === 'length' || indexIn(name) >= 0))
-      throw new Malformed('a method in place of an item');
-    if (methods.some((name) => isSparse(indexIn(name), 0))) storeIndicesByHash(copy);
-    this.#handles().borrowInstance(copy, id, methods, this.#options.isSync === true);
+    if (isArray(copy) && methods.includes('length')) throw new Malformed('a method in place of a length');
+    this.#handles().borrowInstance(copy, id, methods, getters, this.#options.isSync === true);
     return copy;
   }
 
@@ -521,6 +534,9 @@ export class Decoder {
     const parts: unknown[] = [];
     for (let index = 0; index < count; index++) {
       if (this.#depth !== depth) throw new Malformed('a container among the parts of a value');
+      // A constructor would read all of a lent object. Only an abort's reason is the program's own value.
+      const isOwn = this.#tokens[this.#position] === null && this.#tokens[this.#position + 1] === Tag.own;
+      if (isOwn && type !== 'AbortSignal') throw new Malformed('a handle among the parts of a value');
       append(parts, this.#read(undefined));
     }
     this.#inStandard--;

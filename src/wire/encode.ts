@@ -1,7 +1,7 @@
 import { kindOfClass, STANDARD_TYPES, streamTypeOf, type ClassKind, type StandardType } from './builtin-classes.js';
 import { MAX_INLINE_STRING, MAX_PARTS, Tag, Unsendable, VIEW_TYPES, Weight } from './format.js';
 import type { Callable, Handles, LentView, Loan } from './handles.js';
-import { methodsOf } from './instances.js';
+import { membersOf, staticMethodsOf } from './instances.js';
 import {
   append,
   apply,
@@ -376,13 +376,23 @@ class Encoder implements Encoded {
       value instanceof WeakRef
     )
       return;
-    const methods = methodsOf(value);
+    const { methods, getters } = membersOf(value, isArray(value) ? 'list' : brand, isConstructed);
     if (methods.length === 0 && !isConstructed) return;
     this.#tag(Tag.instance);
     this.#lend({ id: handles!.originals.keep(value, isConstructed || !!exports, handles!.limit, side.memoryUse!()) });
-    this.#count(1 + Weight.method * methods.length);
-    this.#number(methods.length);
-    for (let index = 0; index < methods.length; index++) this.#string(methods[index]);
+    this.#count(1);
+    if (isConstructed) {
+      this.#spend(1);
+      this.#push(true);
+      this.#memberNames(getters);
+    }
+    this.#memberNames(methods);
+  }
+
+  #memberNames(names: string[]): void {
+    this.#count(Weight.method * names.length);
+    this.#number(names.length);
+    for (let index = 0; index < names.length; index++) this.#string(names[index]);
   }
 
   #regexp(regexp: object): void {
@@ -556,7 +566,7 @@ class Encoder implements Encoded {
     if (!keepsProperties || this.#seen?.has(fn) || depth >= limits.depth) return this.#number(0);
     // Only stops a cycle through its properties. It gets no index, as a function is never sent as a reference.
     (this.#seen ??= new SafeMap()).set(fn, -1);
-    const names = methodsOf(fn);
+    const names = staticMethodsOf(fn);
     const own = dataKeys(fn, true);
     for (let index = 0; index < own.length; index++) if (own[index] !== 'then') append(names, own[index]);
     const lenient = this.#lenient;

@@ -40,7 +40,10 @@ export const Tag = {
   promise: 20,
   /** A function that takes the name of an iterator's method and its argument. */
   asyncIterator: 21,
-  /** From the guest: handle, count, the names of methods, and then the copy. */
+  /**
+   * From the guest: handle, the count and names of methods, and then the copy. If the host made it with `new`, the handle
+   * is followed by `true`, and the count and names of getters.
+   */
   instance: 22,
   /** From the host: handle, identity, whether it is a function, count, and that many names with their `Member` bits. */
   lent: 23,

@@ -2,12 +2,14 @@ import { Malformed, Unsendable } from './format.js';
 import { Originals } from './instances.js';
 import { append, define, hasOwn, ownKeys, promiseThen, SafeMap, SafeWeakMap, uncurry } from './intrinsics.js';
 import {
+  defineGetter,
   defineMember,
   functionProxy,
   methodProxy,
   type Binding,
   type Borrowed,
   type Callable,
+  type Invocation,
   type Invoker,
 } from './proxies.js';
 
@@ -21,6 +23,8 @@ export interface Loan {
 /** A host object, and what a guest may reach of it. */
 export interface LentView {
   target: object;
+  /** What the host gets back for it: the target, or the stand-in that was lent in its place. */
+  given: object;
   members: Map<string, { isMethod: boolean; isEnumerable: boolean }>;
 }
 
@@ -70,8 +74,9 @@ export class Handles {
   readonly #proxies = new SafeMap<number, WeakRef<object>>();
   /** What goes back as the original. */
   readonly #borrowed = new SafeWeakMap<object, Borrowed>();
-  /** In the host: the copies of the guest's instances. */
-  readonly #copies = new SafeWeakMap<object, Borrowed>();
+  /** In the host: the getters of the instances that the guest says were constructed. */
+  readonly #getters = new SafeWeakMap<object, { names: string[]; isSync: boolean }>();
+  readonly #methods = new SafeWeakMap<object, { borrowed: Borrowed; name: string }>();
   readonly #borrowCounts = new SafeMap<number, number>();
   readonly #settlers = new SafeMap<number, Settler>();
   readonly #borrowedNotices = new SafeMap<number, true>();
@@ -176,12 +181,6 @@ export class Handles {
     return loan;
   }
 
-  /** What a handle that is sent back stands for. */
-  originalAt(id: number): object {
-    const { value } = this.lentAt(id);
-    return typeof value === 'function' ? value : value.target;
-  }
-
   release(id: unknown): void {
     if (typeof id === 'number' && id < 0) return this.originals.release(id);
     const loan = this.lentAt(id);
@@ -192,6 +191,14 @@ export class Handles {
 
   borrowedId(value: object): number | undefined {
     return this.#borrowed.get(value)?.latest.id;
+  }
+
+  /** How to call a function or a method of the other side's. */
+  invocationOf(fn: Callable, args: unknown[]): Invocation | undefined {
+    const method = this.#methods.get(fn);
+    if (method) return [method.borrowed.latest.id, args, 'method', method.name];
+    const id = this.borrowedId(fn);
+    return id === undefined ? undefined : [id, args];
   }
 
   #bind(id: number, identity: number): Binding {
@@ -237,24 +244,34 @@ export class Handles {
     return { proxy: found[0] as Callable, isNew: found[2] };
   }
 
-  /** What the host made with `new` goes back to the guest as the original. */
+  /** Only what `new` gives has getters. In any other result, a property must not change once the host has checked it. */
   readonly #adopt = (made: unknown): unknown => {
     if (made instanceof Promise) {
       const adopted = made.then(this.#adopt);
       adopted.catch(() => {});
       return adopted;
     }
-    const borrowed = this.#copies.get(made as object);
-    if (borrowed) this.#borrowed.set(made as object, borrowed);
+    const getters = this.#getters.get(made as object);
+    this.#getters.delete(made as object);
+    for (const name of getters?.names ?? []) {
+      if (!hasOwn(made as object, name))
+        defineGetter(made as object, this.#peer, this.#borrowed.get(made as object)!, name, getters!.isSync);
+    }
     return made;
   };
 
-  /** In the host: gives the copy of an instance its methods. */
-  borrowInstance(copy: object, id: number, methods: string[], isSync: boolean): void {
+  /** In the host: gives the copy of an instance its methods. With `getters`, it was constructed, and goes back as itself. */
+  borrowInstance(copy: object, id: number, methods: string[], getters: string[] | undefined, isSync: boolean): void {
     const borrowed: Borrowed = { latest: this.#bind(id, 0), byHolder: undefined };
-    this.#copies.set(copy, borrowed);
-    for (let index = 0; index < methods.length; index++)
-      define(copy, methods[index], methodProxy(this.#peer, borrowed, methods[index], isSync), false);
+    if (getters) {
+      this.#borrowed.set(copy, borrowed);
+      this.#getters.set(copy, { names: getters, isSync });
+    }
+    for (const name of methods) {
+      const method = methodProxy(this.#peer, borrowed, name, isSync);
+      this.#methods.set(method, { borrowed, name });
+      define(copy, name, method, false);
+    }
   }
 
   /** In the guest: the view of a lent object or class. `members` has the name and the bits of each in turn. */

@@ -3,10 +3,17 @@ import { Unsendable } from './format.js';
 import { append, getOwnPropertyDescriptor, getPrototypeOf, hasOwn, ownKeys, SafeMap, uncurry } from './intrinsics.js';
 
 export const MAX_METHODS = 1024;
-const BASES: unknown[] = [Object, Function, Array, Map, Set].map(({ prototype }) => prototype as unknown);
 const functionText = uncurry(Function.prototype.toString);
-const BASE_TEXTS = [Object, Array, Map, Set].map((type) => functionText(type));
+/** The classes at which the search for members ends. */
+const basesOf = (types: { prototype: unknown }[]) => ({
+  prototypes: [Function, ...types].map(({ prototype }) => prototype),
+  texts: types.map((type) => functionText(type)),
+});
+type Bases = ReturnType<typeof basesOf>;
+const BASES = basesOf([Object, Array, Map, Set]);
+const CONSTRUCTED_BASES = basesOf([Object, Array]);
 const objectPrototype = Object.prototype;
+const COPY_PROTOTYPES = { object: objectPrototype, list: Array.prototype, map: Map.prototype, set: Set.prototype };
 const indexOf = uncurry(Array.prototype.indexOf);
 const deref = uncurry(WeakRef.prototype.deref);
 
@@ -15,31 +22,63 @@ export const isCalledImplicitly = (name: string): boolean =>
   name === 'then' || name === 'toJSON' || name in objectPrototype;
 
 /** Also of another realm, such as a context of `vm`. There it is known by its constructor. */
-function isBase(prototype: object): boolean {
-  if (indexOf(BASES, prototype) >= 0) return true;
+function isBase(prototype: object, { prototypes, texts }: Bases): boolean {
+  if (indexOf(prototypes, prototype) >= 0) return true;
   const found = getOwnPropertyDescriptor(prototype, 'constructor');
   const type: unknown = found && hasOwn(found, 'value') ? found.value : undefined;
-  return typeof type === 'function' && indexOf(BASE_TEXTS, functionText(type)) >= 0;
+  return typeof type === 'function' && indexOf(texts, functionText(type)) >= 0;
 }
 
-/** The methods that an object has through its prototypes, or a class through its own `static` and its parents'. */
-export function methodsOf(object: object): string[] {
-  const names: string[] = [];
+/** Calls `found` with the first property of each name along a chain of prototypes. */
+function eachMember(
+  first: object | null,
+  bases: Bases,
+  found: (name: string, descriptor: PropertyDescriptor, holder: object) => void,
+): void {
   const seen = new SafeMap<string, true>();
-  const isClass = typeof object === 'function';
-  let holder = isClass ? object : getPrototypeOf(object);
-  for (let depth = 0; holder && !isBase(holder) && depth < 64; depth++, holder = getPrototypeOf(holder)) {
+  let holder = first;
+  for (let depth = 0; holder && !isBase(holder, bases) && depth < 64; depth++, holder = getPrototypeOf(holder)) {
     const all = ownKeys(holder);
-    for (let index = 0; index < all.length && names.length < MAX_METHODS; index++) {
+    for (let index = 0; index < all.length; index++) {
       const name = all[index];
       if (typeof name !== 'string' || seen.has(name) || isCalledImplicitly(name) || name === 'prototype') continue;
       seen.set(name, true);
-      const found = getOwnPropertyDescriptor(holder, name);
-      if (!found || !hasOwn(found, 'value') || typeof found.value !== 'function') continue;
-      if (isClass ? holder !== object || !found.enumerable : !hasOwn(object, name)) append(names, name);
+      const descriptor = getOwnPropertyDescriptor(holder, name);
+      if (descriptor) found(name, descriptor, holder);
     }
   }
+}
+
+const isMethod = (descriptor: PropertyDescriptor): boolean =>
+  hasOwn(descriptor, 'value') && typeof descriptor.value === 'function';
+
+/** A class's own `static` methods, and its parents'. */
+export function staticMethodsOf(type: object): string[] {
+  const names: string[] = [];
+  eachMember(type, BASES, (name, descriptor, holder) => {
+    if (isMethod(descriptor) && (holder !== type || !descriptor.enumerable) && names.length < MAX_METHODS)
+      append(names, name);
+  });
   return names;
+}
+
+/**
+ * What an instance has through its prototypes. The copy of a list, Map or Set keeps the methods of its kind, which work
+ * on the copy. But in one that the host has constructed, the original is what counts.
+ */
+export function membersOf(
+  object: object,
+  kind: keyof typeof COPY_PROTOTYPES,
+  isConstructed: boolean,
+): { methods: string[]; getters: string[] } {
+  const members = { methods: [] as string[], getters: [] as string[] };
+  eachMember(getPrototypeOf(object), isConstructed ? CONSTRUCTED_BASES : BASES, (name, descriptor) => {
+    if (hasOwn(object, name) || (!isConstructed && hasOwn(COPY_PROTOTYPES[kind], name))) return;
+    const isGetter = isConstructed && hasOwn(descriptor, 'get') && descriptor.get !== undefined;
+    const names = isMethod(descriptor) ? members.methods : isGetter ? members.getters : undefined;
+    if (names && names.length < MAX_METHODS) append(names, name);
+  });
+  return members;
 }
 
 /** Shares of the memory limit, above which unused originals are let go, and then used ones. */

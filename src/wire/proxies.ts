@@ -52,6 +52,17 @@ export function methodProxy(peer: Invoker, borrowed: Borrowed, name: string, isS
   return (...args) => peer.invoke([borrowed.latest.id, args, 'method', name], isSync);
 }
 
+/** A getter of a guest's instance. */
+export function defineGetter(copy: object, peer: Invoker, borrowed: Borrowed, name: string, isSync: boolean): void {
+  defineProperty(copy, name, {
+    configurable: true,
+    get: () => peer.invoke([borrowed.latest.id, [], 'get', name], isSync),
+    set() {
+      throw new TypeError(`${name} belongs to the guest, and cannot be assigned; call a method that does it`);
+    },
+  });
+}
+
 export function defineMember(view: object, peer: Invoker, borrowed: Borrowed, name: string, bits: number): void {
   const enumerable = (bits & Member.enumerable) !== 0;
   if (bits & Member.method) return define(view, name, methodProxy(peer, borrowed, name, false), enumerable);

@@ -148,7 +148,7 @@ export function borrowNodeStream(
       ? { readableObjectMode: readsObjects, writableObjectMode: writesObjects }
       : { objectMode: type === 'Readable' ? readsObjects : writesObjects }),
     // Objects may be large, and each costs a call.
-    ...(readsObjects && type === 'Readable' && { highWaterMark: 1 }),
+    ...(readsObjects && { [type === 'Duplex' ? 'readableHighWaterMark' : 'highWaterMark']: 1 }),
     encoding,
     read() {
       readFrom(step)

@@ -24,6 +24,16 @@ function isCheapUrl(href: string): boolean {
   return !!scheme && !/[^ -~]/.test(href) && (!/^(https?|wss?|ftp|file)$/.test(scheme) || WEB_URL.test(href));
 }
 
+/** A constructor copies these parts, so one that served many values would multiply a message's size. */
+const copied = new WeakSet<object>();
+const isFresh = (part: object): boolean => !copied.has(part) && !!copied.add(part);
+
+/** Each Request that follows a signal listens to it, and Node warns of a leak when there are many. */
+const MAX_FOLLOWERS = 100;
+const followers = new WeakMap<AbortSignal, number>();
+const mayFollow = (signal: AbortSignal): boolean =>
+  followers.set(signal, (followers.get(signal) ?? 0) + 1).get(signal)! <= MAX_FOLLOWERS;
+
 /** Hands out the parts in order, if they are of the expected type. */
 class Parts {
   readonly #parts: unknown[];
@@ -43,7 +53,7 @@ class Parts {
   number = (): number => this.take((part) => typeof part === 'number');
   flag = (): boolean => this.take((part) => typeof part === 'boolean');
   step = (): Callable => this.take((part) => typeof part === 'function');
-  bytes = (): Uint8Array<ArrayBuffer> => this.take((part) => part instanceof Uint8Array);
+  bytes = (): Uint8Array<ArrayBuffer> => this.take((part) => part instanceof Uint8Array && isFresh(part.buffer));
   url = (): string => this.take((part) => typeof part === 'string' && isCheapUrl(part));
 
   get hasMore(): boolean {
@@ -71,6 +81,7 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
     signals.set(handles, new Signals(handles, () => new (global('AbortController'))())).get(handles)!;
   const instance = <T>(parts: Parts, name: keyof typeof globalThis): T =>
     parts.take((part) => part instanceof global(name));
+  const headersOf = (parts: Parts): Headers => parts.take((part) => part instanceof global('Headers') && isFresh(part));
   const lent = ([step, abandon]: streams.Lent, handles: Handles): Callable => (
     handles.whenAbandoned(step, abandon),
     step
@@ -163,13 +174,12 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
         url(request.url, request.method, request.redirect, request.headers, describeBody(request), request.signal),
       build(parts) {
         const [href, method, redirect] = [parts.url(), parts.text(), parts.text() as Request['redirect']];
-        const headers = instance<Headers>(parts, 'Headers');
+        const headers = headersOf(parts);
         return withBody(parts, (body) => {
           const signal = instance<AbortSignal>(parts, 'AbortSignal');
+          const init = { method, redirect, headers, body, signal: mayFollow(signal) ? signal : null };
           // Its own signal would follow this one only for as long as the request itself is held.
-          return withOwn(new (global('Request'))(href, { method, redirect, headers, body, signal, duplex: 'half' }), {
-            signal,
-          });
+          return withOwn(new (global('Request'))(href, { ...init, duplex: 'half' }), { signal });
         });
       },
     }),
@@ -190,7 +200,7 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
         const init = {
           status: status >= 200 && status <= 599 ? status : 500,
           statusText,
-          headers: instance<Headers>(parts, 'Headers'),
+          headers: headersOf(parts),
         };
         return withBody(parts, (body) =>
           withOwn(new (global('Response'))(NO_BODY.includes(status) ? null : body, init), fields),

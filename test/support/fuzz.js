@@ -31,6 +31,7 @@ const live = fc.oneof(
   fc
     .tuple(fc.constantFrom(-1, -2, 0), fc.array(scalar, { maxLength: 2 }))
     .map(([id, names]) => [null, 22, id, names.length, ...names]),
+  fc.array(scalar, { maxLength: 2 }).map((names) => [null, 22, -1, true, names.length, ...names, 0]),
   fc.array(scalar, { maxLength: 5 }).map((operands) => [null, 23, ...operands]),
   fc
     .tuple(

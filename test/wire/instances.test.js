@@ -8,12 +8,15 @@ const CLASSES = `
     #secret = 'kept';
     constructor(n) { super(); this.n = n }
     bump() { return ++this.n }
+    get double() { return 2 * this.n }
     secret() { return this.#secret }
     toJSON() { return 'json' }
     valueOf() { return 0 }
   }
   export class Stack extends Array { top() { return this.at(-1) } }
-  export class Private { cache = new WeakMap() }
+  export class Private { cache = new WeakMap(); chain() { return this } }
+  export class Tally extends Map { get(key) { return super.get(key) ?? 0 } count(key) { this.set(key, this.get(key) + 1) } }
+  export const tally = () => new Tally([['a', 1]]);
   export const make = (n) => new Counter(n), shared = new Counter(0), nested = () => ({ inner: new Counter(1) });
   export const describe = (value) => [value instanceof Counter, value instanceof Private, value.n];
   export const give = (callback) => callback(new Counter(7));
@@ -50,6 +53,30 @@ describe.each([{ safe: true }, { safe: false }])("a guest's instance, with %j", 
     expect(await describe(await new Private())).toEqual([false, true, undefined]);
     expect((await failure(new make())).message).toMatch(/not a constructor/);
   });
+});
+
+test('what `new` made has getters, and is still that when a method returns it', async () => {
+  const { default: Counter, Private, make, describe } = await plugin();
+  const counter = await new Counter(4);
+  await counter.bump();
+  expect([await counter.double, (await make(4)).double, Object.keys(counter)]).toEqual([10, undefined, ['n']]);
+  expect(() => (counter.double = 1)).toThrow(/cannot be assigned/);
+  expect(await describe(await (await new Private()).chain())).toEqual([false, true, undefined]);
+});
+
+test("a Map's own methods work on the copy, unless `new` made it", async () => {
+  const { Tally, tally } = await plugin();
+  expect((await tally()).get('a')).toBe(1);
+  const made = await new Tally();
+  await made.count('a');
+  expect([await made.get('a'), await made.get('b'), await made.has('a'), await made.size]).toEqual([1, 0, true, 1]);
+});
+
+test('call and callSync take a method, and getters are synchronous where the class is', async () => {
+  const interp = await start();
+  const Type = interp.evalSync('(class { #n = 0; add(n) { return (this.#n += n) } get n() { return this.#n } })');
+  const made = new Type();
+  expect([await interp.call(made.add, [1]), interp.callSync(made.add, [2]), made.n]).toEqual([1, 3, 3]);
 });
 
 test('a function that is a result keeps its properties', async () => {

@@ -12,10 +12,15 @@ const list = (...items) => [null, 7, items.length, ...items.flat()];
 const result = (...tokens) => [12, '$id', '', ...tokens];
 const raw = (hex) => Buffer.of(hex.length / 2, 0, 0, 0, 0, 0, 0, 0).toString('hex') + hex;
 const FUNCTION = [null, 18, 1, 1, 0];
+const BYTES = [null, 16, 2, 0, 0, null, 15, 0];
+const blobOf = (...bytes) => [null, 24, 3, 2, ...bytes, ''];
+const responseOf = (headers) => [null, 24, 7, 7, 200, '', '', false, '', null, 6, headers, null, 0];
 
 test('the stand-in can tell the truth', async () => {
   const interp = await supervisingLiars().create();
   expect(await interp.eval(JSON.stringify({ writes: [result(...list('a', 1))] }))).toEqual(['a', 1]);
+  for (const parts of [list(BYTES, blobOf(null, 6, 2)), list([null, 24, 2, 0], responseOf(1))])
+    expect(await interp.eval(JSON.stringify({ writes: [result(...parts)] }))).toHaveLength(2);
 });
 
 test.each([
@@ -46,6 +51,8 @@ test.each([
   ['a URL whose host is slow to parse', [result(null, 24, 0, 1, `http://${'é'.repeat(400)}/`)]],
   ['a header with a line break', [result(null, 24, 2, 2, 'a', 'b\r\nc: d')]],
   ['a Blob made of a number', [result(null, 24, 3, 2, 1e9, '')]],
+  ['two Blobs of the same bytes', [result(...list(BYTES, blobOf(null, 6, 2), blobOf(null, 6, 2)))]],
+  ['two Responses with one Headers', [result(...list([null, 24, 2, 0], responseOf(1), responseOf(1)))]],
   ['a sparse list of operands', [[11, 2, 'alias', null, 8, 3e6, 0]]],
   ['bytes that are not there', [result(null, 15, 100)]],
   ['two values', [result(1, 2)]],
@@ -73,6 +80,12 @@ test("another interpreter's handle means nothing", async () => {
   await thief.eval(JSON.stringify({ writes })).catch(() => {});
   expect(await thief.closed).toEqual({ reason: 'protocol' });
   expect(calls).toBe(1);
+});
+
+test('a result has no getters, whatever the child says, unless `new` made it', async () => {
+  const interp = await supervisingLiars().create();
+  const writes = [result(null, 22, -1, true, 1, 'path', 0, null, 9, 0)];
+  expect('path' in interp.evalSync(JSON.stringify({ writes }))).toBe(false);
 });
 
 test('half a frame and then silence meets the deadline', async () => {

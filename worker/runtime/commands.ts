@@ -101,6 +101,7 @@ export const commands: RealmCommands = {
   },
   call: callGlobal,
   invoke(id, args, operation, name): unknown {
+    if (operation === 'get') return (original(id) as Record<string, unknown>)[name!];
     if (operation === 'method') {
       const instance = original(id) as Record<string, Callable>;
       return apply(instance[name!], instance, args);

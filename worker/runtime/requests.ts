@@ -3,7 +3,7 @@ import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
 import { Unsendable } from '../../src/wire/format.js';
 import { Handles, type Settler } from '../../src/wire/handles.js';
-import { append, getPrototypeOf, SafeMap } from '../../src/wire/intrinsics.js';
+import { append, getPrototypeOf, SafeMap, SafeWeakMap } from '../../src/wire/intrinsics.js';
 import {
   Kind,
   MAX_DEPTH,
@@ -189,10 +189,10 @@ export function sendFault(kind: number, id: number, fault: Unsendable): void {
   outer.send(encode(kind, id, fault.code, fault.message, { side, limits: NO_LIMITS, root: '' }));
 }
 
-let constructed: object | undefined;
+/** What the host has made with `new`. It is sent as such whenever it is a result, as of a method that returns `this`. */
+const constructed = new SafeWeakMap<object, true>();
 
-/** Marks the result that is about to be sent as one that the host made with `new`. */
-export const markConstructed = (instance: object): object => (constructed = instance);
+export const markConstructed = (instance: object): object => (constructed.set(instance, true), instance);
 
 export function sendOutcome(
   kind: number,
@@ -204,10 +204,9 @@ export function sendOutcome(
   const root = threw ? 'error' : 'result';
   if (threw && typeof value === 'symbol') value = String(value);
   try {
-    const isConstructed = constructed !== undefined && value === constructed;
+    const isConstructed = !threw && constructed.get(value as object) === true;
     const toJSON = settings.toJSON && !exports && !threw;
     const valueDepth = threw ? undefined : exports ? 1 : 0;
-    constructed = undefined;
     const options = { side, limits, handles, root, exports, valueDepth, isConstructed, toJSON };
     outer.send(encode(kind, id, threw ? THREW : RETURNED, value, options));
   } catch (error) {

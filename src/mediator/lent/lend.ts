@@ -6,6 +6,8 @@ import type { Callable, Handles, LentView, Operation } from '../../wire/handles.
 
 interface Lending {
   target: object;
+  /** What `lend` gave. A guest that passes its view on, even to another guest, passes this and no wider one. */
+  given: object;
   names: string[] | undefined;
   /** Made at first use. It is what a guest's handle stands for. */
   view?: LentView;
@@ -13,7 +15,7 @@ interface Lending {
 
 const state = sharedByCopies('lent', { marks: new WeakMap<object, Lending>(), isUsed: false });
 /** How each connection was first given an object. When the object turns up again there, it gets no wider view. */
-const given = new WeakMap<Handles, WeakMap<object, Lending>>();
+const firstLendings = new WeakMap<Handles, WeakMap<object, Lending>>();
 /** These lead to the prototype or the class, and from there to everything. */
 const NEVER = ['constructor', '__proto__', 'prototype', 'caller', 'arguments'];
 
@@ -43,7 +45,7 @@ function isOffLimits(target: object, name: string): boolean {
 }
 
 function viewOf(lending: Lending): LentView {
-  const { target, names } = lending;
+  const { target, given, names } = lending;
   // What a class inherits, as from Object or EventEmitter, is not the host's own API.
   const holders = typeof target === 'function' ? [target] : [...holdersOf(target)];
   const all = names ?? holders.flatMap((holder) => Object.getOwnPropertyNames(holder));
@@ -56,13 +58,13 @@ function viewOf(lending: Lending): LentView {
     members.set(name, { isMethod, isEnumerable: Object.prototype.propertyIsEnumerable.call(target, name) });
   }
   // The same object each time, so that it is the same in the guest. Its members are those of the latest crossing.
-  return Object.assign((lending.view ??= { target, members }), { members });
+  return Object.assign((lending.view ??= { target, given, members }), { members });
 }
 
 export function lentView(value: object, handles: Handles): LentView | undefined {
   const marked = state.isUsed ? state.marks.get(value) : undefined;
   if (!marked) return undefined;
-  const firsts = given.get(handles) ?? given.set(handles, new WeakMap()).get(handles)!;
+  const firsts = firstLendings.get(handles) ?? firstLendings.set(handles, new WeakMap()).get(handles)!;
   if (!firsts.has(marked.target)) firsts.set(marked.target, marked);
   return viewOf(value === marked.target ? firsts.get(value)! : marked);
 }
@@ -93,7 +95,7 @@ export function lend<T extends object>(object: T, names?: (keyof T)[]): T {
     throw invalidOption(`"${barred}" cannot be lent, as it leads to the host's own classes; leave it out of names`);
   if (earlier && JSON.stringify(earlier.names) === JSON.stringify(wanted)) return object;
   const marked = earlier ? standIn(target as T) : object;
-  state.marks.set(marked, { target, names: wanted });
+  state.marks.set(marked, { target, given: marked, names: wanted });
   state.isUsed = true;
   return marked;
 }

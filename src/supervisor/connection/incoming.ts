@@ -18,6 +18,7 @@ import {
   type Message,
   type WireLimits,
 } from '../../wire/messages.js';
+import type { RequestName } from '../../wire/requests.js';
 import type { Activity } from './activity.js';
 import type { CallContexts } from './call-contexts.js';
 import type { Calls } from './calls.js';
@@ -52,6 +53,8 @@ type Use = (message: Message, value: unknown, cost: number) => void;
 
 /** About what the host keeps of a function or a promise until its event loop turns. */
 const HANDLE_BYTES = 256;
+/** The requests with a list of the program's own values among their operands. */
+const PASSES_VALUES: string[] = ['alias', 'invoke', 'writeShared', 'interpCall'] satisfies RequestName[];
 
 /** Checks and decodes each message of one child, and hands it to the part of the supervisor that waits for it. */
 export class Incoming {
@@ -122,7 +125,8 @@ export class Incoming {
 
   #decode(message: Message, use: Use, isSync = false, isExports = false): Step | undefined {
     const { handles, activity } = this.#to;
-    const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports, isSync });
+    const lentDepth = lentDepthOf(message);
+    const decoder = new Decoder(message, { side, limits: this.#limits, handles, isExports, isSync, lentDepth });
     const { borrowings } = handles;
     if (decoder.advance()) return void this.#use(use, message, decoder, borrowings);
     // The child's answer waits behind this message, which puts the decoding under the deadline for background work.
@@ -189,6 +193,12 @@ export class Incoming {
     const problem = `the guest printed more than ${this.#mostOutputBytes} bytes`;
     events.fatal(new InterpError('ERR_LIMIT_OUTPUT', `${problem}; raise limits.outputBytes if it must`));
   }
+}
+
+/** How deep in a message the values begin that the supervisor only passes on. */
+function lentDepthOf({ kind, name }: Message): number {
+  if (kind === Kind.request) return PASSES_VALUES.includes(name) ? 2 : Infinity;
+  return name === RETURNED ? 0 : 1;
 }
 
 function outcomeOf({ name }: Message, value: unknown): (settler: Settler | undefined) => void {

@@ -16,7 +16,7 @@ import type { Child, Exit } from '../../process/child.js';
 import { Watch } from '../../process/watchdog.js';
 import { readUsageNow } from '../../system/usage-now.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
-import type { Callable, Lent } from '../../wire/handles.js';
+import type { Callable, Invocation, Lent } from '../../wire/handles.js';
 import { Kind, type Setup } from '../../wire/messages.js';
 import { Budget } from './budget.js';
 import { currentContext } from '../connection/call-contexts.js';
@@ -284,8 +284,8 @@ export class Session implements Guest {
     return this.#connection.handles.lentAt(handle);
   }
 
-  handleOf(fn: Callable): number | undefined {
-    return this.#connection.handles.borrowedId(fn);
+  invocationOf(fn: Callable, args: unknown[]): Invocation | undefined {
+    return this.#connection.handles.invocationOf(fn, args);
   }
 
   timeLeft(): number {

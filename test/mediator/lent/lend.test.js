@@ -104,3 +104,36 @@ test('a lying child reaches no member that was not lent', async () => {
   );
   await expect.poll(() => reached).toEqual(['size']);
 });
+
+test('a narrow view stays narrow in an interpreter that the guest passes it to', async () => {
+  const store = lend(new Store());
+  const interp = await start();
+  await interp.permit('interp');
+  await interp.set('store', lend(store, ['size']));
+  const code = `interp.create('kid'); interp.eval('kid', 'function peek(store) { return [store.size, store.password] }');
+    interp.call('kid', 'peek', [store])`;
+  expect(await interp.eval(code)).toEqual([0, undefined]);
+});
+
+test('throwing a view shows no more of it', async () => {
+  const user = lend({ id: 1, name: 'SECRET', message: 'SECRET', code: 'SECRET' }, ['id']);
+  const interp = await start({ aliases: { run: (callback) => callback() } });
+  await interp.set('user', user);
+  const seen = await interp.eval('run(() => { throw user }).catch((error) => [error.name, error.message, error.code])');
+  expect(seen).toEqual(['Error', expect.stringContaining('lent'), undefined]);
+});
+
+test('a lying child cannot have the host take a lent object apart', async () => {
+  const given = [];
+  const options = { aliases: { take: (...args) => void given.push(args) } };
+  const interp = await start(options, { execPath: standInNode(folder()), confinement: 'off' });
+  const bytes = lend(Buffer.from('SECRET'), ['length']);
+  await interp.set('lent', [lend(['SECRET'], ['length']), bytes]);
+  const [LIST, BYTES] = [2, 4].map((handle) => [null, 19, handle]);
+  const take = (id, ...args) => [11, id, 'alias', null, 7, 2, 'take', ...args];
+  const writes = [take(2, ...LIST), take(4, null, 7, 1, ...BYTES), [12, '$id', '', 0]];
+  await interp.eval(JSON.stringify({ writes }));
+  await expect.poll(() => given).toEqual([[bytes]]);
+  const blob = [12, '$id', '', null, 24, 3, 2, ...BYTES, ''];
+  expect((await failure(interp.eval(JSON.stringify({ writes: [blob] })))).code).toBe('ERR_PROTOCOL');
+});
