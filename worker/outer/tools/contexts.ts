@@ -70,7 +70,9 @@ export function contextBridge({ internals, target, mask, tools, hooks, resetUnpa
         { filename: 'safe-interp:context' },
       );
       const forwarder = given === undefined || canBeEmptied(asObject(given)) ? undefined : hooks.blankProxy();
-      const sandbox = forwarder ? forwarder.proxy : given;
+      // A frozen object never changes, so a copy can stand for it, which Node treats better than a proxy.
+      const isCopied = forwarder && !types.isProxy(given) && !globals.has(given!) && Object.isFrozen(given);
+      const sandbox = forwarder ? forwarder[isCopied ? 'target' : 'proxy'] : given;
       const context = vm.createContext(sandbox ?? vm.constants.DONT_CONTEXTIFY, {
         codeGeneration: { strings: strings === true, wasm: wasm === true },
         microtaskMode: ownMicrotasks === true ? 'afterEvaluate' : undefined,
@@ -86,7 +88,9 @@ export function contextBridge({ internals, target, mask, tools, hooks, resetUnpa
       } finally {
         restore?.();
       }
-      return forwarder ?? (given ? undefined : context);
+      if (!isCopied) return forwarder ?? (given ? undefined : context);
+      Object.defineProperties(sandbox, Object.getOwnPropertyDescriptors(given));
+      return void Object.freeze(Object.setPrototypeOf(sandbox, Reflect.getPrototypeOf(given!)));
     },
     isContext: (key) => contexts.has(key),
     syntaxErrorOf: (key) => contexts.get(key)!.SyntaxError as SyntaxErrorConstructor,
