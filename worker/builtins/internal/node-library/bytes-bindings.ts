@@ -83,7 +83,7 @@ function buffer(): Exports {
     byteLengthUtf8Fast: utf8Length,
     stringLengthUtf8: (data: View) => (callLibrary('slice', asBytes(data), 'utf8') as string).length,
     createUnsafeArrayBuffer: (size: number) => new ArrayBuffer(size),
-    getZeroFillToggle: () => undefined,
+    getZeroFillToggle: () => new Uint32Array(1),
     // A guest cannot learn where its memory lies.
     arrayBufferAlignedOffset: () => 0,
     setDetachKey: () => {},
