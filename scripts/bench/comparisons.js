@@ -7,6 +7,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Supervisor } from '../../dist/index.js';
 import { cryptography } from './crypto.js';
+import { requests } from './http.js';
 import { confinedPrograms } from './exec.js';
 import { timed } from './measure.js';
 import { mechanisms } from './mechanisms.js';
@@ -240,5 +241,6 @@ export const comparisons = [
     },
   },
   ...cryptography,
+  ...requests,
   ...confinedPrograms,
 ];

@@ -5,7 +5,6 @@ import * as alias from './lent/aliases.js';
 import * as channel from './lent/channels.js';
 import { certificates } from './network/certificates.js';
 import * as exec from './programs/spawn.js';
-import * as fetch from './network/fetch.js';
 import * as fs from './files/names.js';
 import * as file from './files/descriptors.js';
 import type { Guest } from './guest.js';
@@ -132,8 +131,6 @@ export const DISPATCH: Record<RequestName, Entry> = {
   accept: { takes: [integer], handle: net.accept },
   socketKeepAlive: { takes: [integer, flag, count], handle: net.socketKeepAlive },
   socketReset: { takes: [integer], handle: net.socketReset },
-  fetchStart: { takes: [textUpTo(65536), name, listOf(textUpTo(16384), 512)], handle: fetch.fetchStart },
-  fetchResponse: { takes: [integer], handle: fetch.fetchResponse },
   spawn: { takes: command, handle: exec.spawn, waits: 'a program' },
   spawnSync: {
     takes: [...command, (input) => input instanceof Uint8Array, count, optional(count)],

@@ -1,5 +1,6 @@
 import type { Authority } from '../access/policy/authority.js';
 import type { FileRules } from '../access/policy/file-rules.js';
+import type { HostProxy } from '../access/policy/proxy.js';
 import type { Grants } from '../access/grants.js';
 import type { Resolver } from '../access/resolver/resolver.js';
 import { keepHiddenClass } from '../wire/hidden-classes.js';
@@ -11,10 +12,11 @@ import type { Resources } from './resources.js';
 
 export type LogLevel = 'notice' | 'error';
 
-/** How the supervisor starts processes. */
+/** How the supervisor starts processes and reaches the network. */
 export interface Machine {
   execPath: string;
   confinement: 'auto' | 'required' | 'off';
+  proxy?: HostProxy;
 }
 
 /** One interpreter, as the mediator sees it. */

@@ -1,5 +1,6 @@
 import * as check from '../access/check.js';
 import { checkPolicy, checkProgramPolicy } from '../access/policy/check-policy.js';
+import { checkProxy } from '../access/policy/proxy.js';
 import { invalidOption } from '../errors.js';
 import { MB } from '../confinement/memory-cap.js';
 import type {
@@ -42,6 +43,7 @@ export const checkSupervisorOptions = check.objectOf<SupervisorOptions>({
   spares: check.integer(0, 1024),
   confinement: check.oneOf('auto', 'required', 'off'),
   execPath: check.path,
+  proxy: checkProxy,
   log: callback,
 });
 

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import * as check from '../access/check.js';
+import { toProxy } from '../access/policy/proxy.js';
 import { printable } from '../common/terminal.js';
 import { InterpError, invalidOption } from '../errors.js';
 import type { ConfinedRun } from '../mediator/programs/confined/run.js';
@@ -35,6 +36,7 @@ export class Supervisor {
       spares = 0,
       confinement = 'auto',
       execPath = process.execPath,
+      proxy,
       log,
     } = checkSupervisorOptions(options, '');
     const usual: LaunchOptions = { execPath, confinement, memoryMb: DEFAULT_LIMITS.memoryMb };
@@ -45,7 +47,7 @@ export class Supervisor {
       autoPath: autoPath.map((dir) => resolve(dir)),
       statics,
       syncMode,
-      machine: { execPath, confinement },
+      machine: { execPath, confinement, proxy: proxy && toProxy(proxy) },
       log: (entry) => writeLog(this.#log, entry),
       launch: async ({ isSafe, limits: { memoryMb }, cwd, env, authority }) => {
         // A trusted interpreter can write anywhere, whatever its policy says.

@@ -25,6 +25,13 @@ export interface SupervisorOptions {
   confinement?: 'auto' | 'required' | 'off';
   /** The Node that children run. Default the host's. */
   execPath?: string;
+  /** An HTTP proxy for guests' connections, asked with CONNECT. The policy is still checked on the target. */
+  proxy?: {
+    /** `http://` or `https://`, with `user:password@` if the proxy wants them. */
+    url: string;
+    /** Dialled directly: names with their subdomains, addresses and CIDR blocks. Loopback always is. */
+    noProxy?: string[];
+  };
   log?: (entry: LogEntry) => void;
 }
 

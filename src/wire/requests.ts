@@ -28,8 +28,6 @@ export type RequestName =
   | 'certificates'
   | 'listen'
   | 'accept'
-  | 'fetchStart'
-  | 'fetchResponse'
   | 'spawn'
   | 'spawnSync'
   | 'programWait'
@@ -76,13 +74,6 @@ export interface SocketInfo {
   id: number;
   local?: Endpoint;
   remote?: Endpoint;
-}
-
-export interface ResponseHead {
-  status: number;
-  statusText: string;
-  /** Names and values in turn. */
-  headers: string[];
 }
 
 export interface ProgramInfo {

@@ -43,7 +43,7 @@ export const builtins: Builtins = {
     'MessageChannel MessagePort MessageEvent BroadcastChannel': exportOf('web/messaging'),
     performance: exportOf('web/performance'),
     'crypto Crypto CryptoKey SubtleCrypto': exportOf('web/crypto'),
-    'fetch Request Response Headers FormData': exportOf('web/fetch'),
+    'fetch Request Response Headers FormData WebSocket CloseEvent': exportOf('web/fetch'),
     Buffer: bufferClass,
     process: () => loadNodeModule('process'),
   },

@@ -16,7 +16,7 @@ export { settings } from './settings.js';
 export { isLoaded, loadBuiltin, loadNodeModule, whenInterrupted } from './builtin-loader.js';
 export { followPromises } from './owners.js';
 export { nextTick, reportError, task } from './tasks.js';
-export { intrinsics, lookInside } from './library.js';
+export { intrinsics, lookInside, unguardedWasm } from './library.js';
 export { stackHooks } from './stack.js';
 export { queueMicrotask, Timeout, timers } from './timers.js';
 export { unsupported } from './unsupported.js';

@@ -11,6 +11,9 @@ Uint8ClampedArray WeakMap WeakRef WeakSet`;
 export const intrinsics = { __proto__: globalThis } as Record<string, unknown>;
 for (const name of INTRINSICS.split(/\s/)) define(intrinsics, name, (globalThis as Record<string, unknown>)[name]);
 
+/** As they were before the operator mask could guard them. Only for WebAssembly that is Node's own. */
+export const unguardedWasm = { Module: WebAssembly.Module, Instance: WebAssembly.Instance };
+
 export function lookInside(what: string, value: object, option?: unknown): unknown[] | undefined {
   const items: unknown[] = [];
   // `isOuter` would run a proxy's trap, and a proxy is never the outer realm's.

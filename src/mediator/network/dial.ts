@@ -1,13 +1,24 @@
 import { isIP, type LookupFunction, type TcpNetConnectOpts } from 'node:net';
 import { canonicalAddress, canonicalHost, mayDial, rulesFor } from '../../access/policy/addresses.js';
 import type { Authority } from '../../access/policy/authority.js';
+import { proxyFor, type HostProxy } from '../../access/policy/proxy.js';
+import type { ConnectRule } from '../../access/policy/types.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import type { OpenStream } from '../streams/open-stream.js';
 
 /** An interpreter or a confined program. */
 export interface Client {
   readonly authority: Authority;
+  readonly machine: { proxy?: HostProxy };
 }
+
+export interface Route extends TcpNetConnectOpts {
+  /** `host` is what the proxy is asked for, and `address` what the guest is told that it reached. */
+  via?: { proxy: HostProxy; host: string; address: string };
+}
+
+/** Stands for the address of a name that only the proxy can resolve. */
+const UNRESOLVED = '0.0.0.0';
 
 /** Lookups cannot be cancelled and share the host's thread pool, so each guest has one under way at a time. */
 const lookups = new WeakMap<Client, { last: Promise<unknown>; waiting: number }>();
@@ -53,7 +64,7 @@ const ruleFor = (host: string, port: number | undefined): string =>
   `{ host: "${host}"${port === undefined ? '' : `, ports: [${port}]`} } to policy.connect`;
 
 /** Checks the name before anything is looked up or opened. Gives it in canonical form. */
-export function admitHost({ authority }: Client, asked: string, port: number | undefined): string {
+export function admitHost({ authority }: Pick<Client, 'authority'>, asked: string, port: number | undefined): string {
   const host = canonicalHost(asked);
   if (!host) throw denied(`connect "${asked.slice(0, 255)}": not a host name or an address`);
   const refusing = authority.layers.find(({ connect }) => rulesFor(connect, host, port).length === 0);
@@ -62,18 +73,41 @@ export function admitHost({ authority }: Client, asked: string, port: number | u
   throw denied(`${describe(host, port)}: no rule allows it; ${hint}`);
 }
 
+const taints = ({ authority }: Client, host: string, port: number | undefined): boolean =>
+  authority.layers.some(({ connect }) => rulesFor(connect, host, port).some((rule) => rule.taint));
+
 /** Gives whether what is read from there taints. */
-function admitAddress({ authority }: Client, host: string, address: string, port: number | undefined): boolean {
+function admitAddress(guest: Client, host: string, address: string, port: number | undefined): boolean {
+  const { authority } = guest;
   const refusing = authority.layers.find(({ connect }) => !mayDial(connect, host, address, port));
   if (refusing) {
     const hint = authority.hint(refusing, ruleFor(address, port));
     throw denied(`${describe(host, port)}: its address ${address} is private or not listed; ${hint}`);
   }
-  const rules = authority.layers.flatMap(({ connect }) => [
-    ...rulesFor(connect, host, port),
-    ...rulesFor(connect, address, port),
-  ]);
-  return rules.some((rule) => rule.taint);
+  return taints(guest, host, port) || taints(guest, address, port);
+}
+
+/**
+ * A proxy resolves a name for itself, perhaps to a private address. So it is given only names that the rules spell out.
+ * For one that only `*` allows, it is given an address that was checked.
+ */
+function proxyResolves({ authority, machine }: Client, host: string, port: number | undefined): boolean {
+  const isNamed = (rules: ConnectRule[]): boolean => rulesFor(rules, host, port).some((rule) => rule.host !== '*');
+  return !isIP(host) && !!proxyFor(machine.proxy, host) && isNamed(authority.base.connect);
+}
+
+/** Behind a proxy the machine may know no outside names. Then there are no addresses to check. */
+async function resolveToDial(
+  guest: Client,
+  host: string,
+  port: number | undefined,
+  stream?: OpenStream,
+): Promise<string[]> {
+  if (isIP(host)) return admitted(guest, host, [host], port);
+  const found = await resolveName(guest, host, stream).catch((error: unknown) => {
+    if (error instanceof Refusal || port === undefined || !proxyResolves(guest, host, port)) throw error;
+  });
+  return found ? admitted(guest, host, found, port) : [UNRESOLVED];
 }
 
 function admitted(guest: Client, host: string, found: string[], port: number | undefined): string[] {
@@ -93,7 +127,7 @@ function admitted(guest: Client, host: string, found: string[], port: number | u
 
 /** The addresses of an admitted name that the guest may dial. */
 export async function addressesOf(guest: Client, host: string, port: number | undefined): Promise<string[]> {
-  const addresses = admitted(guest, host, isIP(host) ? [host] : await resolveName(guest, host), port);
+  const addresses = await resolveToDial(guest, host, port);
   const known = answers.get(guest) ?? new Map<string, string[]>();
   answers.set(guest, known);
   known.delete(host);
@@ -115,10 +149,16 @@ export async function route(
   host: string,
   port: number,
   chosen?: string,
-): Promise<TcpNetConnectOpts> {
-  const resolved = chosen ? [chosen] : isIP(host) ? [host] : await resolveName(guest, host, stream);
-  const addresses = admitted(guest, host, resolved, port);
-  stream.check = () => addresses.map((address) => admitAddress(guest, host, address, port)).includes(true);
+): Promise<Route> {
+  const addresses = chosen ? [chosen] : await resolveToDial(guest, host, port, stream);
+  const isByName = proxyResolves(guest, host, port);
+  stream.check =
+    isByName && addresses[0] === UNRESOLVED
+      ? () => (admitHost(guest, host, port), taints(guest, host, port))
+      : () => addresses.map((address) => admitAddress(guest, host, address, port)).includes(true);
+  stream.check();
+  const proxy = proxyFor(guest.machine.proxy, host);
+  if (proxy) return { port, via: { proxy, host: isByName ? host : addresses[0], address: addresses[0] } };
   const found = addresses.map((address) => ({ address, family: isIP(address) }));
   const lookup: LookupFunction = (_host, _options, done) => process.nextTick(done, null, found);
   return { host, port, lookup, noDelay: true, autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1000 };

@@ -1,10 +1,18 @@
-import { createConnection, createServer, type AddressInfo, type NetConnectOpts, type Server, Socket } from 'node:net';
+import {
+  createConnection,
+  createServer,
+  type AddressInfo,
+  type IpcNetConnectOpts,
+  type Server,
+  Socket,
+} from 'node:net';
 import { canonicalAddress, canonicalHost, coversPort, rangeTest } from '../../access/policy/addresses.js';
 import type { Layer } from '../../access/policy/authority.js';
 import type { ListenRule } from '../../access/policy/check-policy.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import type { Endpoint, SocketInfo } from '../../wire/requests.js';
-import { addressesOf, admitHost, route, wasAnswered, type Client } from './dial.js';
+import { addressesOf, admitHost, route, wasAnswered, type Client, type Route } from './dial.js';
+import { openTunnel } from './proxy-tunnel.js';
 import { NO_REPLY, type Guest } from '../guest.js';
 import type { Resource } from '../resources.js';
 import { OpenStream } from '../streams/open-stream.js';
@@ -28,7 +36,8 @@ async function withSocket<T>(guest: Guest, work: (stream: OpenStream, id: number
   }
 }
 
-export function openSocket(stream: OpenStream, target: NetConnectOpts): Promise<Socket> {
+export function openSocket(stream: OpenStream, target: Route | IpcNetConnectOpts): Promise<Socket> {
+  if ('via' in target && target.via) return openTunnel(stream, target.via.proxy, target.via.host, target.port);
   return new Promise((resolve, reject) => {
     const aborted = (): void => reject(new Refusal('ECONNABORTED', 'the connection was closed'));
     if (stream.isClosed) return aborted();
@@ -59,7 +68,9 @@ export function connect(guest: Guest, asked: string, port: number, chosen: strin
   const isNamed = chosen === undefined || wasAnswered(guest, canonicalHost(asked) ?? '', address ?? '');
   const host = admitHost(guest, isNamed ? asked : chosen, port);
   return withSocket(guest, async (stream, id) => {
-    const socket = await openSocket(stream, await route(guest, stream, host, port, address));
+    const target = await route(guest, stream, host, port, address);
+    const socket = await openSocket(stream, target);
+    if (target.via) return { id, remote: { address: target.via.address, port } };
     return { id, remote: remoteOf(socket), local: localOf(socket) };
   });
 }

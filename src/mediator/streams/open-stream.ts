@@ -1,4 +1,4 @@
-// The streams behind sockets, HTTP bodies and programs.
+// The streams behind sockets and programs.
 import type { Readable, Writable } from 'node:stream';
 import { Refusal } from '../../access/refusal.js';
 import { CHUNK_BYTES, SEND_WINDOW_BYTES } from '../../wire/requests.js';

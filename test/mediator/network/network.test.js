@@ -144,7 +144,7 @@ describe('fetch', () => {
   });
 
   test('a name reaches a private address only if a rule lists it, and the checked address is the dialled one', async () => {
-    const { port, requests } = await serve(echo);
+    const { port, requests } = await serve((_request, response) => response.setHeader('connection', 'close').end());
     const lookup = standInResolver(LOOPBACK, LOOPBACK, '127.0.0.2');
     const get = (interp, name) =>
       interp.eval(`fetch('http://${name}:${port}/').then((response) => response.status, (error) => error.code)`);
@@ -205,6 +205,29 @@ describe('node:net', () => {
       ['hi', 'EACCES'],
     );
     expect(await interp.eval(talk(`{ port: ${port}, host: '::ffff:127.0.0.1' }`, '"x".repeat(5e6)'))).toHaveLength(5e6);
+  });
+
+  test('looks up only names that it may dial, and a lookup of its own gets no benefit of the name', async () => {
+    const port = await listening(echoServer());
+    const lookup = standInResolver(LOOPBACK, LOOPBACK, '127.0.0.2');
+    const interp = await start({ policy: { connect: [{ host: '*.api.test', ports: [port] }, { host: LOOPBACK, ports: [1] }] } });
+    const find = (name) => interp.eval(`require('dns/promises').lookup('${name}').then(({ address }) => address, (error) => error.code)`);
+    expect([await find('other.test'), lookup.mock.calls.length, await find('a.api.test')]).toEqual(['EACCES', 0, LOOPBACK]);
+    const own = `lookup: (name, options, done) => done(null, [{ address: '${LOOPBACK}', family: 4 }])`;
+    const dial = (name, more = '') => interp.eval(talk(`{ port: ${port}, host: '${name}', ${more} }`));
+    expect([await dial('a.api.test', own), await dial('b.api.test', own), await dial('b.api.test')]).toEqual(['hi', 'EACCES', 'hi']);
+    expect(await find('c.api.test')).toBe('EACCES');
+    expect(interp.supervisor.errors()).toContain('look up other.test: no rule allows it; to allow it, add { host: "other.test" }');
+  });
+
+  test('a write waits while the peer does not read, and a server has its address at once', async () => {
+    const port = await listening(net.createServer({ pauseOnConnect: true }));
+    const interp = await start({ policy: { ...allowing(port).policy, listen: [{ ports: [0] }] } });
+    await interp.eval(`var sent = 0, socket = require('net').connect(${port}, '127.0.0.1');
+      (function pump() { socket.write(Buffer.alloc(3e4), () => ((sent += 3e4), pump())) })()`);
+    await delay(300);
+    expect(await interp.eval('sent')).toSatisfy((sent) => sent > 0 && sent < 3e7);
+    expect(await interp.eval('require("net").createServer().listen(0).address().address')).toBe(LOOPBACK);
   });
 
   test('reaches a Unix socket by its name alone', async () => {

@@ -48,7 +48,7 @@ export class Enclosure {
   constructor(plan: ProgramPlan, onRefusal: (detail: string) => void) {
     const { authority } = (this.#plan = plan);
     if (authority.base.connect.length + authority.base.listen.length > 0)
-      this.#gateway = new Gateway({ authority }, onRefusal);
+      this.#gateway = new Gateway({ authority, machine: plan }, onRefusal);
   }
 
   /** Writes all that the sandbox is given, and says how to start it. */

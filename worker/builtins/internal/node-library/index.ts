@@ -91,6 +91,8 @@ export function requireNode<T = Exports>(id: string): T {
 /** For a bundle that brings bindings or replacements of its own, such as `net`. Call it before they are first needed. */
 export function extendLibrary(more: Partial<typeof makers>): void {
   Object.assign(makers.bindings, more.bindings);
+  // A module may have imported one, and got an empty stand-in, with no need of it then.
+  for (const name in more.bindings) delete bindings[name];
   Object.assign(makers.modules, more.modules);
 }
 

@@ -147,6 +147,7 @@ const INTERNAL: Makers = {
     },
   }),
   'internal/worker/js_transferable': ({ symbols }) => ({
+    JSTransferable: class JSTransferable {},
     makeTransferable: (object: object) => object,
     markTransferMode: ignore,
     structuredClone,

@@ -2,7 +2,8 @@
 import { askAsync, callLibrary, unsupported } from '../../../runtime/api.js';
 import { requireNode } from '../../internal/node-library/index.js';
 import type { Exports } from '../../internal/node-library/library.js';
-import { intent, mayUseTimers } from './intent.js';
+import { mayUse } from '../../may-use.js';
+import { intent } from './intent.js';
 import { uv, whenAnswered } from './status.js';
 import type { Request } from './stream-wrap.js';
 
@@ -21,7 +22,7 @@ function getaddrinfo(request: Request & Exports, name: string, family: number, _
     const found = all.filter((address) => !family || familyOf(address) === family);
     if (order !== ORDERS.DNS_ORDER_VERBATIM)
       found.sort((a, b) => (familyOf(a) - familyOf(b)) * (order === ORDERS.DNS_ORDER_IPV4_FIRST ? 1 : -1));
-    if (dialPort !== undefined && !mayUseTimers()) found.splice(1);
+    if (dialPort !== undefined && !mayUse('timers')) found.splice(1);
     request.oncomplete(status || (found.length > 0 ? 0 : uv('EAI_NONAME')), found);
   });
   return 0;

@@ -3,7 +3,8 @@ import type { Endpoint, SocketInfo } from '../../../../src/wire/requests.js';
 import { ask, askAsync, tell, unsupported, type Asked } from '../../../runtime/api.js';
 import { internalBinding } from '../../internal/node-library/index.js';
 import type { Exports } from '../../internal/node-library/library.js';
-import { intent, mayUseTimers } from './intent.js';
+import { mayUse } from '../../may-use.js';
+import { intent } from './intent.js';
 import { statusOf, uv, whenAnswered } from './status.js';
 import { LibuvStreamWrap, type Request } from './stream-wrap.js';
 
@@ -98,7 +99,7 @@ class TCP extends ConnectionWrap {
     const socket = (this as Exports)[internalBinding('symbols').owner_symbol] as Exports | undefined;
     const host = (socket?._host as string | null) ?? address;
     // Trying addresses in turn takes a timer, so without timers the supervisor does it.
-    return this.dial(request, askAsync('connect', host, port, mayUseTimers() ? address : undefined));
+    return this.dial(request, askAsync('connect', host, port, mayUse('timers') ? address : undefined));
   }
 
   connect6(request: Request, address: string, port: number): number {

@@ -12,15 +12,6 @@ interface Intent {
 
 export const intent: { now: Intent } = { now: {} };
 
-export function mayUseTimers(): boolean {
-  try {
-    requireAbility('timers');
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 function note(prototype: Exports, name: string, intentOf: (args: unknown[]) => Intent): void {
   const method = prototype[name] as (...args: unknown[]) => unknown;
   prototype[name] = function (this: unknown, ...args: unknown[]): unknown {

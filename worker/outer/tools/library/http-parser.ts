@@ -66,6 +66,12 @@ export const HTTP_PARSER: Table = {
     return { methods, allMethods, constants: { ...classOf(tools) } };
   },
   http2Constants: ({ binding }) => binding('http2').constants,
+  /** The WebAssembly build of llhttp that `fetch` uses. Every such module begins with these four bytes. */
+  undiciParser({ binding }) {
+    const source = Reflect.get(binding('builtins').natives, 'internal/deps/undici/undici') as string;
+    const base64 = /["'](AGFzbQ[\w+/=]+)["']/.exec(source)?.[1];
+    return base64 && Buffer.from(base64, 'base64');
+  },
   httpStart(tools, state: State, type: number, maxHeaderSize: number, lenience: number) {
     const args = [integer(type, 1, 2), {}, integer(maxHeaderSize, 0, 2 ** 53), integer(lenience, 0, 0xffff)] as const;
     const parser = state.parser ?? makeParser(classOf(tools), state);
