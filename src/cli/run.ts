@@ -23,7 +23,7 @@ interface Job {
 /** Runs the job and then its pending work, all within one deadline. */
 async function execute({ options, start, isProgram, ownSource }: Job, flags: Flags): Promise<number> {
   await using supervisor = new Supervisor(supervisorOptions(flags));
-  const interp = await supervisor.create({ ...options, toJSON: flags.json });
+  const interp = await supervisor.create({ ...options, stdin: process.stdin, toJSON: flags.json });
   const backlog = forwardOutput(interp, flags);
   const timeMs = flags.time ?? DEFAULT_TIME_MS;
   const deadline = now() + timeMs;

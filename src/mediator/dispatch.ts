@@ -7,6 +7,10 @@ import { certificates } from './network/certificates.js';
 import * as exec from './programs/spawn.js';
 import * as fs from './files/names.js';
 import * as file from './files/descriptors.js';
+import * as attributes from './files/attributes.js';
+import { fsLink } from './files/hard-links.js';
+import * as symlinks from './files/symlinks.js';
+import * as watchers from './files/watchers.js';
 import type { Guest } from './guest.js';
 import * as interp from './interps/descendants.js';
 import * as modules from './modules/resolve.js';
@@ -55,6 +59,7 @@ const flag: Fits = (value) => typeof value === 'boolean';
 const bytes: Fits = (value) => value instanceof Uint8Array && value.byteLength <= CHUNK_BYTES;
 const values: Fits = (value) => Array.isArray(value) && value.length <= 65535;
 const callable: Fits = (value) => typeof value === 'function';
+const pathOrFd: Fits = (value) => name(value) || integer(value);
 const searchPath = listOf(name, 1024);
 const interpPath = listOf(name, 64);
 const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
@@ -74,6 +79,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   channelMode: { takes: [name], handle: channel.channelMode },
   channelRead: { takes: [name, count, flag], handle: channel.channelRead, waits: 'a channel' },
   channelWrite: { takes: [name, bytes], handle: channel.channelWrite, waits: 'a channel' },
+  stdinRead: { takes: [count], handle: stream.stdinRead },
   channelClose: { takes: [name], handle: channel.channelClose },
 
   // The Safe Base, over the access path and the granted packages.
@@ -110,11 +116,17 @@ export const DISPATCH: Record<RequestName, Entry> = {
   fsStat: { takes: [name, flag], handle: fs.fsStat },
   fsAccess: { takes: [name, count], handle: fs.fsAccess },
   fsRealpath: { takes: [name], handle: fs.fsRealpath },
-  fsReadlink: { takes: [name], handle: fs.fsReadlink },
+  fsReadlink: { takes: [name], handle: symlinks.fsReadlink },
   fsReaddir: { takes: [name], handle: fs.fsReaddir, large: true },
   fsMkdir: { takes: [name, count], handle: fs.fsMkdir },
   fsRemove: { takes: [name, flag], handle: fs.fsRemove },
   fsRename: { takes: [name, name], handle: fs.fsRename },
+  fsSymlink: { takes: [name, name], handle: symlinks.fsSymlink },
+  fsLink: { takes: [name, name], handle: fsLink },
+  fsChmod: { takes: [pathOrFd, count], handle: attributes.fsChmod },
+  fsUtimes: { takes: [pathOrFd, Number.isFinite, Number.isFinite, flag], handle: attributes.fsUtimes },
+  fsWatch: { takes: [name], handle: watchers.fsWatch },
+  fsWatchEvents: { takes: [integer], handle: watchers.fsWatchEvents },
   fsOpen: { takes: [name, isRecord, count], handle: file.fsOpen, large: true },
   fsFstat: { takes: [integer], handle: file.fsFstat },
   fsRead: { takes: [integer, count, optional(count)], handle: file.fsRead },

@@ -9,6 +9,7 @@ import type { Lent } from '../wire/handles.js';
 import type { Aliases } from './lent/alias-table.js';
 import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
+import type { StandardInput } from './streams/standard-input.js';
 
 export type LogLevel = 'notice' | 'error';
 
@@ -38,6 +39,7 @@ export interface Guest extends Commander {
   readonly aliases: Aliases;
   readonly channels: Channels;
   readonly resources: Resources;
+  readonly stdin: StandardInput;
   /** The holder of each shared variable. */
   readonly shared: Map<string, Record<string, unknown>>;
   /** The modules whose text it was sent. */

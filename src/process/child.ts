@@ -28,6 +28,7 @@ export interface Command {
   mechanism: Mechanism;
   /** What the bootstrap reads from the pipe. */
   worker: Buffer;
+  locale?: string;
   /** Set for a trusted interpreter, which may have descendants and writes to its own standard streams. */
   trusted?: { cwd: string; env: Record<string, string> };
 }
@@ -48,6 +49,8 @@ export class FailedStart extends Error {
 }
 
 const START_MS = 20_000;
+/** The launcher's Perl prints this if the system lacks the guest's locale. Node has its own, so it is no fault. */
+const LOCALE_WARNING = /^perl: warning: Setting locale failed[^]*?Falling back.*\n/;
 const MAX_STDERR = 16 * 1024;
 /** How long a child may keep its pipes open after its process has gone, or run on after closing them. */
 const LINGER_MS = 100;
@@ -78,9 +81,9 @@ export class Child {
 
   /** Resolves when the worker is ready. If it rejects, no process is left. */
   static async start(command: Command): Promise<Child> {
-    const { argv, mechanism, trusted } = command;
+    const { argv, mechanism, locale, trusted } = command;
     const options: StartOptions = {
-      env: trusted?.env ?? mechanism.env,
+      env: trusted?.env ?? { ...mechanism.env, ...(locale && { LC_ALL: locale }) },
       cwd: trusted?.cwd ?? '/',
       stdio: [
         'ignore',
@@ -137,7 +140,11 @@ export class Child {
 
   get #exit(): Exit {
     const { exitCode, signalCode } = this.#process;
-    return { exitCode: exitCode ?? undefined, signal: signalCode ?? undefined, stderr: this.#stderr };
+    return {
+      exitCode: exitCode ?? undefined,
+      signal: signalCode ?? undefined,
+      stderr: this.#stderr.replace(LOCALE_WARNING, ''),
+    };
   }
 
   #printed(stream: 'stdout' | 'stderr', bytes: Buffer): void {
@@ -174,7 +181,7 @@ export class Child {
     while (this.#readStreams() && now() < until);
     if (status === undefined) return this.#exit;
     const name = Object.entries(constants.signals).find(([, number]) => number === (status & 0x7f))?.[0];
-    return { exitCode: name ? undefined : status >> 8, signal: name, stderr: this.#stderr };
+    return { exitCode: name ? undefined : status >> 8, signal: name, stderr: this.#stderr.replace(LOCALE_WARNING, '') };
   }
 
   async #awaitReady({ forks }: Mechanism): Promise<void> {

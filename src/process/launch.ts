@@ -16,6 +16,7 @@ export interface LaunchOptions {
   execPath: string;
   confinement: ConfinementMode;
   memoryMb: number;
+  locale?: string;
   trusted?: { cwd: string; env: Record<string, string> };
 }
 
@@ -37,7 +38,7 @@ async function startWith(
   worker: Worker,
   node: NodeBinary,
   mechanism: Mechanism,
-  { memoryMb, trusted }: LaunchOptions,
+  { memoryMb, locale, trusted }: LaunchOptions,
 ): Promise<Child> {
   const flags = [
     ...(trusted ? ['--disable-warning=ExperimentalWarning', '--disable-warning=DEP0111'] : safeFlags(node)),
@@ -49,7 +50,8 @@ async function startWith(
   const wrap = (): { command: string[]; capped: boolean } =>
     trusted ? { command, capped: false } : withKernelLimits(mechanism.wrap(command), idleData.get(node.path), memoryMb);
   let wrapped = wrap();
-  const run = (): Promise<Child> => Child.start({ argv: wrapped.command, mechanism, worker: worker.bytes, trusted });
+  const run = (): Promise<Child> =>
+    Child.start({ argv: wrapped.command, mechanism, worker: worker.bytes, locale, trusted });
   const started = run().catch(async (error: unknown) => {
     // The wrappers are probed only after a failure. If one is at fault, the command no longer has it.
     await Promise.all([setpriv.probe(), prlimit.probe()]);

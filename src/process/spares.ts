@@ -21,10 +21,10 @@ export class Spares {
     this.#refillIn(0);
   }
 
-  take(memoryMb: number): Child | undefined {
-    // The memory limit is fixed when a process starts, so the spares follow the one that was last asked for.
-    if (memoryMb !== this.#options.memoryMb) {
-      this.#options = { ...this.#options, memoryMb };
+  take(memoryMb: number, locale: string | undefined): Child | undefined {
+    // The memory limit and the locale are fixed when a process starts, so the spares follow those last asked for.
+    if (memoryMb !== this.#options.memoryMb || locale !== this.#options.locale) {
+      this.#options = { ...this.#options, memoryMb, locale };
       this.#discard(this.#ready.splice(0));
     }
     this.#ready = this.#ready.filter((child) => child.isRunning);

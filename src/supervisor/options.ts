@@ -82,6 +82,7 @@ const INTERP = {
   packages: paths,
   cwd: check.path,
   env: check.recordOf(check.text),
+  tmpdir: check.objectOf<{ maxBytes: number }>({ maxBytes: check.number(0) }, ['maxBytes']),
   aliases: check.recordOf(callback),
   permit: check.listOf(check.text),
   deny: check.listOf(check.text),
@@ -89,7 +90,13 @@ const INTERP = {
   policy: checkPolicy,
   toJSON: check.boolean,
 };
-export const checkInterpOptions = check.objectOf<InterpOptions>(INTERP);
+export const checkInterpOptions = check.objectOf<InterpOptions>({
+  ...INTERP,
+  stdin: check.satisfying(
+    'a string, a Uint8Array or a readable stream',
+    (value) => typeof value === 'string' || value instanceof Uint8Array || Symbol.asyncIterator in Object(value),
+  ),
+});
 
 export const checkPoolOptions = check.objectOf<PoolOptions>(
   { ...INTERP, module: check.path, size: check.integer(1, 1024), maxQueue: check.number(0), maxCalls: check.number(1) },

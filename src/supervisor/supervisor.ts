@@ -49,11 +49,11 @@ export class Supervisor {
       syncMode,
       machine: { execPath, confinement, proxy: proxy && toProxy(proxy) },
       log: (entry) => writeLog(this.#log, entry),
-      launch: async ({ isSafe, limits: { memoryMb }, cwd, env, authority }) => {
+      launch: async ({ isSafe, limits: { memoryMb }, cwd, env, locale, authority }) => {
         // A trusted interpreter can write anywhere, whatever its policy says.
         if (isSafe) admitWriteRules(authority.writeRules);
-        const spare = isSafe && this.#spares.take(memoryMb);
-        return spare || launch({ ...usual, memoryMb, trusted: isSafe ? undefined : { cwd, env } });
+        const spare = isSafe && this.#spares.take(memoryMb, locale);
+        return spare || launch({ ...usual, memoryMb, locale, trusted: isSafe ? undefined : { cwd, env } });
       },
     };
   }

@@ -87,8 +87,12 @@ export interface InterpOptions extends BaseOptions {
   packages?: string[];
   /** Where the host's relative paths and package names resolve. */
   cwd?: string;
-  /** The guest's `process.env`. Default {}. */
+  /** The guest's `process.env`. `TZ` sets its time zone, and `LC_ALL` or `LANG` its locale. Default {}. */
   env?: Record<string, string>;
+  /** What a safe interpreter reads from `process.stdin`. Default nothing. */
+  stdin?: string | Uint8Array | AsyncIterable<string | Uint8Array>;
+  /** Gives the guest a private folder as `os.tmpdir()`, which is removed when the interpreter ends. */
+  tmpdir?: { maxBytes: number };
   aliases?: Record<string, HostFunction>;
   permit?: string[];
   deny?: string[];
@@ -107,7 +111,7 @@ export interface CallOptions {
   onOutput?: (output: Output) => void;
 }
 
-export interface PoolOptions extends InterpOptions {
+export interface PoolOptions extends Omit<InterpOptions, 'stdin'> {
   /** A package, or the path of a file, whose exports are the tasks. */
   module: string;
   /** Default: the number of cores. */

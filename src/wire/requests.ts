@@ -20,6 +20,8 @@ export type RequestName =
   | `channel${'Mode' | 'Read' | 'Write' | 'Close'}`
   | `fs${'Stat' | 'Access' | 'Realpath' | 'Readlink' | 'Readdir' | 'Mkdir' | 'Remove' | 'Rename'}`
   | `fs${'Open' | 'Fstat' | 'Read' | 'Write' | 'Truncate' | 'Close'}`
+  | `fs${'Symlink' | 'Link' | 'Chmod' | 'Utimes' | 'Watch' | 'WatchEvents'}`
+  | 'stdinRead'
   | `stream${'Read' | 'Write' | 'Send' | 'End' | 'Close'}`
   | `socket${'KeepAlive' | 'Reset'}`
   | 'lookup'
@@ -64,6 +66,9 @@ export interface FileStats {
   ctimeMs: number;
   birthtimeMs: number;
 }
+
+/** With no name, it stands for events that were lost. */
+export type WatchEvent = [type: 'rename' | 'change', name: string | null];
 
 export interface Endpoint {
   address: string;

@@ -1,6 +1,6 @@
 // What structuredClone and v8.serialize agree on: which values can be copied, and what of each counts.
 import { getter, uncurry } from '../../src/wire/intrinsics.js';
-import { brandOf, isOfType } from '../runtime/api.js';
+import { brandOf, isOfType, settings } from '../runtime/api.js';
 
 type View = new (buffer: ArrayBufferLike, offset?: number, length?: number) => ArrayBufferView;
 
@@ -17,6 +17,7 @@ export const UNBOX = {
 };
 
 export function kindOf(value: object): ReturnType<typeof brandOf> | 'array' | 'opaque' {
+  if (value === settings.processEnv) return 'object';
   if (typeof value === 'function' || isOfType('isProxy', value)) return 'opaque';
   if (Array.isArray(value)) return 'array';
   if (Object.getPrototypeOf(value) === Object.prototype) return 'object';

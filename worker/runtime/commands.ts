@@ -11,7 +11,7 @@ import { codedError } from './errors.js';
 import { defineLazyGlobals } from './lazy-globals.js';
 import { asGuestError, awaitsSupervisor, handles, limits, markConstructed } from './requests.js';
 import { importForHost } from './modules/host-import.js';
-import { fullNode } from './outer.js';
+import { fullNode, outer } from './outer.js';
 import { runFile, runProgram } from './scripts.js';
 import { settings } from './settings.js';
 import { aliasStub, callGlobal, defineGlobal, deleteGlobal, shareVariable, variable } from './variables.js';
@@ -61,6 +61,7 @@ function setUp(setup: Setup, search: SearchUpdate | undefined): void {
   limits.messageBytes = setup.messageBytes;
   handles.limit = setup.handles;
   settings.env = setup.env;
+  if (!fullNode && hasOwn(setup.env, 'TZ')) outer.native('setTimeZone', setup.env.TZ);
   settings.cwd = setup.cwd;
   settings.toJSON = setup.toJSON === true;
   if (setup.taintable) expectTaint();

@@ -1,9 +1,13 @@
 /** State that the runtime shares with built-ins that load later, such as `process`. */
 export const settings = {
   env: {} as Record<string, string>,
+  /** `process.env`. It is a proxy, but can be cloned as Node's can. */
+  processEnv: undefined as object | undefined,
   argv: ['node'],
   /** Only used to resolve relative paths in the guest. The process's real working folder never changes. */
   cwd: '/',
+  /** Applied to a new file's mode, before the host's own. */
+  umask: 0o022,
   /** The path of the module that the host runs as a program. */
   main: undefined as string | undefined,
   /** Set by `process`. Gives true if a listener took the error. */

@@ -4,6 +4,7 @@ import type { Authority, Folder, Layer } from './authority.js';
 import { isDraftName, offsetWithin } from '../paths/file-names.js';
 import type { Grants } from '../grants.js';
 import { hasDotfile, isDotted } from '../../common/path-segments.js';
+import { errorCode } from '../../common/error-fields.js';
 import { packageAdmits } from '../packages/packages.js';
 import { denied, Refusal } from '../refusal.js';
 import { walk, WalkBudget, type Place, type Root } from '../paths/walk.js';
@@ -98,6 +99,29 @@ export class FileRules {
     return { ...place, path: `/${canonical.join('/')}`, rules, shows };
   }
 
+  tokenPath({ root }: Folder, segments: string[]): string {
+    return `/${[this.#grants.tokens.for(root.dir), ...segments].join('/')}`;
+  }
+
+  /** The target below its folder's real path, if every rule of the link admits it and no link on its way leads out. */
+  linkTarget({ rules }: Located, target: string): string | undefined {
+    const budget = new WalkBudget();
+    let real = target;
+    for (const rule of rules) {
+      const segments = rule.root.segmentsOf(real);
+      if (!segments || !admits(rule, segments) || segments.some(isDraftName)) return undefined;
+      real = join(rule.root.real, ...segments);
+      try {
+        walk(rule.root, segments, { admits: (steps) => admits(rule, steps), budget });
+      } catch (error) {
+        if (errorCode(error) === 'EACCES') return undefined;
+        // A link may dangle.
+        if (!/^(ENOENT|ENOTDIR|ELOOP)$/.test(errorCode(error) ?? '')) throw error;
+      }
+    }
+    return real;
+  }
+
   /** The rule that allows it in each layer. */
   #rulesFor(path: string, need: Need): Folder[] {
     const find = ruleFinder(path, need);
@@ -118,18 +142,19 @@ export class FileRules {
     return file.rules.length > 0 ? this.#rulesFor(file.real, need) : [];
   }
 
-  #around(real: string): Folder[] {
+  /** Every rule whose folder holds the path, whatever it allows. */
+  around(real: string): Folder[] {
     return this.#authority.layers.flatMap(({ fs }) => fs.filter((rule) => offsetBelow(rule.root, real) >= 0));
   }
 
   /** Taints the interpreter if a rule says so. Call it before the data is sent to the guest. */
   noteRead({ real }: Place): void {
-    if (this.#around(real).some((rule) => rule.taint)) this.#authority.taint.set(true);
+    if (this.around(real).some((rule) => rule.taint)) this.#authority.taint.set(true);
   }
 
   /** Charges every quota that covers the place, or none. */
   charge({ real }: Place, bytes: number, entries = 0): void {
-    const quotas = this.#around(real).filter((rule) => rule.maxBytes !== undefined);
+    const quotas = this.around(real).filter((rule) => rule.maxBytes !== undefined);
     const full = quotas.find(
       ({ used, maxBytes }) => used.bytes + bytes > maxBytes! || used.entries + entries > MAX_NEW_ENTRIES,
     );
@@ -142,7 +167,7 @@ export class FileRules {
 
   /** Whether both places are under the very same rules, so that moving from the first to the second gains no right. */
   areAlike(first: Place, second: Place): boolean {
-    const [one, other] = [this.#around(first.real), this.#around(second.real)];
+    const [one, other] = [this.around(first.real), this.around(second.real)];
     if (one.length !== other.length || one.some((rule, index) => rule !== other[index])) return false;
     // Under the same rules, `dotfiles` or `subdirs` may still close one name to reading and leave the other open.
     const [readsFirst, readsSecond] = [first, second].map(({ real }) =>

@@ -10,7 +10,6 @@ import {
   readSync,
   write,
   writeSync,
-  type Stats,
 } from 'node:fs';
 import { promisify } from 'node:util';
 import type { Located, Need } from '../../access/policy/file-rules.js';
@@ -18,11 +17,13 @@ import { CAREFUL, requireRegularFile, verifyOpened } from '../../access/paths/op
 import { denied, missing, Refusal } from '../../access/refusal.js';
 import type { FileStats, OpenFlags } from '../../wire/requests.js';
 import { Draft } from './draft.js';
+import { ownsEveryName, refuseHardLink } from './hard-links.js';
 import { forGuest, refuseChange } from './names.js';
 import type { Guest } from '../guest.js';
 import { isHostBlocked } from '../host-thread.js';
 import { noteRemoved, OpenFile } from './open-file.js';
-import { atPlace, SLOW_BYTES } from './pinned.js';
+import { atPlace, SET_ID_BITS, SLOW_BYTES } from './pinned.js';
+import { noteWritten } from './watchers.js';
 import { chunkBytes } from '../streams/open-stream.js';
 
 const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_WRONLY } = constants;
@@ -51,8 +52,10 @@ export function fsOpen(guest: Guest, path: string, asked: OpenFlags, mode: numbe
   if (!place.stats) files.charge(place, 0, 1);
 
   const isWhole = (flags.truncate && !flags.append) || (flags.exclusive && !place.stats);
-  if (flags.atomic && isWhole) return resources.add(openDraft(place, flags, mode & 0o777));
-  const file = openInPlace(place, flags, mode & 0o777);
+  // A draft would part the file from the other names that the guest gave it.
+  const isLinked = !!place.stats && place.stats.nlink > 1 && ownsEveryName(guest, place, place.stats);
+  if (flags.atomic && isWhole && !isLinked) return resources.add(openDraft(place, flags, mode & 0o777));
+  const file = openInPlace(guest, place, flags, mode & 0o777);
   const id = resources.add(file);
   const fail = (error: unknown): never => {
     resources.close(id);
@@ -67,7 +70,7 @@ export function fsOpen(guest: Guest, path: string, asked: OpenFlags, mode: numbe
 }
 
 /** Does not truncate: only the open descriptor can tell for certain whether the file has other names. */
-function openInPlace(place: Located, flags: OpenFlags, mode: number): OpenFile {
+function openInPlace(guest: Guest, place: Located, flags: OpenFlags, mode: number): OpenFile {
   const changes = flags.write || flags.truncate;
   const access = changes ? (flags.read ? O_RDWR : O_WRONLY) : O_RDONLY;
   const extras = (flags.append ? O_APPEND : 0) | (flags.create ? O_CREAT : 0) | (flags.exclusive ? O_EXCL : 0);
@@ -76,21 +79,14 @@ function openInPlace(place: Located, flags: OpenFlags, mode: number): OpenFile {
     verifyOpened(fd, place.real);
     const stats = fstatSync(fd);
     if (!stats.isDirectory()) requireRegularFile({ real: place.real, stats });
-    if (changes) refuseHardLink(place, stats);
+    if (changes) refuseHardLink(guest, place, stats);
+    // The system does this at a write, but not for root.
+    if (changes && stats.mode & SET_ID_BITS) fchmodSync(fd, stats.mode & 0o777);
   } catch (error) {
     closeSync(fd);
     throw error;
   }
   return new OpenFile(fd, place, flags);
-}
-
-/** There is no way to find a file's other names, and they may be outside the folder. */
-function refuseHardLink({ real }: Located, { nlink }: Stats): void {
-  if (nlink > 1)
-    throw denied(
-      `write "${real}": has other hard links, which would change too; replace it with writeFile`,
-      'hard link',
-    );
 }
 
 function openDraft(place: Located, flags: OpenFlags, mode: number): OpenFile {
@@ -101,7 +97,7 @@ function openDraft(place: Located, flags: OpenFlags, mode: number): OpenFile {
 }
 
 /** Holds the file to the rules as they are now, for the place where it is now. Gives whether one is exclusive. */
-function recheck({ files }: Guest, { place, isNew }: OpenFile, need: Need): boolean {
+export function recheck({ files }: Guest, { place, isNew }: OpenFile, need: Need): boolean {
   const isExclusive = files.recheck(place, need).some((rule) => rule.exclusive);
   if (need === 'write' && isExclusive && !isNew)
     throw denied(`write "${place.real}": exists, and its rule is exclusive`);
@@ -118,7 +114,7 @@ function opened(guest: Guest, fd: number, need: Need): OpenFile {
 function openedToChange(guest: Guest, fd: number): { file: OpenFile; size: number } {
   const file = opened(guest, fd, 'write');
   const stats = fstatSync(file.fd);
-  refuseHardLink(file.place, stats);
+  refuseHardLink(guest, file.place, stats);
   return { file, size: stats.size };
 }
 
@@ -173,10 +169,13 @@ export function fsClose(guest: Guest, fd: number, commit: boolean): void {
   const { draft, place } = file;
   try {
     if (!commit || !draft) return;
-    if (recheck(guest, file, 'write') || file.flags.exclusive) return draft.create(place.real);
-    if (place.stats) fchmodSync(file.fd, place.stats.mode & 0o777);
-    draft.replace(place.real);
-    noteRemoved(place.real);
+    if (recheck(guest, file, 'write') || file.flags.exclusive) draft.create(place.real);
+    else {
+      if (place.stats) fchmodSync(file.fd, place.stats.mode & 0o777);
+      draft.replace(place.real);
+      noteRemoved(place.real);
+    }
+    noteWritten(place.real, !!place.stats);
   } finally {
     guest.resources.close(fd);
   }

@@ -4,20 +4,21 @@ import {
   lstatSync,
   mkdirSync,
   opendirSync,
-  readlinkSync,
   renameSync,
   rmdirSync,
   unlinkSync,
   type Dirent,
   type Stats,
 } from 'node:fs';
-import { dirname, isAbsolute, resolve } from 'node:path';
 import type { Located } from '../../access/policy/file-rules.js';
 import { denied, missing, Refusal } from '../../access/refusal.js';
 import type { FileStats } from '../../wire/requests.js';
 import { InSteps, type Guest } from '../guest.js';
+import { followRename } from './hard-links.js';
 import { noteRemoved, noteRenamed } from './open-file.js';
 import { atPlace, freeingLater, inFolder } from './pinned.js';
+import { fsReadlink, requireLinksStayInside } from './symlinks.js';
+import { noteFolderRemoved } from './watchers.js';
 
 const MAX_ENTRIES = 200_000;
 const ENTRIES_PER_STEP = 256;
@@ -38,12 +39,20 @@ export function refuseChange({ real, rules, stats }: Located, code = 'EEXIST'): 
   throw code === 'EEXIST' ? new Refusal(code, 'file already exists', detail) : denied(detail);
 }
 
-export function fsStat({ files }: Guest, path: string, follow: boolean): FileStats {
-  const place = files.locate(path, 'see', follow);
+export function fsStat(guest: Guest, path: string, follow: boolean): FileStats {
+  const place = guest.files.locate(path, 'see', follow);
   existing(place);
   const stats = atPlace(place.real, (pinned) => lstatSync(pinned));
-  // A link's size is the length of its target, which may be a real path, so it is hidden.
-  return { ...forGuest(stats), ...(stats.isSymbolicLink() && { size: 0 }) };
+  return { ...forGuest(stats), ...(stats.isSymbolicLink() && { size: linkSize(guest, path) }) };
+}
+
+/** The length of the target as the guest would read it. The true one may be that of a real path. */
+function linkSize(guest: Guest, path: string): number {
+  try {
+    return Buffer.byteLength(fsReadlink(guest, path));
+  } catch {
+    return 0;
+  }
 }
 
 export function fsAccess({ files }: Guest, path: string, mode: number): void {
@@ -57,16 +66,6 @@ export function fsRealpath({ files }: Guest, path: string): string {
   const place = files.locate(path, 'see');
   existing(place);
   return place.path;
-}
-
-/** A link's own text is given only if it is relative and stays inside. */
-export function fsReadlink({ files }: Guest, path: string): string {
-  const link = files.locate(path, 'read', false);
-  if (!existing(link).isSymbolicLink()) throw new Refusal('EINVAL', 'invalid argument');
-  const target = files.locate(path, 'see');
-  const text = atPlace(link.real, (pinned) => readlinkSync(pinned));
-  const staysInside = !isAbsolute(text) && !text.includes('..') && resolve(dirname(link.real), text) === target.real;
-  return staysInside ? text : target.path;
 }
 
 /** Names, each followed by the type bits of its mode. */
@@ -131,6 +130,7 @@ export function fsRemove(guest: Guest, path: string, isFolder: boolean): void {
   const { real } = removable(guest, path);
   atPlace(real, (pinned) => (isFolder ? rmdirSync(pinned) : freeingLater(pinned, () => unlinkSync(pinned))));
   noteRemoved(real);
+  if (isFolder) noteFolderRemoved(real);
 }
 
 export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
@@ -143,10 +143,13 @@ export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
   if (files.holdsRoot(to)) throw denied(`"${to.real}": is or holds a granted folder, which cannot be replaced`);
   if (!files.areAlike(from, to)) {
     // The move counts as a read under one rule and a write under the other. A folder's contents cannot be so checked.
-    if (!from.stats!.isFile()) throw new Refusal('EXDEV', 'cross-device link not permitted');
+    // Nor can a file's other names, which would stay under the old rules.
+    if (!from.stats!.isFile() || from.stats!.nlink > 1) throw new Refusal('EXDEV', 'cross-device link not permitted');
     files.noteRead(files.locate(fromPath, 'read', false));
     files.charge(to, from.stats!.size, 1);
   }
+  requireLinksStayInside(guest, from, to);
   atPlace(from.real, (source) => atPlace(to.real, (target) => freeingLater(target, () => renameSync(source, target))));
   noteRenamed(from.real, to.real);
+  followRename(guest, from.real, to.real);
 }

@@ -15,7 +15,6 @@ const PROPERTIES: Record<string, [module: string, property?: string] | undefined
   'stream/promises': ['stream', 'promises'],
   'timers/promises': ['timers', 'promises'],
   'util/types': ['util', 'types'],
-  constants: ['fs', 'constants'],
   _stream_duplex: ['stream', 'Duplex'],
   _stream_passthrough: ['stream', 'PassThrough'],
   _stream_readable: ['stream', 'Readable'],

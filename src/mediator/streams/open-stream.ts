@@ -109,3 +109,7 @@ export function streamClose(guest: Guest, id: number): void {
   const timer = setTimeout(close, LINGER_MS).unref();
   stream.writable.once('close', close).end(close);
 }
+
+export function stdinRead(guest: Guest, most: number): Uint8Array | null | Promise<Uint8Array | null> {
+  return guest.stdin.read(Math.max(1, Math.min(most, chunkBytes(guest))));
+}

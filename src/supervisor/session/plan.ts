@@ -1,7 +1,9 @@
 // Turns options into the rights of a new interpreter, before any process is started.
 import { statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { Authority, toLayer } from '../../access/policy/authority.js';
+import type { FsRule } from '../../access/policy/types.js';
 import * as check from '../../access/check.js';
 import type { Grants } from '../../access/grants.js';
 import { DEFAULT_MASK, MASK_CHANGES } from '../../access/mask.js';
@@ -10,6 +12,8 @@ import { denied } from '../../access/refusal.js';
 import { segmentsWithin } from '../../common/path-segments.js';
 import { InterpError, invalidOption } from '../../errors.js';
 import { guestLayer } from '../../mediator/interps/restrict.js';
+import { checkTimeZone, localeOf } from '../../process/locale.js';
+import { namedToken } from '../../wire/token-form.js';
 import { checkLimits, DEFAULT_LIMITS } from '../options.js';
 import type { Guest } from '../../mediator/guest.js';
 import type { BaseOptions, HostFunction, InterpOptions, Limits } from '../types.js';
@@ -21,6 +25,10 @@ export interface Plan {
   /** Whether the guest gets a working folder that stands for `cwd`. */
   entersCwd: boolean;
   env: Record<string, string>;
+  locale: string | undefined;
+  stdin?: InterpOptions['stdin'];
+  /** The real path of its private folder, which is yet to be made. */
+  tmpdir?: string;
   limits: Required<Limits>;
   mask: string[];
   base: BaseOptions;
@@ -42,24 +50,46 @@ function maskOf({ permit = [], deny = [] }: Pick<InterpOptions, 'permit' | 'deny
   return MASK_CHANGES.deny(MASK_CHANGES.permit(DEFAULT_MASK, permit), deny);
 }
 
+function temporaryRule(maxBytes: number): FsRule {
+  return {
+    dir: resolve(tmpdir(), `safe-interp-${crypto.randomUUID()}`),
+    access: 'readwrite',
+    name: 'tmpdir',
+    maxBytes,
+  };
+}
+
 export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 'isSafe'> | undefined): Plan {
   const cwd = resolve(parent?.cwd ?? '', options.cwd ?? '');
   if (options.cwd && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
     throw invalidOption(`cwd: ${cwd} is not a folder`);
   const { accessPath = [], autoPath, statics, nested, deleteHook, strictNames, policy = {} } = options;
   const unix = policy.unix?.map((rule) => ({ ...rule, path: resolve(cwd, rule.path) })) ?? [];
+  const isSafe = options.safe !== false || !!parent?.isSafe;
+  if (!isSafe && options.stdin !== undefined)
+    throw invalidOption(
+      'stdin is only for a safe interpreter; give a trusted one its input as a channel or an argument',
+    );
+  const temporary = options.tmpdir && temporaryRule(options.tmpdir.maxBytes);
+  const fs = [...(policy.fs ?? []), ...(temporary ? [temporary] : [])];
+  const TMPDIR = temporary && (isSafe ? `/${namedToken(temporary.name!)}` : temporary.dir);
+  const env = { ...options.env, ...(TMPDIR && { TMPDIR }) };
+  if (isSafe) checkTimeZone(env);
   return {
-    isSafe: options.safe !== false || !!parent?.isSafe,
+    isSafe,
     bare: options.bare ?? false,
     cwd,
     entersCwd: options.cwd !== undefined,
-    env: options.env ?? {},
+    env,
+    locale: isSafe ? localeOf(env) : undefined,
+    stdin: options.stdin,
+    tmpdir: temporary?.dir,
     limits: { ...DEFAULT_LIMITS, ...options.limits },
     mask: maskOf(options),
     base: { accessPath, autoPath, statics, nested, deleteHook, strictNames },
     aliases: options.aliases ?? {},
     packages: new Packages(options.packages ?? [], cwd),
-    authority: new Authority(toLayer({ ...policy, unix }, (dir) => resolve(cwd, dir))),
+    authority: new Authority(toLayer({ ...policy, fs, unix }, (dir) => resolve(cwd, dir))),
     isMadeByGuest: false,
     toJSON: options.toJSON,
   };
@@ -70,7 +100,10 @@ const names = check.listOf(
   256,
 );
 const checkGuestOptions = check.objectOf<
-  Omit<InterpOptions, 'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy' | 'toJSON'> & {
+  Omit<
+    InterpOptions,
+    'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy' | 'toJSON' | 'stdin' | 'tmpdir'
+  > & {
     policy?: object;
   }
 >({
@@ -109,6 +142,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
   if (options.statics && !base.statics) throw refuse('statics');
   if (options.nested && !base.nested) throw refuse('nested');
   if (JSON.stringify(options.env ?? {}).length > 65536) throw invalidOption('env may hold at most 64 KiB');
+  checkTimeZone(options.env ?? {});
 
   const limits = { ...creator.limits, ...options.limits };
   for (const key of Object.keys(limits) as (keyof Limits)[]) {
@@ -128,6 +162,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
     cwd: creator.cwd,
     entersCwd: false,
     env: options.env ?? {},
+    locale: localeOf(options.env ?? {}),
     limits,
     mask: MASK_CHANGES.deny(maskOf(options), creator.mask),
     base: {
@@ -153,10 +188,10 @@ export function nameFolders({ authority, packages, isMadeByGuest }: Plan, { toke
 }
 
 /** Hands out the tokens after the access path's: the policy's folders, then the packages. Gives the working folder. */
-export function assignTokens({ authority, packages, cwd, entersCwd }: Plan, grants: Grants): string {
+export function assignTokens({ authority, packages, cwd, entersCwd, tmpdir }: Plan, grants: Grants): string {
   const folders = authority.layers.at(-1)!.fs;
   for (const { dir } of folders) grants.tokens.for(dir);
   grants.grantPackages(packages);
-  const isNear = folders.some(({ dir }) => segmentsWithin(dir, cwd) ?? segmentsWithin(cwd, dir));
+  const isNear = folders.some(({ dir }) => dir !== tmpdir && (segmentsWithin(dir, cwd) ?? segmentsWithin(cwd, dir)));
   return entersCwd && isNear ? `/${grants.tokens.for(cwd)}` : '/';
 }

@@ -9,10 +9,12 @@ import { InterpError, invalidOption } from '../../errors.js';
 import { Aliases } from '../../mediator/lent/alias-table.js';
 import { Channels } from '../../mediator/lent/channel-table.js';
 import { closeTransientFiles } from '../../mediator/files/descriptors.js';
+import { TemporaryFolder } from '../../mediator/files/temporary-folder.js';
 import type { Guest, LogLevel, Machine } from '../../mediator/guest.js';
 import { isHostBlocked } from '../../mediator/host-thread.js';
 import { Resources } from '../../mediator/resources.js';
 import type { Child, Exit } from '../../process/child.js';
+import { StandardInput } from '../../mediator/streams/standard-input.js';
 import { Watch } from '../../process/watchdog.js';
 import { readUsageNow } from '../../system/usage-now.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
@@ -69,6 +71,7 @@ export class Session implements Guest {
   readonly aliases: Aliases = new Aliases(this);
   readonly channels = new Channels();
   readonly resources = new Resources();
+  readonly stdin: StandardInput;
   readonly family: Family<Session> = new Family();
   readonly shared = new Map<string, Record<string, unknown>>();
   readonly sentModules = new Set<string>();
@@ -81,6 +84,7 @@ export class Session implements Guest {
   process!: Child;
   #connection!: Connection;
   #watch!: Watch;
+  #tmpdir: TemporaryFolder | undefined;
   #budget!: Budget;
   #resolveClosed!: (closed: Closed) => void;
   #intended: Ending | undefined;
@@ -124,6 +128,7 @@ export class Session implements Guest {
     });
     this.resolver = new Resolver(grants, (specifier) => Object.hasOwn(supervisor.statics, specifier));
     this.files = new FileRules(grants, this.authority);
+    this.stdin = new StandardInput(plan.stdin);
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
   }
 
@@ -133,7 +138,13 @@ export class Session implements Guest {
     nameFolders(plan, this.grants);
     this.base.apply(plan.base);
     const cwd = assignTokens(plan, this.grants);
-    this.#attach(await this.supervisor.launch(plan));
+    if (plan.tmpdir) this.#tmpdir = new TemporaryFolder(plan.tmpdir);
+    try {
+      this.#attach(await this.supervisor.launch(plan));
+    } catch (error) {
+      await this.#removeTmpdir();
+      throw error;
+    }
     this.log('notice', 'Created');
     if (this.process.shortfall)
       this.log('notice', `Confinement is ${this.process.confinement.os}: ${this.process.shortfall}`);
@@ -344,8 +355,15 @@ export class Session implements Guest {
       if (--hookCount === 0) hooksRunning.disable();
     }
     await this.#release(ending);
+    if (this.#tmpdir) await this.#removeTmpdir();
     this.log('notice', 'Deleted');
     this.#resolveClosed(ending.closed);
+  }
+
+  async #removeTmpdir(): Promise<void> {
+    await this.#tmpdir
+      ?.remove()
+      .catch((error: unknown) => this.log('error', `could not remove the temporary folder: ${errorMessage(error)}`));
   }
 
   /** Marks it as ended at once. Resolves when its process is gone and its files, sockets and programs are closed. */
@@ -356,6 +374,7 @@ export class Session implements Guest {
     (this.parent ?? this.supervisor).family.remove(this);
     this.authority.taint.listeners.delete(this.#sendTaint);
     this.channels.closeAll();
+    this.stdin.close();
     const stop = async (): Promise<void> => {
       if (this.#budget.owesCpuTime && isHostBlocked()) this.#watch.sampleSync();
       else if (this.#budget.owesCpuTime) await this.#watch.sampleNow();

@@ -256,7 +256,7 @@ test('no path, link or rename leads outside', async () => {
     'renameSync(dir + "/nested", dir + "/elsewhere")',
     'rmdirSync(dir)',
     'symlinkSync("/", dir + "/made")',
-    'linkSync(dir + "/file", dir + "/made")',
+    'linkSync(dir + "/../secret", dir + "/made")',
   ];
   expect(await interp.tryAll(...acts.map((act) => `fs.${act}`))).toEqual(acts.map(() => 'EACCES'));
   expect(

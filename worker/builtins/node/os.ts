@@ -1,29 +1,64 @@
 // The same made-up machine on every host.
-import { os as constants } from 'safe-interp:node-facts';
-import { now, requireAbility } from '../../runtime/api.js';
+import { os as facts } from 'safe-interp:node-facts';
+import { loadNodeModule, now, requireAbility, unsupported } from '../../runtime/api.js';
+import { requireNode } from '../internal/node-library/index.js';
+import { GUEST_ID, MEMORY_BYTES } from '../machine.js';
 
-const GIGABYTE = 2 ** 30;
+const HOME = '/home/guest';
+const env = (): NodeJS.ProcessEnv => loadNodeModule<NodeJS.Process>('process').env;
 
-export default {
-  EOL: '\n',
-  devNull: '/dev/null',
-  constants,
+const bare = <T>(value: T): T => (typeof value === 'object' ? (Object.setPrototypeOf(value, null) as T) : value);
+const constants = bare(facts);
+Object.values(constants).forEach(bare);
+Object.freeze(constants.signals);
+
+/** As in Node, each of these functions also converts to its result. */
+const readings = {
   arch: () => 'x64',
   machine: () => 'x86_64',
   platform: () => 'linux',
   type: () => 'Linux',
   release: () => '0.0.0',
-  version: () => '',
+  version: () => '#1',
   endianness: () => 'LE',
   hostname: () => 'safe-interp',
-  homedir: () => '/home/guest',
-  tmpdir: () => '/tmp',
-  userInfo: () => ({ uid: 65534, gid: 65534, username: 'guest', homedir: '/home/guest', shell: null }),
+  homedir: () => env().HOME ?? HOME,
+  tmpdir: () => (env().TMPDIR || env().TMP || env().TEMP || '/tmp').replace(/(?<=.)\/$/, ''),
   availableParallelism: () => 1,
-  cpus: () => [{ model: '', speed: 0, times: { user: 0, nice: 0, sys: 0, idle: 0, irq: 0 } }],
-  loadavg: () => [0, 0, 0],
-  totalmem: () => GIGABYTE,
-  freemem: () => GIGABYTE,
-  networkInterfaces: () => ({}),
+  totalmem: () => MEMORY_BYTES,
+  freemem: () => MEMORY_BYTES,
   uptime: () => (requireAbility('clock'), now() / 1000),
 };
+for (const read of Object.values(readings)) Object.assign(read, { [Symbol.toPrimitive]: () => read() });
+
+function userInfo(options?: { encoding?: string }): object {
+  const encode = (text: string): unknown => {
+    if (!options?.encoding) return text;
+    const { Buffer } = loadNodeModule<typeof import('node:buffer')>('buffer');
+    const bytes = Buffer.from(text);
+    return options.encoding === 'buffer'
+      ? bytes
+      : Buffer.isEncoding(options.encoding)
+        ? bytes.toString(options.encoding)
+        : text;
+  };
+  return { uid: GUEST_ID, gid: GUEST_ID, username: encode('guest'), homedir: encode(HOME), shell: null };
+}
+
+const os = {
+  ...readings,
+  userInfo,
+  cpus: () => [{ model: '', speed: 0, times: { user: 0, nice: 0, sys: 0, idle: 0, irq: 0 } }],
+  loadavg: () => [0, 0, 0],
+  networkInterfaces: () => ({}),
+  getPriority: (pid = 0) => (requireNode('internal/validators').validateInt32(pid, 'pid'), 0),
+  setPriority(): never {
+    throw unsupported('os.setPriority');
+  },
+};
+
+export default Object.defineProperties(os, {
+  constants: { value: constants, enumerable: true },
+  EOL: { value: '\n', enumerable: true, configurable: true },
+  devNull: { value: '/dev/null', enumerable: true, configurable: true },
+});

@@ -2,6 +2,7 @@
 
 interface Builtins {
   url: typeof import('node:url');
+  process: NodeJS.Process;
   v8: typeof import('node:v8');
 }
 type Builtin = <Id extends keyof Builtins>(id: Id) => Builtins[Id];
@@ -11,6 +12,9 @@ type Native = (builtin: Builtin, ...args: never[]) => unknown;
 const PURE: Record<string, string | undefined> = {
   'path/posix': 'join',
 };
+
+/** A zone's name or one of POSIX's rules. The C library would take anything else for the path of a file. */
+const TIME_ZONE = /^:?[\w<][\w<>+,:/-]*(\.\d[\w+,:/-]*)*$/;
 
 const NATIVES: Record<string, Native> = {
   pure(builtin, module: string, name: string, args: string) {
@@ -24,6 +28,14 @@ const NATIVES: Record<string, Native> = {
     if (!/^(cachedDataVersionTag|getHeap(Space|Code)?Statistics)$/.test(name)) throw new TypeError('not a native');
     return [builtin('v8')[name]()];
   },
+
+  /** Node tells V8 and ICU when this variable is set. */
+  setTimeZone(builtin, name: unknown) {
+    builtin('process').env.TZ = typeof name === 'string' && name.length <= 255 && TIME_ZONE.test(name) ? name : 'UTC';
+  },
+  release: (builtin) => ({ versions: builtin('process').versions, lts: builtin('process').release.lts }),
+  cpuUsage: (builtin) => builtin('process').cpuUsage(),
+
   /** The share of the memory limit that is in use, garbage included. */
   memoryUse(builtin) {
     const { used_heap_size, external_memory, heap_size_limit } = builtin('v8').getHeapStatistics();

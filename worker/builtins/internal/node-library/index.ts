@@ -68,6 +68,14 @@ export function internalBinding(name: string): Exports {
   ));
 }
 
+/** Runs Node's own module anew, even one that the rest of the library knows by a replacement. */
+export function runNodeModule(id: string, module = { exports: {} as unknown }): Exports {
+  const body = compile(id, 'exports require module process internalBinding primordials');
+  apply(body, undefined, [module.exports, requireNode, module, process, internalBinding, primordials]);
+  PREPARE[id]?.(module.exports as Exports, library);
+  return module.exports as Exports;
+}
+
 /** One of Node's modules, public or internal, by its name in Node's source. */
 export function requireNode<T = Exports>(id: string): T {
   if (modules[id]) return modules[id].exports as T;
@@ -75,11 +83,7 @@ export function requireNode<T = Exports>(id: string): T {
   try {
     const replace = makers.modules[id];
     if (replace) module.exports = replace(library);
-    else {
-      const body = compile(id, 'exports require module process internalBinding primordials');
-      apply(body, undefined, [module.exports, requireNode, module, process, internalBinding, primordials]);
-      PREPARE[id]?.(module.exports as Exports, library);
-    }
+    else runNodeModule(id, module);
   } catch (error) {
     delete modules[id];
     throw error;

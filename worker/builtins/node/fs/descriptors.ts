@@ -1,89 +1,83 @@
-// Opening, reading and writing files.
+// The functions of Node's binding that open, read and write files.
 import { Buffer } from 'node:buffer';
-import type { FileStats, OpenFlags } from '../../../../src/wire/requests.js';
-import { codedError, loadNodeModule } from '../../../runtime/api.js';
+import type { OpenFlags } from '../../../../src/wire/requests.js';
+import { settings } from '../../../runtime/api.js';
 import { chunksOf } from '../../chunks.js';
-import { bytesOf } from '../../bytes.js';
-import { askPath, askFd, codeOf, constants, fsError, optionsOf, Stats, type PathLike } from './basics.js';
+import { inEveryForm, promised } from './completion.js';
+import { constants } from './constants.js';
+import { DEVICES, isDevice, readDevice, readInputLater, writeDevice } from './devices.js';
+import { askAbout, checkFd, checkMode, fsError, textOf, type Path } from './requests.js';
+import { isFolder, statsIfThere, statsOf, statsOfFd, typeOf } from './stats.js';
 
-type Flag = string | number;
-type Mode = string | number | null | undefined;
 type Position = number | bigint | null | undefined;
-interface WriteOptions {
-  flag?: Flag;
-  mode?: Mode;
-}
 
-function parseFlags(flag: Flag): OpenFlags {
-  if (typeof flag === 'number') {
-    const has = (bit: number): boolean => (flag & bit) !== 0;
-    const { O_WRONLY, O_RDWR, O_APPEND, O_CREAT, O_EXCL, O_TRUNC } = constants;
-    return {
-      read: !has(O_WRONLY),
-      write: has(O_WRONLY | O_RDWR),
-      append: has(O_APPEND),
-      create: has(O_CREAT),
-      exclusive: has(O_EXCL),
-      truncate: has(O_TRUNC),
-      atomic: false,
-      transient: false,
-    };
-  }
-  if (!/^(s?rs?|x?wx?|[xs]?a[xs]?)\+?$/.test(flag))
-    throw codedError('ERR_INVALID_ARG_VALUE', `The argument 'flags' is invalid. Received '${flag}'`, TypeError);
-  const has = (letter: string): boolean => flag.includes(letter);
-  return {
-    read: has('r') || has('+'),
-    write: !has('r') || has('+'),
-    append: has('a'),
-    create: !has('r'),
-    exclusive: has('x'),
-    truncate: has('w'),
-    atomic: false,
-    transient: false,
+const { O_WRONLY, O_RDWR, O_APPEND, O_CREAT, O_EXCL, O_TRUNC, O_DIRECTORY, O_NOFOLLOW } = constants;
+
+/** `whole` is for a file that one call opens and closes. Its new content appears all at once, or not at all. */
+function openFile(path: Path, bits: number, mode: number, whole: boolean): number {
+  const has = (bit: number): boolean => (bits & bit) !== 0;
+  const device = DEVICES.get(textOf(path));
+  if (device !== undefined) return device;
+  if (has(O_NOFOLLOW) && typeOf(statsIfThere(path, false)) === constants.S_IFLNK) throw fsError('ELOOP', 'open', path);
+  const endsInSlash = textOf(path).endsWith('/');
+  if (endsInSlash && has(O_CREAT)) throw fsError('EISDIR', 'open', path);
+  if ((has(O_DIRECTORY) || endsInSlash) && !isFolder(statsOf(path, true, 'open')))
+    throw fsError('ENOTDIR', 'open', path);
+  const flags: OpenFlags = {
+    read: !has(O_WRONLY),
+    write: has(O_WRONLY | O_RDWR),
+    append: has(O_APPEND),
+    create: has(O_CREAT),
+    exclusive: has(O_EXCL),
+    truncate: has(O_TRUNC),
+    atomic: whole && has(O_WRONLY | O_RDWR) && has(O_CREAT),
+    transient: whole,
   };
+  return askAbout('fsOpen', 'open', path, flags, (mode & ~settings.umask) >>> 0);
 }
 
-export const modeOf = (mode: Mode, usual: number): number =>
-  typeof mode === 'string' ? parseInt(mode, 8) : (mode ?? usual);
-const positionOf = (position: Position): number | undefined =>
-  position == null || position < 0 ? undefined : Number(position);
+export const open = (path: Path, bits: number, mode: number): number => openFile(path, bits, mode, false);
+export const openWhole = (path: Path, bits: number, mode = 0o666): number => openFile(path, bits, mode, true);
 
-function open(path: PathLike, flags: OpenFlags, mode: Mode): number {
-  return askPath<number>('fsOpen', 'open', path, flags, modeOf(mode, 0o666));
+export function closeWhole(fd: number, commit: boolean): void {
+  if (!isDevice(checkFd(fd))) askAbout('fsClose', 'close', fd, commit);
+}
+export const close = (fd: number): void => closeWhole(fd, false);
+
+export function using<T>(fd: number, work: (fd: number) => T): T {
+  let commit = false;
+  try {
+    const result = work(fd);
+    commit = true;
+    return result;
+  } finally {
+    closeWhole(fd, commit);
+  }
 }
 
-export const openSync = (path: PathLike, flag?: Flag | null, mode?: Mode): number =>
-  open(path, parseFlags(flag ?? 'r'), mode);
-export const closeSync = (fd: number): void => askFd('fsClose', 'close', fd, false);
-export const fstatSync = (fd: number, options?: { bigint?: boolean }): Stats =>
-  new Stats(askFd<FileStats>('fsFstat', 'fstat', fd), options?.bigint);
-export const ftruncateSync = (fd: number, length = 0): void =>
-  askFd('fsTruncate', 'ftruncate', fd, Math.max(0, length));
+export function ftruncate(fd: number, length: number): void {
+  askAbout('fsTruncate', 'ftruncate', checkFd(fd), Math.max(0, length));
+}
+
 /** Only checks the descriptor: a guest cannot make the host flush its disks. */
-export const fsyncSync = (fd: number): void => void fstatSync(fd);
+export const fsync = (fd: number): void => void statsOfFd(fd, 'fsync');
+export const fdatasync = (fd: number): void => void statsOfFd(fd, 'fdatasync');
 
-type Window = { offset?: number; length?: number; position?: Position };
+const bytesOf = (view: ArrayBufferView, offset?: number | null, length?: number | null): Uint8Array =>
+  new Uint8Array(view.buffer, view.byteOffset + (offset ?? 0), length ?? view.byteLength - (offset ?? 0));
 
-function windowOf(
-  buffer: unknown,
-  [first, length, position]: unknown[],
-): { bytes: Uint8Array; at: number | undefined } {
-  const window = (typeof first === 'object' && first ? first : { offset: first, length, position }) as Window;
-  const all = bytesOf(buffer, null, 'buffer');
-  const offset = window.offset ?? 0;
-  const end = offset + (window.length ?? all.length - offset);
-  if (offset < 0 || end < offset || end > all.length)
-    throw codedError('ERR_OUT_OF_RANGE', 'The value of "length" is out of range', RangeError);
-  return { bytes: all.subarray(offset, end), at: positionOf(window.position) };
+/** Undefined stands for the descriptor's own position. */
+function positionAfter(position: Position, count: number): number | undefined {
+  const isGiven = (typeof position === 'bigint' || Number.isSafeInteger(position)) && position! >= 0;
+  return isGiven ? Math.min(Number(position) + count, Number.MAX_SAFE_INTEGER) : undefined;
 }
 
-export function readSync(fd: number, buffer: ArrayBufferView, ...rest: unknown[]): number {
-  const { bytes, at } = windowOf(buffer, rest);
+export function read(fd: number, buffer: ArrayBufferView, offset: number, length: number, position: Position): number {
+  const bytes = bytesOf(buffer, offset, length);
+  if (isDevice(checkFd(fd))) return readDevice(fd, bytes);
   let filled = 0;
-  // Standard input is empty.
-  while (fd !== 0 && filled < bytes.length) {
-    const chunk = askFd<Uint8Array>('fsRead', 'read', fd, bytes.length - filled, at === undefined ? at : at + filled);
+  while (filled < bytes.length) {
+    const chunk = askAbout<Uint8Array>('fsRead', 'read', fd, bytes.length - filled, positionAfter(position, filled));
     if (chunk.length === 0) break;
     bytes.set(chunk, filled);
     filled += chunk.length;
@@ -91,82 +85,96 @@ export function readSync(fd: number, buffer: ArrayBufferView, ...rest: unknown[]
   return filled;
 }
 
-export function writeSync(fd: number, data: string | ArrayBufferView, ...rest: unknown[]): number {
-  const { bytes, at } =
-    typeof data === 'string'
-      ? { bytes: bytesOf(data, rest[1] as string), at: positionOf(rest[0] as Position) }
-      : windowOf(data, rest);
-  if (fd === 1 || fd === 2)
-    return (loadNodeModule<NodeJS.Process>('process')[fd === 1 ? 'stdout' : 'stderr'].write(bytes), bytes.length);
+export const readLater = (...args: Parameters<typeof read>): number | Promise<number> =>
+  args[0] === 0 && args[3] > 0 ? readInputLater(bytesOf(args[1], args[2], args[3])) : read(...args);
+
+export function readBuffers(fd: number, buffers: ArrayBufferView[], position: Position): number {
+  return buffers.reduce(
+    (count, buffer) => count + read(fd, buffer, 0, buffer.byteLength, positionAfter(position, count)),
+    0,
+  );
+}
+
+function write(fd: number, bytes: Uint8Array, position?: Position): number {
+  if (isDevice(checkFd(fd))) return writeDevice(fd, bytes);
   let written = 0;
-  while (written < bytes.length) {
-    const [chunk] = chunksOf(bytes.subarray(written));
-    written += askFd<number>('fsWrite', 'write', fd, chunk, at === undefined ? at : at + written);
-  }
+  do {
+    const [chunk = bytes] = chunksOf(bytes.subarray(written));
+    written += askAbout<number>('fsWrite', 'write', fd, chunk, positionAfter(position, written));
+  } while (written < bytes.length);
   return written;
 }
 
-export function writevSync(fd: number, buffers: Uint8Array[], position?: Position): number {
-  return writeSync(fd, Buffer.concat(buffers), { position });
-}
+export const writeBuffer = (
+  fd: number,
+  buffer: ArrayBufferView,
+  offset: number,
+  length: number,
+  position: Position,
+): number => write(fd, bytesOf(buffer, offset, length), position);
+export const writeBuffers = (fd: number, buffers: ArrayBufferView[], position: Position): number =>
+  write(fd, Buffer.concat(buffers.map((buffer) => bytesOf(buffer))), position);
+export const writeString = (fd: number, text: string, position: Position, encoding: BufferEncoding): number =>
+  write(fd, Buffer.from(text, Buffer.isEncoding(encoding) ? encoding : 'utf8'), position);
 
-const openTransient = (path: PathLike, flag?: Flag | null): number =>
-  open(path, { ...parseFlags(flag ?? 'r'), transient: true }, undefined);
-
-function using<T>(fd: number, work: (fd: number) => T): T {
-  let commit = false;
-  try {
-    const result = work(fd);
-    commit = true;
-    return result;
-  } finally {
-    askFd('fsClose', 'close', fd, commit);
+function* chunksFrom(fd: number): Generator<Uint8Array> {
+  for (;;) {
+    let chunk: Uint8Array = new Uint8Array(isDevice(fd) ? 65536 : 0);
+    chunk = isDevice(fd)
+      ? chunk.subarray(0, readDevice(fd, chunk))
+      : askAbout('fsRead', 'read', fd, Number.MAX_SAFE_INTEGER);
+    if (chunk.length === 0) return;
+    yield chunk;
   }
 }
 
-function* chunksFrom(fd: number): Generator<Buffer> {
-  for (let chunk; fd !== 0 && (chunk = askFd<Buffer>('fsRead', 'read', fd, Number.MAX_SAFE_INTEGER)).length > 0;)
-    yield chunk;
-}
+export const readAll = (fd: number): Buffer => Buffer.concat([...chunksFrom(fd)]);
 
-export function readFileSync(path: PathLike | number, given?: { flag?: Flag } | string | null): Buffer | string {
-  const { encoding, flag } = optionsOf(given);
-  const readAll = (fd: number): Buffer => Buffer.concat([...chunksFrom(fd)]);
-  const bytes = typeof path === 'number' ? readAll(path) : using(openTransient(path, flag), readAll);
-  return encoding ? bytes.toString(encoding) : bytes;
-}
+/** These two get only descriptors, as whole-files.ts opens a path itself. */
+export const readFileUtf8 = (fd: number): string => readAll(checkFd(fd)).toString();
+export const writeFileUtf8 = (fd: number, text: string): void => void write(fd, Buffer.from(text));
 
-/** Asks for an atomic replacement, so that a reader sees the old content or the new, never half of it. */
-function openForWriting(path: PathLike, flag: Flag, mode: Mode): number {
-  const flags = parseFlags(flag);
-  return open(path, { ...flags, atomic: flags.write && flags.create, transient: true }, mode);
-}
-
-export function writeFileSync(path: PathLike | number, data: unknown, given?: WriteOptions | string | null): void {
-  const { encoding, flag = 'w', mode } = optionsOf(given);
-  const bytes = bytesOf(data, encoding);
-  if (typeof path === 'number') writeSync(path, bytes);
-  else using(openForWriting(path, flag, mode), (fd) => writeSync(fd, bytes));
-}
-
-export function appendFileSync(path: PathLike | number, data: unknown, options?: WriteOptions | string | null): void {
-  writeFileSync(path, data, { flag: 'a', ...optionsOf(options) });
-}
-
-export function truncateSync(path: PathLike, length?: number): void {
-  using(openTransient(path, constants.O_WRONLY), (fd) => ftruncateSync(fd, length));
-}
-
-export function copyFileSync(from: PathLike, to: PathLike, mode = 0): void {
+export function copyFile(from: Path, to: Path, given?: number): void {
+  const mode = checkMode(given);
   try {
-    using(openTransient(from), (source) => {
-      const stats = fstatSync(source);
-      if (stats.isDirectory()) throw fsError('EISDIR', 'copyfile', from);
-      using(openForWriting(to, mode & constants.COPYFILE_EXCL ? 'wx' : 'w', stats.mode), (target) => {
-        for (const chunk of chunksFrom(source)) writeSync(target, chunk);
+    if (mode & constants.COPYFILE_FICLONE_FORCE) throw 'ENOTSUP';
+    using(openWhole(from, constants.O_RDONLY), (source) => {
+      const stats = statsOfFd(source);
+      if (isFolder(stats)) throw 'EISDIR';
+      const bits = O_WRONLY | O_CREAT | (mode & constants.COPYFILE_EXCL ? O_EXCL : O_TRUNC);
+      using(openWhole(to, bits, stats.mode), (target) => {
+        for (const chunk of chunksFrom(source)) write(target, chunk);
       });
     });
   } catch (error) {
-    throw (error as { syscall?: string }).syscall ? fsError(codeOf(error)!, 'copyfile', from, to) : error;
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    throw fsError(syscall ? code : error, 'copyfile', from, to);
   }
 }
+
+/** What Node's FileHandle wraps. */
+export class FileHandle {
+  readonly fd: number;
+
+  constructor(fd: number) {
+    this.fd = fd;
+  }
+
+  getAsyncId(): number {
+    return this.fd;
+  }
+
+  releaseFD(): number {
+    return this.fd;
+  }
+
+  close(): Promise<void> {
+    return promised(() => close(this.fd));
+  }
+
+  closeSync(): void {
+    close(this.fd);
+  }
+}
+
+export const openFileHandle = inEveryForm((...args: Parameters<typeof open>) => new FileHandle(open(...args)));

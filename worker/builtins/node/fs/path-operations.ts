@@ -1,194 +1,146 @@
-// The operations that take a path: stat, folders, renaming, removing and copying.
-import { dirname, join, resolve } from 'node:path';
-import type { FileStats } from '../../../../src/wire/requests.js';
-import { ask, codedError } from '../../../runtime/api.js';
-import { askPath, codeOf, Dirent, toFsError, fsError, optionsOf, pathText, Stats, type PathLike } from './basics.js';
-import { copyFileSync, modeOf } from './descriptors.js';
+// The functions of Node's binding that make, move and remove names, or change what is known of a file.
+import { dirname, resolve } from 'node:path';
+import type { RequestName } from '../../../../src/wire/requests.js';
+import { ask, settings, unsupported } from '../../../runtime/api.js';
+import { GUEST_ID } from '../../machine.js';
+import { constants } from './constants.js';
+import { FileHandle, open } from './descriptors.js';
+import { entriesOf } from './folders.js';
+import {
+  absolute,
+  askAbout,
+  checkFd,
+  checkMode,
+  codeOf,
+  encoded,
+  fsError,
+  textOf,
+  type Encoding,
+  type Path,
+} from './requests.js';
+import { isFolder, statsIfThere, statsOf, statsOfFd } from './stats.js';
 
-interface StatOptions {
-  bigint?: boolean;
-  throwIfNoEntry?: boolean;
+export function access(path: Path, given?: number): void {
+  const mode = checkMode(given);
+  if (mode === constants.F_OK) statsOf(path, true, 'access');
+  else askAbout('fsAccess', 'access', path, mode);
 }
 
-export const ABSENT: FileStats = {
-  mode: 0,
-  size: 0,
-  ino: 0,
-  nlink: 0,
-  atimeMs: 0,
-  mtimeMs: 0,
-  ctimeMs: 0,
-  birthtimeMs: 0,
-};
-const ROOT: FileStats = { ...ABSENT, mode: 0o40555, ino: 1, nlink: 1 };
-
-/** `/` passes for a folder that holds only tokens, as packages search for their configuration up to the root. */
-function statsOf(syscall: string, path: PathLike): FileStats {
-  const text = pathText(path);
-  const absolute = text === '' || text.includes('..') ? text : resolve(text);
-  if (absolute === '/') return ROOT;
-  if (/^\/[^/$]+$/.test(absolute)) throw fsError('ENOENT', syscall, path);
-  return askPath('fsStat', syscall, path, syscall === 'stat');
+export function realpath(path: Path, encoding: Encoding): unknown {
+  const isRoot = textOf(path) !== '' && resolve(textOf(path)) === '/';
+  return encoded(isRoot ? '/' : askAbout('fsRealpath', 'realpath', path), encoding);
 }
 
-const stat =
-  (syscall: string) =>
-  (path: PathLike, options?: StatOptions): Stats | undefined => {
+export const readlink = (path: Path, encoding?: Encoding): unknown =>
+  encoded(askAbout('fsReadlink', 'readlink', path), encoding);
+export const unlink = (path: Path): void => askAbout('fsRemove', 'unlink', path, false);
+export const rmdir = (path: Path): void => askAbout('fsRemove', 'rmdir', path, true);
+
+const fromTo =
+  (name: RequestName, syscall: string, first = absolute) =>
+  (from: Path, to: Path): void => {
     try {
-      return new Stats(statsOf(syscall, path), options?.bigint);
+      ask(name, first(from), absolute(to));
     } catch (error) {
-      // Callers use `throwIfNoEntry: false` to probe for files, so a denied path counts as missing.
-      if (options?.throwIfNoEntry === false && /^(ENOENT|ENOTDIR|EACCES)$/.test(codeOf(error) ?? '')) return undefined;
-      throw error;
+      throw fsError(error, syscall, from, to);
     }
   };
-export const statSync = stat('stat');
-export const lstatSync = stat('lstat');
-const IF_THERE = { throwIfNoEntry: false };
+export const rename = fromTo('fsRename', 'rename');
+export const link = fromTo('fsLink', 'link');
+export const symlink = fromTo('fsSymlink', 'symlink', (target) =>
+  textOf(target).startsWith('/') ? absolute(target) : textOf(target),
+);
 
-export const accessSync = (path: PathLike, mode?: number): void => askPath('fsAccess', 'access', path, mode ?? 0);
-export const realpathSync = (path: PathLike): string => askPath('fsRealpath', 'realpath', path);
-export const readlinkSync = (path: PathLike): string => askPath('fsReadlink', 'readlink', path);
-export const unlinkSync = (path: PathLike): void => askPath('fsRemove', 'unlink', path, false);
+export const chmod = (path: Path, mode: number): void => askAbout('fsChmod', 'chmod', path, mode);
+export const fchmod = (fd: number, mode: number): void => askAbout('fsChmod', 'fchmod', checkFd(fd), mode);
+export const utimes = (path: Path, atime: number, mtime: number): void =>
+  askAbout('fsUtimes', 'utime', path, atime, mtime, true);
+export const lutimes = (path: Path, atime: number, mtime: number): void =>
+  askAbout('fsUtimes', 'lutime', path, atime, mtime, false);
+export const futimes = (fd: number, atime: number, mtime: number): void =>
+  askAbout('fsUtimes', 'futime', checkFd(fd), atime, mtime, true);
 
-export function existsSync(path: PathLike): boolean {
-  try {
-    return statSync(path) !== undefined;
-  } catch {
-    return false;
-  }
+/** Like any ordinary user, the guest can give a file only to itself, and it owns them all already. */
+function keepOwner(ids: number[], syscall: string, path?: Path): void {
+  if (ids.some((id) => id !== GUEST_ID && (id | 0) !== -1)) throw fsError('EPERM', syscall, path);
 }
+export const chown = (path: Path, uid: number, gid: number): void => (
+  statsOf(path, true, 'chown'),
+  keepOwner([uid, gid], 'chown', path)
+);
+export const lchown = (path: Path, uid: number, gid: number): void => (
+  statsOf(path, false, 'lchown'),
+  keepOwner([uid, gid], 'lchown', path)
+);
+export const fchown = (fd: number, uid: number, gid: number): void => (
+  statsOfFd(fd, 'fchown'),
+  keepOwner([uid, gid], 'fchown')
+);
 
-export function renameSync(from: PathLike, to: PathLike): void {
-  const paths = [from, to].map((path) => resolve(pathText(path)));
-  try {
-    ask('fsRename', ...paths);
-  } catch (error) {
-    throw toFsError(error, 'rename', from, to);
-  }
-}
-
-function entriesOf(path: string): Dirent[] {
-  const flat = askPath<(string | number)[]>('fsReaddir', 'scandir', path);
-  const entries = Array.from(
-    { length: flat.length / 2 },
-    (_item, index) => new Dirent(flat[2 * index] as string, flat[2 * index + 1] as number, path),
-  );
-  return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
-}
-
-export function readdirSync(
-  path: PathLike,
-  given?: { withFileTypes?: boolean; recursive?: boolean } | string | null,
-): (string | Dirent)[] {
-  const { withFileTypes, recursive } = optionsOf(given);
-  const found = entriesOf(pathText(path)).map((entry) => ({ entry, name: entry.name }));
-  for (const { entry, name } of recursive ? found : []) {
-    if (!entry.isDirectory()) continue;
-    for (const inner of entriesOf(join(entry.parentPath, entry.name)))
-      found.push({ entry: inner, name: join(name, inner.name) });
-  }
-  return found.map(({ entry, name }) => (withFileTypes ? entry : name));
-}
-
-export function opendirSync(path: PathLike, options?: { recursive?: boolean }): object {
-  const entries = readdirSync(path, { ...options, withFileTypes: true }).reverse();
-  const readSync = (): unknown => entries.pop() ?? null;
-  return {
-    path: pathText(path),
-    readSync,
-    closeSync() {},
-    read: async () => readSync(),
-    async close() {},
-    async *[Symbol.asyncIterator]() {
-      while (entries.length > 0) yield readSync();
-    },
-  };
+export function statfs(): never {
+  throw unsupported('fs.statfs');
 }
 
 /** With `recursive`, gives the first folder that it made. */
-export function mkdirSync(
-  path: PathLike,
-  given?: { recursive?: boolean; mode?: number | string } | number | string | null,
-): string | undefined {
-  const { recursive, mode } = typeof given === 'object' ? (given ?? {}) : { recursive: false, mode: given };
-  const make = (dir: PathLike): void => askPath('fsMkdir', 'mkdir', dir, modeOf(mode, 0o777));
+export function mkdir(path: Path, mode: number, recursive: boolean): string | undefined {
+  const make = (dir: Path): void => askAbout('fsMkdir', 'mkdir', dir, (mode & ~settings.umask) >>> 0);
   if (!recursive) return void make(path);
-  const dir = pathText(path);
-  if (statSync(dir, IF_THERE)?.isDirectory()) return undefined;
+  const dir = textOf(path);
+  if (isFolder(statsIfThere(dir))) return undefined;
   try {
     make(dir);
     return resolve(dir);
   } catch (error) {
-    if (codeOf(error) !== 'ENOENT' || dirname(dir) === dir) throw error;
-    const first = mkdirSync(dirname(dir), given);
-    make(dir);
+    if (codeOf(error) !== 'ENOENT' || dir === '' || dirname(dir) === dir) throw error;
+    const first = mkdir(dirname(dir), mode, true);
+    if (!isFolder(statsIfThere(dir))) make(dir);
     return first ?? resolve(dir);
   }
 }
 
-export function mkdtempSync(prefix: PathLike): string {
-  for (let number = 0; ; number++) {
-    const path = pathText(prefix) + number.toString(36).padStart(6, '0');
+const SUFFIXES = 36 ** 6;
+let lastSuffix = 0;
+
+function withUniqueName<T>(prefix: Path, syscall: string, make: (path: string) => T): T {
+  for (;;) {
     try {
-      askPath('fsMkdir', 'mkdtemp', path, 0o700);
-      return path;
+      lastSuffix += 1 + Math.floor(Math.random() * SUFFIXES);
+    } catch {
+      // The mask denies `random`.
+      lastSuffix++;
+    }
+    try {
+      return make(textOf(prefix) + (lastSuffix %= SUFFIXES).toString(36).padStart(6, '0'));
     } catch (error) {
-      if (codeOf(error) !== 'EEXIST') throw error;
+      if (codeOf(error) !== 'EEXIST') throw fsError(codeOf(error), syscall, `${textOf(prefix)}XXXXXX`);
     }
   }
 }
 
-export function rmdirSync(path: PathLike, options?: { recursive?: boolean }): void {
-  for (const { name } of options?.recursive ? entriesOf(pathText(path)) : [])
-    rmSync(join(pathText(path), name), options);
-  askPath('fsRemove', 'rmdir', path, true);
+export const mkdtemp = (prefix: Path, encoding: Encoding): unknown =>
+  withUniqueName(prefix, 'mkdtemp', (path) => (mkdir(path, 0o700, false), encoded(path, encoding)));
+
+export const mkstemp = (prefix: Path, encoding: Encoding): [unknown, number] =>
+  withUniqueName(prefix, 'mkstemp', (path) => [
+    encoded(path, encoding),
+    open(path, constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, 0o600),
+  ]);
+
+export function mkstempHandle(prefix: Path, encoding: Encoding): [unknown, FileHandle] {
+  const [path, fd] = mkstemp(prefix, encoding);
+  return [path, new FileHandle(fd)];
 }
 
-export function rmSync(path: PathLike, options?: { recursive?: boolean; force?: boolean }): void {
+export function rmSync(path: Path, _maxRetries: number, recursive: boolean): void {
+  const dir = textOf(path);
   let stats;
   try {
-    stats = lstatSync(path)!;
+    stats = statsOf(dir, false);
   } catch (error) {
-    if (options?.force && codeOf(error) === 'ENOENT') return;
+    if (codeOf(error) === 'ENOENT') return;
     throw error;
   }
-  if (!stats.isDirectory()) return unlinkSync(path);
-  if (!options?.recursive)
-    throw codedError('ERR_FS_EISDIR', `Path is a directory: rm returned EISDIR (is a directory) ${pathText(path)}`);
-  rmdirSync(path, options);
+  if (!isFolder(stats)) return unlink(dir);
+  for (const [name] of recursive ? entriesOf(dir) : []) rmSync(`${dir}/${name}`, 0, true);
+  rmdir(dir);
 }
-
-interface CopyOptions {
-  recursive?: boolean;
-  force?: boolean;
-  errorOnExist?: boolean;
-  filter?(from: string, to: string): boolean;
-}
-
-/** A guest cannot make symbolic links, so a link's target is copied in its place. */
-export function cpSync(source: PathLike, target: PathLike, options: CopyOptions = {}): void {
-  const [from, to] = [pathText(source), pathText(target)];
-  if (options.filter && !options.filter(from, to)) return;
-  if (`${resolve(to)}/`.startsWith(`${resolve(from)}/`))
-    throw codedError('ERR_FS_CP_EINVAL', `Cannot copy ${from} to itself or a subdirectory of itself`);
-  if (statSync(from)!.isDirectory()) {
-    if (!options.recursive)
-      throw codedError('ERR_FS_EISDIR', `Recursive option is required to copy a directory: ${from}`);
-    mkdirSync(to, { recursive: true });
-    for (const { name } of entriesOf(from)) cpSync(join(from, name), join(to, name), options);
-  } else if (options.force !== false || !existsSync(to)) {
-    mkdirSync(dirname(to), { recursive: true });
-    copyFileSync(from, to);
-  } else if (options.errorOnExist) throw codedError('ERR_FS_CP_EEXIST', `Target already exists: ${to}`);
-}
-
-const refused =
-  (syscall: string) =>
-  (path: PathLike): never => {
-    throw fsError('EACCES', syscall, typeof path === 'number' ? String(path) : path);
-  };
-/** A link could redirect the host's own programs to other files. Owners, modes and times are the host's to set. */
-export const REFUSED = Object.fromEntries(
-  ['symlink', 'link', 'chmod', 'chown', 'lchown', 'utimes', 'lutimes'].map((name) => [name, refused(name)]),
-);

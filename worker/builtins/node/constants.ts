@@ -1,0 +1,3 @@
+import { requireNode } from '../internal/node-library/index.js';
+
+export default requireNode('constants');

@@ -1,0 +1,3 @@
+import { internalBinding } from '../../internal/node-library/index.js';
+
+export const constants = internalBinding('constants').fs as typeof import('node:fs').constants;

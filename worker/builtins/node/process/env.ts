@@ -1,0 +1,32 @@
+import { codedError, native, settings } from '../../../runtime/api.js';
+
+/** As in Node, it holds only strings, and `TZ` takes effect at once. */
+export function makeEnv(): NodeJS.ProcessEnv {
+  function set(variables: NodeJS.ProcessEnv, key: string | symbol, value: unknown): true {
+    const [name, text] = [`${key as string}`, `${value as string}`];
+    if (name === '') return true;
+    Object.defineProperty(variables, name, { value: text, writable: true, enumerable: true, configurable: true });
+    if (name === 'TZ') native('setTimeZone', text);
+    return true;
+  }
+  return new Proxy<NodeJS.ProcessEnv>(
+    { ...settings.env },
+    {
+      set,
+      defineProperty(variables, key, descriptor) {
+        const { configurable, writable, enumerable, value } = descriptor as PropertyDescriptor & { value: unknown };
+        if (configurable && writable && enumerable) return set(variables, key, value);
+        const problem =
+          'get' in descriptor || 'set' in descriptor
+            ? 'does not accept an accessor(getter/setter) descriptor'
+            : 'only accepts a configurable, writable, and enumerable data descriptor';
+        throw codedError('ERR_INVALID_OBJECT_DEFINE_PROPERTY', `'process.env' ${problem}`, TypeError);
+      },
+      deleteProperty(variables, key) {
+        if (key === 'TZ' && 'TZ' in variables) native('setTimeZone', undefined);
+        return Reflect.deleteProperty(variables, key);
+      },
+      preventExtensions: () => false,
+    },
+  );
+}
