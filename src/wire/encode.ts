@@ -329,13 +329,10 @@ class Encoder implements Encoded {
   /** Writes or refuses an instance of a built-in class whose state is hidden, and gives whether this is one. */
   #builtin(value: object, prototype: object | null, depth: number): boolean {
     const { side, handles } = this.#options;
-    if (!side.builtinClass || value instanceof Error) return false;
+    if (!handles || !side.builtinClass || value instanceof Error) return false;
     const classes = (this.#classes ??= new SafeMap());
     if (!classes.has(prototype)) classes.set(prototype, kindOfClass(prototype, side.builtinClass));
     const kind = classes.get(prototype);
-    // Within one realm, as Node's structuredClone has it.
-    const isKey = kind?.refused === 'KeyObject' || kind?.refused === 'CryptoKey' || kind?.refused === 'X509Certificate';
-    if (!handles && !isKey && kind?.standard !== 'Blob' && kind?.standard !== 'File') return false;
     const type = kind?.standard ?? (kind && !kind.ifEmpty ? undefined : streamTypeOf(value));
     if (type) this.#standard(type, value, depth);
     else if (kind?.refused && (!kind.ifEmpty || (keys(value).length === 0 && !(asyncIterator in value))))

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { codeOf, failure, folder, start, wasmWith } from '../../support/index.js';
+import { codeOf, failure, folder, link, start, wasmWith } from '../../support/index.js';
 
 const trapped = (name) => expect.stringContaining(`'${name}' trapped by operation mask`);
 const messageOf = async (promise) => (await failure(promise)).message;
@@ -192,4 +192,15 @@ test('a function of the guest runs in its interpreter, under its mask, and its e
     await messageOf(kept('while (0);')),
     await kept('try { null.x } catch { "caught" }'),
   ]).toEqual(['guest', trapped('loop'), 'caught']);
+});
+
+test("a guest that tampers with the loader's records does not lift the syntax mask", async () => {
+  const dir = folder({ 'package.json': { main: 'loop.js' }, 'loop.js': 'while (false); module.exports = "ran"' });
+  const code = `Object.defineProperty(Array.prototype, 0, { configurable: true, set(value) {
+      if (value?.format) value.masked = false;
+      Object.defineProperty(this, 0, { value, writable: true, enumerable: true, configurable: true }) } });
+    try { require('plugin') } finally { delete Array.prototype[0] }`;
+  const run = async (deny) =>
+    (await start({ packages: ['plugin'], cwd: folder({ 'node_modules/plugin': link(dir) }), deny })).eval(code);
+  expect([await run([]), await codeOf(run(['loop']))]).toEqual(['ran', 'ERR_TRAPPED']);
 });

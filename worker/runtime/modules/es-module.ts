@@ -19,7 +19,6 @@ function dependenciesOf({ module, path }: ModuleFile): ModuleFile[] {
     path: REQUIRE_SPECIFIER,
     format: 'module',
     source: '',
-    masked: false,
     module: requireBinding(),
     dependencies: [],
   };

@@ -17,7 +17,7 @@ import {
   type Require,
 } from './commonjs.js';
 import { evaluateEsModule, requireEsModule } from './es-module.js';
-import { compile, dirname, resolve, type ModuleFile } from './registry.js';
+import { compile, dirname, resolve, unmasked, type ModuleFile } from './registry.js';
 import { staticPackage } from './static-packages.js';
 
 /** Node's `module` sets it as it loads, as a guest may then replace `Module._resolveFilename`. */
@@ -99,7 +99,8 @@ export function loadStatic(name: string): unknown {
 
 /** Runs a text as a module of its own, outside the cache. Gives its exports, or a promise of them if it awaits. */
 export function evaluateSource(source: string, path: string, format: ModuleFormat, masked = true): unknown {
-  const file: ModuleFile = { path, suffix: undefined, format, source, masked };
+  const file: ModuleFile = { path, suffix: undefined, format, source };
+  if (!masked) unmasked.set(file, source);
   compile(file);
   if (file.format !== 'module') return runCommonJs(file, undefined, false, makeRequire).exports;
   try {

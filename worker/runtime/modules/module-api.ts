@@ -26,7 +26,7 @@ export function runText(module: CommonJsModule, source: string, path: string): u
   lastRead = undefined;
   // The syntax is checked when it is compiled.
   if (!read) outer.checkDynamicCode('');
-  const file: ModuleFile = read ?? { path, suffix: undefined, format: 'detect', source, masked: true };
+  const file: ModuleFile = read ?? { path, suffix: undefined, format: 'detect', source };
   file.source = source;
   compile(file);
   if (file.format === 'module') return void (module.exports = requireEsModule(file, loadStatic));

@@ -1,5 +1,5 @@
 // What CommonJS and ES modules share: the supervisor's resolutions, and each file's text, compiled once.
-import { append, getPrototypeOf, getter, SafeMap } from '../../../src/wire/intrinsics.js';
+import { append, getPrototypeOf, getter, SafeMap, SafeWeakMap } from '../../../src/wire/intrinsics.js';
 import type { ModuleFormat, ResolvedModule } from '../../../src/wire/messages.js';
 import { isTokenPath, leadingToken } from '../../../src/wire/token-form.js';
 import { builtins } from '../builtins.js';
@@ -17,8 +17,6 @@ export interface ModuleFile {
   suffix?: string;
   format: ModuleFormat;
   source: string | undefined;
-  /** Whether the operator mask applies: not to the host's own static packages. */
-  masked: boolean;
   body?: (...args: unknown[]) => unknown;
   /** V8's module: the file itself, or a facade over its CommonJS exports. */
   module?: number;
@@ -30,6 +28,11 @@ const files = new SafeMap<string, ModuleFile>();
 /** The files that have a suffix, by the name that V8 knows them by. */
 const suffixed = new SafeMap<string, ModuleFile>();
 const resolutions = new SafeMap<string, ModuleFile>();
+/**
+ * The text of each of the host's own static packages, which the operator mask does not govern. It is kept apart, as a
+ * guest that changes Array.prototype can get hold of a ModuleFile.
+ */
+export const unmasked = new SafeWeakMap<ModuleFile, string>();
 const lengthOf = getter<number>(getPrototypeOf(Uint8Array.prototype)!, 'length');
 const { parse } = JSON;
 
@@ -93,7 +96,7 @@ function register({ path, suffix, format, source }: ResolvedModule): ModuleFile 
   const known = suffix ? suffixed : files;
   const name = path + (suffix ?? '');
   let file = known.get(name);
-  if (!file) known.set(name, (file = { path, suffix, format, source: undefined, masked: true }));
+  if (!file) known.set(name, (file = { path, suffix, format, source: undefined }));
   if (source) file.source ??= textOf(source);
   return file;
 }
@@ -104,7 +107,7 @@ function registerDataUrl(specifier: string): ModuleFile {
   const { path, format, source } = builtins.readDataUrl(specifier);
   // It is code from a string. Its syntax is checked when it is compiled.
   if (format === 'module') outer.checkDynamicCode('');
-  if (!files.has(path)) files.set(path, { path, suffix: undefined, format, source, masked: true });
+  if (!files.has(path)) files.set(path, { path, suffix: undefined, format, source });
   const file = files.get(path)!;
   file.source ??= source;
   return file;
@@ -131,21 +134,19 @@ export function isModuleSyntaxError(error: unknown): boolean {
  * Also decides the format: as in Node, a file that does not say is CommonJS unless only a module could have its syntax.
  */
 export function compile(file: ModuleFile): void {
-  const { path, format, masked } = file;
+  const { path, format } = file;
   if (format === 'json' || format === 'static' || (format === 'module' ? file.module !== undefined : file.body)) return;
-  const code = (file.source = toJavaScript(
-    sourceOf(file),
-    path,
-    format === 'module' ? path + (file.suffix ?? '') : path,
-  ));
-  if (format === 'module') return void (file.module = compileEsModule(code, file));
+  const source = sourceOf(file);
+  const masked = unmasked.get(file) !== source;
+  const code = (file.source = toJavaScript(source, path, format === 'module' ? path + (file.suffix ?? '') : path));
+  if (format === 'module') return void (file.module = compileEsModule(code, file, masked));
   try {
     file.body = outer.compileCommonJs(code, path, masked);
     file.format = 'commonjs';
   } catch (error) {
     if (format === 'commonjs' || !(error instanceof SyntaxError) || 'code' in error) throw error;
     try {
-      file.module = compileEsModule(code, file);
+      file.module = compileEsModule(code, file, masked);
     } catch (moduleError) {
       throw isModuleSyntaxError(error) ? moduleError : error;
     }
@@ -153,7 +154,7 @@ export function compile(file: ModuleFile): void {
   }
 }
 
-function compileEsModule(code: string, { path, suffix = '', masked }: ModuleFile): number {
+function compileEsModule(code: string, { path, suffix = '' }: ModuleFile, masked: boolean): number {
   if (fullNode)
     throw codedError('ERR_UNSUPPORTED', 'a trusted interpreter loads ES modules with import(), by real path');
   // The global `require` is for the host's own texts, and for .cts files, which TypeScript would make CommonJS.
