@@ -21,6 +21,12 @@ const PROPERTIES: Record<string, [module: string, property?: string] | undefined
   _stream_transform: ['stream', 'Transform'],
   _stream_writable: ['stream', 'Writable'],
   sys: ['util'],
+  ...Object.fromEntries(
+    ['agent', 'client', 'common', 'incoming', 'outgoing', 'server'].map((part): [string, [string, string]] => [
+      `_http_${part}`,
+      ['http/parts', part],
+    ]),
+  ),
 };
 
 /** The code of a built-in or of an outer-realm tool, which a child fetches at first use. */

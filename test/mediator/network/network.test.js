@@ -121,6 +121,16 @@ describe('fetch', () => {
     await interp.idle();
   });
 
+  test('idle connections make way for new ones, and a narrower policy holds on them', async () => {
+    const { url, port, requests } = await serve(echo);
+    standInResolver(LOOPBACK);
+    const interp = await start({ policy: { connect: [{ host: '*.test' }, { host: LOOPBACK }] } });
+    await interp.eval(`for (let i = 0; i < 70; i++) await (await fetch('http://a' + i + '.test:${port}')).text()`);
+    await interp.eval(`await (await fetch('${url}')).text()`);
+    expect(await codeOf(interp.eval(`restrict({}, () => fetch('${url}'))`))).toBe('EACCES');
+    expect(requests).toHaveLength(71);
+  });
+
   test('checks every redirect, and drops credentials between origins', async () => {
     const target = await serve(echo);
     const first = await serve(({ url }, response) =>
@@ -184,7 +194,7 @@ describe('fetch', () => {
         response.end('secure'),
       ),
     );
-    const program = `const interp = await new Supervisor().create(${JSON.stringify(allowing(port))});
+    const program = `const interp = await new Supervisor().create(${JSON.stringify({ ...allowing(port), deny: ['timers', 'clock', 'random', 'wasm'] })});
       console.log(await interp.eval("fetch('https://127.0.0.1:${port}').then((response) => response.text(), (error) => error.code)"))`;
     expect([
       (await host(program)).stdout,
@@ -210,14 +220,32 @@ describe('node:net', () => {
   test('looks up only names that it may dial, and a lookup of its own gets no benefit of the name', async () => {
     const port = await listening(echoServer());
     const lookup = standInResolver(LOOPBACK, LOOPBACK, '127.0.0.2');
-    const interp = await start({ policy: { connect: [{ host: '*.api.test', ports: [port] }, { host: LOOPBACK, ports: [1] }] } });
-    const find = (name) => interp.eval(`require('dns/promises').lookup('${name}').then(({ address }) => address, (error) => error.code)`);
-    expect([await find('other.test'), lookup.mock.calls.length, await find('a.api.test')]).toEqual(['EACCES', 0, LOOPBACK]);
+    const interp = await start({
+      policy: {
+        connect: [
+          { host: '*.api.test', ports: [port] },
+          { host: LOOPBACK, ports: [1] },
+        ],
+      },
+    });
+    const find = (name) =>
+      interp.eval(`require('dns/promises').lookup('${name}').then(({ address }) => address, (error) => error.code)`);
+    expect([await find('other.test'), lookup.mock.calls.length, await find('a.api.test')]).toEqual([
+      'EACCES',
+      0,
+      LOOPBACK,
+    ]);
     const own = `lookup: (name, options, done) => done(null, [{ address: '${LOOPBACK}', family: 4 }])`;
     const dial = (name, more = '') => interp.eval(talk(`{ port: ${port}, host: '${name}', ${more} }`));
-    expect([await dial('a.api.test', own), await dial('b.api.test', own), await dial('b.api.test')]).toEqual(['hi', 'EACCES', 'hi']);
+    expect([await dial('a.api.test', own), await dial('b.api.test', own), await dial('b.api.test')]).toEqual([
+      'hi',
+      'EACCES',
+      'hi',
+    ]);
     expect(await find('c.api.test')).toBe('EACCES');
-    expect(interp.supervisor.errors()).toContain('look up other.test: no rule allows it; to allow it, add { host: "other.test" }');
+    expect(interp.supervisor.errors()).toContain(
+      'look up other.test: no rule allows it; to allow it, add { host: "other.test" }',
+    );
   });
 
   test('a write waits while the peer does not read, and a server has its address at once', async () => {

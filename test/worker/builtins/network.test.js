@@ -33,6 +33,7 @@ const LIKE_NODE = {
   'reading into a buffer of its own': `const pieces = [], buffer = Buffer.alloc(2), port = await answering('abcde');
     const socket = net.connect({ port, host, onread: { buffer, callback: (length) => void pieces.push(buffer.toString('utf8', 0, length)) } });
     socket.write('x'); await once(socket, 'close'); return pieces`,
+  'the parts of http': `return [require('_http_agent').Agent === http.Agent, require('_http_common').methods.length, require('http2').constants.HTTP2_HEADER_PATH]`,
   'a block list': `const list = new net.BlockList(); list.addSubnet('10.0.0.0', 8); list.addRange('::1', '::f', 'ipv6');
     return [list.rules, list.check('10.2.3.4'), list.check('::10', 'ipv6'), new net.SocketAddress({ address: '0::1', family: 'ipv6', port: 1 }).toJSON()]`,
   'requests on one connection': `const sockets = new Set(), seen = [];
@@ -83,7 +84,9 @@ async function site() {
   server.on('upgrade', ({ headers }, socket) => {
     const key = `${headers['sec-websocket-key']}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`;
     const accept = createHash('sha1').update(key).digest('base64');
-    socket.write(`HTTP/1.1 101 OK\r\nConnection: upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: ${accept}\r\n\r\n`);
+    socket.write(
+      `HTTP/1.1 101 OK\r\nConnection: upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: ${accept}\r\n\r\n`,
+    );
     socket.on('error', () => {}).end(Buffer.from([0x81, 2, ...Buffer.from('hi')]));
   });
   return `http://127.0.0.1:${await listening(server)}`;
@@ -110,6 +113,10 @@ test('fetch works under a mask, which still holds for the guest', async () => {
   await interp.eval(`var url = '${url.replace('127.0.0.1', 'localhost')}', { from } = Buffer, offered = 0;
     Buffer.from = (...args) => /^AGFzbQ/.test(args[0]) ? (offered++, from('0061736d01000000010401600000030201000801000a05010300000b', 'hex')) : from(...args); 0`);
   expect(await interp.eval(`${FORM} [await sendForm(), offered > 0]`)).toEqual([[['a', 'é']], true]);
-  for (const code of ['new WebAssembly.Module(new Uint8Array(8))', 'Date.now()', 'new (require("net").Socket)().setTimeout(1)'])
+  for (const code of [
+    'new WebAssembly.Module(new Uint8Array(8))',
+    'Date.now()',
+    'new (require("net").Socket)().setTimeout(1)',
+  ])
     expect(await codeOf(interp.eval(code))).toBe('ERR_TRAPPED');
 });

@@ -1,11 +1,13 @@
 // Loads the undici of the child's binary, which is Node's `fetch`. It speaks HTTP itself, over the guest's `net` and `tls`.
 import { Buffer } from 'node:buffer';
+import net, { type NetConnectOpts } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { builtinClass, compileLibrary, loadNodeModule, queueMicrotask, unsupported } from '../../../runtime/api.js';
 import { requireNode } from '../../internal/node-library/index.js';
 import { fromJson, type Exports } from '../../internal/node-library/library.js';
 import { mayUse } from '../../may-use.js';
 import { webGlobal } from '../from-library.js';
+import { withRoom } from './idle-sockets.js';
 import { MASKED_GLOBALS, performance } from './masked-globals.js';
 
 const crypto = (): Exports => loadNodeModule('crypto');
@@ -35,10 +37,13 @@ const MODULES: Record<string, (() => unknown) | undefined> = {
   }),
   http2: () => ({ constants: {} }),
   perf_hooks: () => ({ performance }),
+  net: () => ({ __proto__: net, connect: (options: NetConnectOpts) => withRoom(() => net.connect(options)) }),
   tls: () => ({
     // HTTP/2 is not offered to the server.
     connect: (options: ConnectionOptions) =>
-      loadNodeModule<Exports>('tls').connect({ ...options, ALPNProtocols: ['http/1.1'] }) as unknown,
+      withRoom(() =>
+        loadNodeModule<typeof import('node:tls')>('tls').connect({ ...options, ALPNProtocols: ['http/1.1'] }),
+      ),
   }),
   'util/types': () => requireNode('util').types as unknown,
   worker_threads: () => ({ markAsUncloneable() {}, MessagePort }),
