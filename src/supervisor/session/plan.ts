@@ -12,7 +12,7 @@ import { denied } from '../../access/refusal.js';
 import { segmentsWithin } from '../../common/path-segments.js';
 import { InterpError, invalidOption } from '../../errors.js';
 import { guestLayer } from '../../mediator/interps/restrict.js';
-import { checkTimeZone, localeOf } from '../../process/locale.js';
+import { readLocale } from '../../process/locale.js';
 import { namedToken } from '../../wire/token-form.js';
 import { checkLimits, DEFAULT_LIMITS } from '../options.js';
 import type { Guest } from '../../mediator/guest.js';
@@ -26,6 +26,8 @@ export interface Plan {
   entersCwd: boolean;
   env: Record<string, string>;
   locale: string | undefined;
+  /** For the log. */
+  warnings: string[];
   stdin?: InterpOptions['stdin'];
   /** The real path of its private folder, which is yet to be made. */
   tmpdir?: string;
@@ -74,14 +76,13 @@ export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 
   const fs = [...(policy.fs ?? []), ...(temporary ? [temporary] : [])];
   const TMPDIR = temporary && (isSafe ? `/${namedToken(temporary.name!)}` : temporary.dir);
   const env = { ...options.env, ...(TMPDIR && { TMPDIR }) };
-  if (isSafe) checkTimeZone(env);
   return {
     isSafe,
     bare: options.bare ?? false,
     cwd,
     entersCwd: options.cwd !== undefined,
     env,
-    locale: isSafe ? localeOf(env) : undefined,
+    ...readLocale(isSafe ? env : {}),
     stdin: options.stdin,
     tmpdir: temporary?.dir,
     limits: { ...DEFAULT_LIMITS, ...options.limits },
@@ -142,7 +143,6 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
   if (options.statics && !base.statics) throw refuse('statics');
   if (options.nested && !base.nested) throw refuse('nested');
   if (JSON.stringify(options.env ?? {}).length > 65536) throw invalidOption('env may hold at most 64 KiB');
-  checkTimeZone(options.env ?? {});
 
   const limits = { ...creator.limits, ...options.limits };
   for (const key of Object.keys(limits) as (keyof Limits)[]) {
@@ -162,7 +162,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
     cwd: creator.cwd,
     entersCwd: false,
     env: options.env ?? {},
-    locale: localeOf(options.env ?? {}),
+    ...readLocale(options.env ?? {}),
     limits,
     mask: MASK_CHANGES.deny(maskOf(options), creator.mask),
     base: {

@@ -148,7 +148,7 @@ export class Session implements Guest {
     this.log('notice', 'Created');
     if (this.process.shortfall)
       this.log('notice', `Confinement is ${this.process.confinement.os}: ${this.process.shortfall}`);
-    for (const problem of plan.packages.skipped) this.log('error', problem);
+    for (const problem of [...plan.warnings, ...plan.packages.skipped]) this.log('error', problem);
     for (const [name, target] of Object.entries(plan.aliases))
       this.aliases.exposed.set(name, { target, args: [], blocking: false });
 

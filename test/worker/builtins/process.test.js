@@ -117,5 +117,9 @@ describe('time zone and locale', () => {
     [{ TZ: 'Mars/Olympus' }, /env\.TZ.*Asia\/Tokyo/],
     [{ TZ: 'Asia/TOKYO' }, /env\.TZ/],
     [{ LANG: 'German' }, /env\.LANG.*de_DE/],
-  ])('%o is refused', (env, message) => expect(start({ env })).rejects.toThrow(message));
+  ])('%o is logged', async (env, message) => {
+    const interp = await start({ env });
+    expect(interp.supervisor.errors()).toMatch(message);
+    expect(await interp.eval('[new Date(0).getHours(), (1234.5).toLocaleString()]')).toEqual([0, '1,234.5']);
+  });
 });
