@@ -1,6 +1,6 @@
 import { isIP, type LookupFunction, type TcpNetConnectOpts } from 'node:net';
 import { canonicalAddress, canonicalHost, mayDial, rulesFor } from '../../access/policy/addresses.js';
-import type { Authority } from '../../access/policy/authority.js';
+import type { Authority, Layer } from '../../access/policy/authority.js';
 import { proxyFor, type HostProxy } from '../../access/policy/proxy.js';
 import type { ConnectRule } from '../../access/policy/types.js';
 import { denied, Refusal } from '../../access/refusal.js';
@@ -110,6 +110,17 @@ async function resolveToDial(
   return found ? admitted(guest, host, found, port) : [UNRESOLVED];
 }
 
+/** A stream is checked at each read and write. Layers never change, so the same ones give the same answer. */
+export function untilPolicyChanges({ authority }: Client, check: () => boolean): () => boolean {
+  let last: { layers: Layer[]; taints: boolean } | undefined;
+  return () => {
+    const { layers } = authority;
+    if (last?.layers.length !== layers.length || last.layers.some((layer, index) => layer !== layers[index]))
+      last = { layers, taints: check() };
+    return last.taints;
+  };
+}
+
 function admitted(guest: Client, host: string, found: string[], port: number | undefined): string[] {
   let refusal: unknown;
   const addresses = found.filter((address) => {
@@ -152,10 +163,11 @@ export async function route(
 ): Promise<Route> {
   const addresses = chosen ? [chosen] : await resolveToDial(guest, host, port, stream);
   const isByName = proxyResolves(guest, host, port);
-  stream.check =
+  const check =
     isByName && addresses[0] === UNRESOLVED
       ? () => (admitHost(guest, host, port), taints(guest, host, port))
       : () => addresses.map((address) => admitAddress(guest, host, address, port)).includes(true);
+  stream.check = untilPolicyChanges(guest, check);
   stream.check();
   const proxy = proxyFor(guest.machine.proxy, host);
   if (proxy) return { port, via: { proxy, host: isByName ? host : addresses[0], address: addresses[0] } };

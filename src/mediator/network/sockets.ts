@@ -11,7 +11,7 @@ import type { Layer } from '../../access/policy/authority.js';
 import type { ListenRule } from '../../access/policy/check-policy.js';
 import { denied, Refusal } from '../../access/refusal.js';
 import type { Endpoint, SocketInfo } from '../../wire/requests.js';
-import { addressesOf, admitHost, route, wasAnswered, type Client, type Route } from './dial.js';
+import { addressesOf, admitHost, route, untilPolicyChanges, wasAnswered, type Client, type Route } from './dial.js';
 import { openTunnel } from './proxy-tunnel.js';
 import { NO_REPLY, type Guest } from '../guest.js';
 import type { Resource } from '../resources.js';
@@ -201,7 +201,7 @@ export async function accept(guest: Guest, id: number): Promise<SocketInfo | nul
     else {
       const remote = remoteOf(socket);
       const stream = new OpenStream('socket', socket.setNoDelay(), socket);
-      stream.check = () => admitListening(guest, listener, remote.address);
+      stream.check = untilPolicyChanges(guest, () => admitListening(guest, listener, remote.address));
       return {
         id: guest.resources.add(stream),
         remote,

@@ -258,6 +258,20 @@ describe('node:net', () => {
     expect(await interp.eval('require("net").createServer().listen(0).address().address')).toBe(LOOPBACK);
   });
 
+  test('a guest that sends without waiting for room loses the socket', async () => {
+    const port = await listening(net.createServer({ pauseOnConnect: true }));
+    const interp = await start(allowing(port));
+    // Each new handle on the same stream believes that it has the whole window.
+    const outcome = interp.eval(`const socket = require('net').connect(${port}, '127.0.0.1'), { once } = require('events');
+      await once(socket, 'connect');
+      for (let count = 0; count < 400; count++) {
+        const handle = Object.assign(new socket._handle.constructor(), { onread() {} });
+        handle.attach(socket._handle.id), handle.readStart(), handle.writeBuffer({}, Buffer.alloc(6e4));
+      }
+      (await once(socket, 'error'))[0].code`);
+    expect(await outcome).toBe('ENOBUFS');
+  });
+
   test('reaches a Unix socket by its name alone', async () => {
     const path = join(folder(), 'socket');
     await listening(echoServer(), path);

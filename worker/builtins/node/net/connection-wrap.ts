@@ -71,7 +71,7 @@ class TCP extends ConnectionWrap {
   }
 
   listen(): number {
-    if (this.remote) return 0;
+    if (this.id) return 0;
     try {
       this.adopt(ask('listen', this.#bound?.port ?? 0, this.#bound?.address));
     } catch (error) {
@@ -83,7 +83,7 @@ class TCP extends ConnectionWrap {
   }
 
   #accept(): void {
-    whenAnswered(this.remote!.ask<SocketInfo | null>('accept'), (status, info) => {
+    whenAnswered(this.nextConnection(), (status, info) => {
       if (this.isClosed) return void (info && tell('streamClose', info.id));
       if (!info) return this.onconnection(status || uv('ECONNABORTED'));
       this.#accept();
@@ -126,7 +126,7 @@ class TCP extends ConnectionWrap {
 
   setKeepAlive(isOn: boolean, seconds = 0): number {
     const wanted = isOn ? Math.max(0, seconds | 0) : -1;
-    if (this.remote && wanted !== this.#keepAlive) tell('socketKeepAlive', this.remote.id, !!isOn, Math.max(0, wanted));
+    if (this.id && wanted !== this.#keepAlive) tell('socketKeepAlive', this.id, !!isOn, Math.max(0, wanted));
     this.#keepAlive = wanted;
     return 0;
   }
@@ -141,7 +141,7 @@ class TCP extends ConnectionWrap {
   }
 
   reset(callback: () => void): number {
-    if (this.remote) tell('socketReset', this.remote.id);
+    if (this.id) tell('socketReset', this.id);
     this.close(callback);
     return 0;
   }

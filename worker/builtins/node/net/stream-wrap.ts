@@ -1,6 +1,6 @@
 // libuv's stream, over one that the supervisor holds.
 import { Buffer } from 'node:buffer';
-import { SEND_WINDOW_BYTES } from '../../../../src/wire/requests.js';
+import { SEND_WINDOW_BYTES, type SocketInfo } from '../../../../src/wire/requests.js';
 import { askAsync, nextTick, task, tell, Timeout } from '../../../runtime/api.js';
 import { chunksOf } from '../../chunks.js';
 import type { Exports } from '../../internal/node-library/library.js';
@@ -35,9 +35,12 @@ export class LibuvStreamWrap {
   bytesWritten = 0;
   writeQueueSize = 0;
   readonly fd = -1;
-  protected remote: RemoteStream | undefined;
+  /** The supervisor's number for the stream, once there is one. */
+  protected id: number | undefined;
   protected isClosed = false;
   #asyncId = ++lastAsyncId;
+  /** Private, as it can make any request. */
+  #remote: RemoteStream | undefined;
   #context = task.context;
   #owner = task.owner;
   #isRefed = true;
@@ -53,9 +56,13 @@ export class LibuvStreamWrap {
   #lastWrite: Promise<void> | undefined;
 
   protected attach(id: number): void {
-    this.remote = new RemoteStream(id);
-    this.remote.setRefed(this.#isRefed);
+    this.#remote = new RemoteStream((this.id = id));
+    this.#remote.setRefed(this.#isRefed);
     if (this.#wantsData) this.readStart();
+  }
+
+  protected nextConnection(): Promise<SocketInfo | null> {
+    return this.#remote!.ask('accept');
   }
 
   getAsyncId(): number {
@@ -89,9 +96,9 @@ export class LibuvStreamWrap {
   }
 
   #read(): void {
-    if (!this.remote || this.isClosed || this.#isReadPending || this.#hasEnded) return;
+    if (!this.#remote || this.isClosed || this.#isReadPending || this.#hasEnded) return;
     this.#isReadPending = true;
-    whenAnswered(this.remote.read(), (status, bytes) => {
+    whenAnswered(this.#remote.read(), (status, bytes) => {
       this.#isReadPending = false;
       this.#hasEnded = !bytes;
       this.#unread = bytes ?? (status || uv('EOF'));
@@ -128,7 +135,7 @@ export class LibuvStreamWrap {
   }
 
   writeBuffer(request: WriteRequest, bytes: Uint8Array): number | object {
-    const { remote } = this;
+    const remote = this.#remote;
     state[SLOTS.kBytesWritten] = bytes.length;
     state[SLOTS.kLastWriteWasAsync] = 0;
     if (!remote || this.isClosed) return uv('EBADF');
@@ -189,7 +196,7 @@ export class LibuvStreamWrap {
   }
 
   shutdown(request: Request): number {
-    const { remote } = this;
+    const remote = this.#remote;
     if (!remote || this.isClosed) return uv('ENOTCONN');
     this.#inTurn(request, () => remote.end());
     return 0;
@@ -198,19 +205,19 @@ export class LibuvStreamWrap {
   close(callback?: () => void): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    if (this.remote) whenAnswered(askAsync('streamClose', this.remote.id), () => callback?.());
+    if (this.#remote) whenAnswered(askAsync('streamClose', this.#remote.id), () => callback?.());
     else if (callback) new Timeout(() => callback(), 0, [], false);
-    this.remote?.setRefed(false);
+    this.#remote?.setRefed(false);
   }
 
   ref(): void {
-    if (!this.isClosed) this.remote?.setRefed(true);
+    if (!this.isClosed) this.#remote?.setRefed(true);
     this.#isRefed = true;
   }
 
   unref(): void {
     this.#isRefed = false;
-    this.remote?.setRefed(false);
+    this.#remote?.setRefed(false);
   }
 
   hasRef(): boolean {
