@@ -1,9 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { Readable } from 'node:stream';
+import { execa } from 'execa';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Supervisor } from 'safe-interp';
-import { codeOf, folder, start } from '../../support/index.js';
+import { codeOf, folder, hasBubblewrap, ROOT, start } from '../../support/index.js';
 
 test('process and its streams behave as in plain Node', async () => {
   const program = `(async () => {
@@ -111,6 +112,20 @@ describe('time zone and locale', () => {
       expect(await (interp = await supervisor.create({ env })).eval(PROBE)).toEqual(expected);
     expect(await interp.eval(`process.env.TZ = 'Europe/Paris'; ${PROBE}`)).toEqual(['Europe/Paris', 1, '1,234.5']);
     expect(await interp.eval(`delete process.env.TZ; ${PROBE}`)).toEqual(['UTC', 0, '1,234.5']);
+  });
+
+  test.runIf(hasBubblewrap())("no value of TZ gives the machine's own zone", async () => {
+    const zones = ['CET-1CEST,M3.5.0,M10.5.0/3', 'A123', 'localtime', 'EST5EDT', 'JST-9'];
+    const offsets = `${JSON.stringify(zones)}.map((zone) => (process.env.TZ = zone, new Date(0).getHours())).join()`;
+    const program = `import { Supervisor } from 'safe-interp';
+      const supervisor = new Supervisor({ confinement: 'off' });
+      console.log(${offsets}, await (await supervisor.create()).eval(${JSON.stringify(offsets)}));
+      await supervisor.close();`;
+    const inSydney = '--dev-bind / / --tmpfs /etc --symlink /usr/share/zoneinfo/Australia/Sydney /etc/localtime';
+    const args = [...inSydney.split(' '), process.execPath, '--input-type=module', '-e', program];
+    const [plain, guest] = (await execa('bwrap', args, { cwd: ROOT })).stdout.split(' ');
+    expect(plain).toMatch(/^10,10,/);
+    expect(guest).toBe('0,0,0,19,9');
   });
 
   test.each([

@@ -13,8 +13,11 @@ const PURE: Record<string, string | undefined> = {
   'path/posix': 'join',
 };
 
-/** A zone's name or one of POSIX's rules. The C library would take anything else for the path of a file. */
-const TIME_ZONE = /^:?[\w<][\w<>+,:/-]*(\.\d[\w+,:/-]*)*$/;
+/**
+ * What ICU takes for the name of a zone. For anything else, such as one of POSIX's rules, it would use the machine's own
+ * zone, which `localtime` names too. With no dot and no leading slash, the C library cannot take it for any other file.
+ */
+const TIME_ZONE = /^(?!.*localtime):?([A-Za-z][A-Za-z_/+-]*\d{0,2}|PST8PDT|MST7MDT|CST6CDT|EST5EDT)$/;
 
 const NATIVES: Record<string, Native> = {
   pure(builtin, module: string, name: string, args: string) {
