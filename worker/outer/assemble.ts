@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { nodeSide } from '../../src/wire/node-side.js';
 import type { Bridge } from '../../src/wire/bridge.js';
+import type { Ability } from '../../src/wire/mask.js';
 import type { ObjectOperations } from '../../src/wire/outer-objects.js';
 import { asText, ownFrame, viewOf } from './bytes.js';
 import { now } from './clock.js';
@@ -63,9 +64,18 @@ export function assembleWorker(platform: Platform): Worker {
     if (types.isTypedArray(value)) return viewOf(value as Uint8Array);
     // For a callback that native code needs answered at once. It is not a function, so that none calls it by chance.
     if (typeof value === 'function' && !types.isProxy(value))
-      return { callGuest: (...args: unknown[]) => toNative(Reflect.apply(value, undefined, args.map(fromNative))) };
+      return { callGuest: (...args: unknown[]) => callGuest(value as () => unknown, args) };
     if (!states.has(value as object)) states.set(value as object, {});
     return states.get(value as object);
+  }
+
+  /** What it throws counts as no answer. That is a guest's value, which Node and the tools would take for their own. */
+  function callGuest(callback: () => unknown, args: unknown[]): unknown {
+    try {
+      return toNative(Reflect.apply(callback, undefined, args.map(fromNative)));
+    } catch {
+      return undefined;
+    }
   }
 
   function fromNative(result: unknown): unknown {
@@ -89,11 +99,18 @@ export function assembleWorker(platform: Platform): Worker {
     outerObjects: outerObjects as Bridge['outerObjects'],
     native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
   };
+  let hasNetwork: boolean | undefined;
+  /** A network gives the time and random bytes anyway, and `fetch` must work under any mask. */
+  function requireUnlessOnline(ability: Ability): void {
+    if (!mask.denies(ability)) return;
+    hasNetwork ??= tools.ask('certificates', 'extra') !== undefined;
+    if (!hasNetwork) mask.requireAbility(ability);
+  }
   const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
     fromNative(
       tools
         .load(name.startsWith('tls') ? 'tls' : 'library')
-        .callLibrary(name, args.map(toNative), { builtin, binding } as never),
+        .callLibrary(name, args.map(toNative), { builtin, binding, requireUnlessOnline } as never),
     );
   return { pipe, loop, mask, tools, callLibrary, bridge };
 }

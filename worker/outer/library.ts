@@ -7,6 +7,8 @@ import type { Internals } from './internals.js';
 
 type Binding = Record<string, (...args: unknown[]) => unknown>;
 
+const PARAMETERS = /^[a-z_]\w*( [a-z_]\w*)*$/i;
+
 export function nodeLibrary(
   internals: Internals,
   context: Context,
@@ -27,11 +29,15 @@ export function nodeLibrary(
     proxy(value) {
       const found = util().getProxyDetails(value, true) as [target: unknown, handler: object | null] | undefined;
       // The runtime guards `Function`, `Date` and the like with proxies, whose targets no guest may have.
-      const isOurs = found?.[1] && (typeof found[0] === 'function' || (!util().getProxyDetails(found[1], true) && !Reflect.getPrototypeOf(found[1])));
+      const isOurs =
+        found?.[1] &&
+        (typeof found[0] === 'function' ||
+          (!util().getProxyDetails(found[1], true) && !Reflect.getPrototypeOf(found[1])));
       return isOurs ? undefined : found;
     },
     position(error) {
-      const found = (binding('errors') as Binding).getErrorSourcePositions(error) as Record<string, unknown> | undefined;
+      const found = (binding('errors') as Binding).getErrorSourcePositions(error) as
+        Record<string, unknown> | undefined;
       return found && [found.sourceLine, found.scriptResourceName, found.lineNumber, found.startColumn];
     },
   };
@@ -41,7 +47,9 @@ export function nodeLibrary(
       sources ??= (binding('builtins') as { natives: Record<string, string> }).natives;
       if (!Object.hasOwn(sources, asText(id)) || typeof sources[id] !== 'string') return undefined;
       const options = { filename: `node:${id}`, parsingContext: context };
-      return compileFunction(sources[id], asText(parameters).split(' '), options) as () => unknown;
+      // Node aborts on a parameter that is no identifier.
+      if (!PARAMETERS.test(asText(parameters))) throw new TypeError('not a list of parameters');
+      return compileFunction(sources[id], parameters.split(' '), options) as () => unknown;
     },
     library: (name, ...args) => callTool(asText(name), args, binding),
     isOfType(test, value) {
@@ -49,7 +57,8 @@ export function nodeLibrary(
       return Object.hasOwn(tests, asText(test)) && tests[test](value) === true;
     },
     lookInside(what, value, option, add) {
-      const found = Object(value) === value && Object.hasOwn(INSIDE, asText(what)) ? INSIDE[what](value, option) : undefined;
+      const found =
+        Object(value) === value && Object.hasOwn(INSIDE, asText(what)) ? INSIDE[what](value, option) : undefined;
       // By index: the list may be of the guest's realm, whose iterator is the guest's.
       for (let index = 0; found && index < found.length; index++) add(found[index]);
       return found !== undefined;

@@ -42,8 +42,12 @@ export class Mask {
     if (trap) throw sourceError(trapMessage(trap.operation), trap.position, 'ERR_TRAPPED');
   }
 
+  denies(ability: Ability): boolean {
+    return this.#denied.includes(ability);
+  }
+
   requireAbility(ability: Ability): void {
-    if (this.#denied.includes(ability)) throw Object.assign(new Error(trapMessage(ability)), { code: 'ERR_TRAPPED' });
+    if (this.denies(ability)) throw Object.assign(new Error(trapMessage(ability)), { code: 'ERR_TRAPPED' });
   }
 
   checkDynamicCode(source: string, file = '<anonymous>'): void {

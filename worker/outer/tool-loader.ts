@@ -38,13 +38,17 @@ export class Tools {
     return (this.#loaded[name] ??= this.#fetch(name) as ToolModules[Name]);
   }
 
-  /** The text of a bundle, as the supervisor sent it. */
-  source(bundle: string): string {
-    const options = { side: nodeSide, limits, root: bundle };
-    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), 'bundle', [bundle], options));
+  /** Asks the supervisor for a text, by a way that the guest has no part in. */
+  ask(request: 'bundle' | 'certificates', name: string): string | undefined {
+    const options = { side: nodeSide, limits, root: name };
+    const reply = this.#request(encode(Kind.request, (this.#lastId -= 2), request, [name], options));
     if (reply.name !== RETURNED)
-      throw new Error(`could not load ${bundle} (${(decode(reply, options) as Error).message})`);
-    return decode(reply, options) as string;
+      throw new Error(`could not load ${name} (${(decode(reply, options) as Error).message})`);
+    return decode(reply, options) as string | undefined;
+  }
+
+  source(bundle: string): string {
+    return this.ask('bundle', bundle)!;
   }
 
   #fetch(name: string): unknown {

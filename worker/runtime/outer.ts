@@ -27,11 +27,21 @@ export function describePlacesWith(describe: typeof describePlace): void {
   describePlace = describe;
 }
 
+/** A DOMException's fields are getters of the outer realm, which can overflow the stack there. */
+function fieldsOf(error: unknown): Record<string, unknown> {
+  try {
+    const { name, message, code, errno, file, line, column } = error as Record<string, unknown>;
+    return { name, message, code, errno, file, line, column };
+  } catch {
+    throw new ERRORS.RangeError!('Maximum call stack size exceeded');
+  }
+}
+
 /** Returns a guest's value as it is. An outer error is rebuilt in the guest's realm from its primitive fields. */
 export function ownError(thrown: unknown): unknown {
   const isSourceError = fullNode && thrown instanceof SyntaxError && 'column' in thrown;
   if (!isOuter(thrown) && !isSourceError) return thrown;
-  const { name, message, code, errno, file, line, column } = thrown as Record<string, unknown>;
+  const { name, message, code, errno, file, line, column } = fieldsOf(thrown);
   const placed = typeof file === 'string' && typeof line === 'number' && typeof column === 'number';
   const place = placed ? describePlace(file, line, column) : '';
   const text = `${typeof message === 'string' ? message : ''}${placed && code === 'ERR_TRAPPED' ? ` at ${place}` : ''}`;

@@ -355,6 +355,13 @@ test('the mask denies all that gives random bytes, and nothing that is repeatabl
   expect(await denied()).toEqual(random.map((code) => [code, 'ERR_TRAPPED']));
 });
 
+test.runIf(process.getBuiltinModule('crypto').randomUUIDv7)('a UUID that holds the time needs the clock', async () => {
+  const interp = await start();
+  expect(await interp.eval(`require('crypto').randomUUIDv7()`)).toHaveLength(36);
+  await interp.trap('clock');
+  expect(await codeOf(interp.eval(`require('crypto').randomUUIDv7()`))).toBe('ERR_TRAPPED');
+});
+
 test.each(['kill', 'interrupt'])('a long derivation ends at the deadline, with %s', async (onTimeout) => {
   const interp = await start({ limits: { onTimeout } });
   const code = `void require('crypto').pbkdf2('a', 'b', 2e9, 64, 'sha512', () => {})`;

@@ -410,6 +410,37 @@ describe.skipIf(!has('openssl'))('TLS', () => {
     expect(await guest.eval(`tools.talk(${port})`)).toBe('hello');
   });
 
+  /** A handshake in memory, whose server calls `choose` from inside OpenSSL. */
+  const handshake = (choose) => `new Promise((resolve) => {
+    const { tls, stream, local } = tools;
+    const [near, far] = [() => far, () => near].map((other) => new stream.Duplex({
+      read() {},
+      write: (chunk, _encoding, done) => void setImmediate(() => (other().push(chunk), done())),
+    }));
+    const server = new tls.TLSSocket(far, { isServer: true, ...local, ALPNCallback: () => (${choose})(resolve) });
+    const client = tls.connect({ socket: near, ALPNProtocols: ['a'], rejectUnauthorized: false }, () => resolve('connected'));
+    for (const socket of [server, client]) socket.on('error', () => resolve('failed')).on('close', () => resolve('failed'));
+  })`;
+
+  test('what a callback throws inside OpenSSL is given nothing of the outer realm', async () => {
+    const guest = await prepare(await start({ policy }));
+    const throwing = `(resolve) => {
+      const list = Object.assign([], { map: (given) => resolve(given instanceof Function ? 'own' : 'outer function') });
+      throw new Proxy({}, { getPrototypeOf() { throw list } });
+    }`;
+    expect(await guest.eval(handshake(`() => 'a'`))).toBe('connected');
+    expect(await guest.eval(handshake(throwing))).toBe('failed');
+  });
+
+  test.each(['random', 'clock'])('with %s denied, TLS is only for a guest that has a network', async (ability) => {
+    const make = `typeof require('tls').createSecureContext().context.getTicketKeys()`;
+    const [offline, online] = await Promise.all([start(), start({ policy, deny: [ability] })]);
+    expect(await offline.eval(make)).toBe('object');
+    await offline.trap(ability);
+    expect(await codeOf(offline.eval(make))).toBe('ERR_TRAPPED');
+    expect(await online.eval(make)).toBe('object');
+  });
+
   test('a native handle refuses what would abort Node', async () => {
     const port = await listening(tools.echo());
     const codes = await interp.eval(`tools.connect(${port}).then((socket) => {

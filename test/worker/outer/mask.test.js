@@ -27,7 +27,15 @@ test.each(
     with: ['with ({});'],
     debugger: ['debugger'],
     eval: ['eval("1")', 'Function("")'],
-    timers: ['+setTimeout(() => {})', 'require("timers/promises").setImmediate()'],
+    timers: [
+      '+setTimeout(() => {})',
+      'require("timers/promises").setImmediate()',
+      `{ const { apply } = Reflect, socket = new (require("net").Socket)();
+        let inner = socket.setTimeout;
+        Reflect.apply = (method) => void (inner = method);
+        try { socket.setTimeout(0) } finally { Reflect.apply = apply }
+        inner.call(socket, 5).timeout }`,
+    ],
     clock: [
       'Date.now()',
       'new Date()',

@@ -78,6 +78,10 @@ function internalTimers({ require }: Library): Exports {
     const timer = timers[repeats ? 'setInterval' : 'setTimeout'](callback, after, ...args);
     return isRefed ? timer : timer.unref();
   }
+  function startUnrefed(callback: Callable, after: number, ...args: unknown[]): object {
+    requireAbility('timers');
+    return new Timeout(callback, Math.max(1, after), args, false).unref();
+  }
   return {
     TIMEOUT_MAX,
     kTimeout: Symbol('timeout'),
@@ -88,10 +92,9 @@ function internalTimers({ require }: Library): Exports {
       return timers.setImmediate(callback, ...args);
     },
     insert: ignore,
-    setUnrefTimeout: (callback: Callable, after: number) =>
-      new Timeout(callback, Math.max(1, after), [], false).unref(),
+    setUnrefTimeout: startUnrefed,
     reuseOrCreateUnrefTimeout: (_old: unknown, callback: Callable, after: number, argument: unknown) =>
-      new Timeout(callback, Math.max(1, after), [argument], false).unref(),
+      startUnrefed(callback, after, argument),
     getTimerDuration(ms: number, name: string) {
       require('internal/validators').validateNumber(ms, name);
       if (ms < 0 || !Number.isFinite(ms))

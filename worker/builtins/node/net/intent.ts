@@ -1,6 +1,5 @@
 // The policy speaks of names and ports, and Node's `net` tells its bindings less: it looks a name up with no port, and
 // turns "no address" into `::`. So its entry points note what the guest asked for.
-import { requireAbility } from '../../../runtime/api.js';
 import type { Exports } from '../../internal/node-library/library.js';
 
 interface Intent {
@@ -32,6 +31,4 @@ export function noteIntents({ Socket, Server, _normalizeArgs }: Exports): void {
   });
   note(Server.prototype, 'listen', () => ({ isListening: true }));
   note(Server.prototype, '_listen2', ([address]) => ({ hasNoAddress: !address }));
-  // An idle timeout would serve as a timer.
-  note(Socket.prototype, 'setTimeout', ([ms]) => (ms && requireAbility('timers'), {}));
 }

@@ -9,6 +9,8 @@ interface Modules {
 export interface Tools {
   builtin<Id extends keyof Modules>(id: Id): Modules[Id];
   binding(name: string): Record<string, (...args: unknown[]) => unknown>;
+  /** Throws if the operator mask denies this and the policy has no network rule. */
+  requireUnlessOnline(ability: 'clock' | 'random'): void;
 }
 
 /** A guest's typed array arrives as a Buffer over its memory, and any other object as a private place for state. */

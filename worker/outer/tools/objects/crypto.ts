@@ -55,6 +55,9 @@ export function cryptoTable(services: Services): Table {
     adapt(name, real): Callable | undefined {
       if (/\._(transform|flush)$/.test(name)) return streamStep(real as Method, name.endsWith('transform'));
       if (name === 'randomInt') return masked(name, randomIntAtOnce(real as Method));
+      // Such a UUID begins with the time.
+      if (name === 'randomUUIDv7')
+        return masked(name, (...args) => (requireAbility('clock'), (real as Method)(...args)));
       return masked(name, real as Method) ?? adaptCipher(name, real as Method, services);
     },
   };

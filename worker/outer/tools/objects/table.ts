@@ -4,7 +4,7 @@ export type Method = (this: unknown, ...args: unknown[]) => unknown;
 export interface Services {
   builtin<Exports>(id: string): Exports;
   /** Throws if the operator mask denies this. */
-  requireAbility(ability: 'random'): void;
+  requireAbility(ability: 'clock' | 'random'): void;
   /** A Buffer over new memory of the guest's, which is returned without a copy. Never hand it to Node. */
   allocateResult(length: number): Buffer;
 }

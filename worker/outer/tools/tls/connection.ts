@@ -104,6 +104,7 @@ export class Connection {
   #isWriting = false;
   /** Stays set if an interruption cuts a step short, after which OpenSSL's state cannot be relied on. */
   #isBusy = false;
+  #asksGuest = false;
   #mayDefer = false;
   #awaitedTurns = 0;
 
@@ -178,17 +179,21 @@ export class Connection {
       case 'poll':
         return undefined;
       case 'receive':
-        return this.#wire.readBuffer(bytes(args[0]));
+        return this.#wire.readBuffer(this.#input(args[0]));
       case 'receiveEnd':
         return this.#wire.emitEOF();
       case 'write':
-        return this.#write(bytes(args[0]));
+        return this.#write(this.#input(args[0]));
       case 'shutdown':
         return this.#tls.shutdown(Object.assign(new this.#streams.ShutdownWrap(), { oncomplete() {} }));
       case 'start':
       case 'setServername':
         if (this.#isServer || this.#hasStarted) throw invalidState(`${name} is for a client before its handshake`);
         this.#hasStarted = name === 'start';
+        break;
+      case 'enableALPNCb':
+      case 'enablePskCallback':
+        this.#asksGuest = true;
         break;
       case 'enableCertCb':
       case 'enableSessionCallbacks':
@@ -199,6 +204,11 @@ export class Connection {
     if (question && !this.#unanswered.delete(question)) return undefined;
     if (name === 'certCbDone' && args[0]) Reflect.set(this.#tls, 'sni_context', Context.of(args[0]).complete(true));
     return callChecked(this.#tls, METHODS, name, args);
+  }
+
+  /** Node goes on reading its input after a callback, in which the guest could have detached or shrunk its buffer. */
+  #input(value: unknown): Buffer {
+    return this.#asksGuest ? data(value) : bytes(value);
   }
 
   #write(plain: Buffer): void {

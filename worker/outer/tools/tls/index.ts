@@ -17,6 +17,12 @@ function connectionOf({ connection }: State): Connection {
   throw invalidState('The TLS connection is closed');
 }
 
+/** A guest can read the random bytes of a handshake with itself, and the time in its session. */
+function checkMask({ requireUnlessOnline }: Tools): void {
+  requireUnlessOnline('random');
+  requireUnlessOnline('clock');
+}
+
 const TLS: Table = {
   tlsMethods: (tools) => ({ context: contextMethods(tools), connection: connectionMethods(tools) }),
   tlsDefaultCiphers: ({ builtin }) =>
@@ -32,14 +38,17 @@ const TLS: Table = {
   tlsReplaceRoots: ({ binding }, state: State) =>
     outcomeOf(() => replaceRoots(binding('crypto'), state.certificates ?? [])),
 
-  tlsContextOpen: (tools, state: State, method: unknown, least: unknown, most: unknown) =>
-    outcomeOf(() => void (state.context = new Context(tools, method, least, most))),
+  tlsContextOpen(tools, state: State, method: unknown, least: unknown, most: unknown) {
+    checkMask(tools);
+    return outcomeOf(() => void (state.context = new Context(tools, method, least, most)));
+  },
   tlsContextCall: (_tools, state: State, name: string, ...args: unknown[]) =>
     outcomeOf(() => Context.of(state).call(text(name), args)),
   /** Connections may still use the native context, so it is left to the collector. */
   tlsContextClose: (_tools, state: State) => void (state.context = undefined),
 
   tlsOpen(tools, state: State, context: State, isServer: boolean, { callGuest }: { callGuest: AskGuest }) {
+    checkMask(tools);
     state.connection = new Connection(tools, Context.of(context), isServer === true, callGuest);
   },
   tlsRun: (_tools, state: State, name: string, ...args: unknown[]) => connectionOf(state).run(text(name), args),
