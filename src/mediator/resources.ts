@@ -1,7 +1,7 @@
 import { Refusal } from '../access/refusal.js';
 
 /** How many of each one interpreter may have at once. `pipe` is a program's standard stream. */
-const MOST = { file: 64, socket: 64, server: 8, program: 8, pipe: 96, watcher: 2048 };
+const MOST = { file: 64, socket: 256, server: 32, program: 8, pipe: 96, watcher: 2048 };
 export type ResourceKind = keyof typeof MOST;
 
 export interface Resource {

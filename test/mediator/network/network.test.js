@@ -262,7 +262,8 @@ describe('node:net', () => {
     const port = await listening(net.createServer({ pauseOnConnect: true }));
     const interp = await start(allowing(port));
     // Each new handle on the same stream believes that it has the whole window.
-    const outcome = interp.eval(`const socket = require('net').connect(${port}, '127.0.0.1'), { once } = require('events');
+    const outcome =
+      interp.eval(`const socket = require('net').connect(${port}, '127.0.0.1'), { once } = require('events');
       await once(socket, 'connect');
       for (let count = 0; count < 400; count++) {
         const handle = Object.assign(new socket._handle.constructor(), { onread() {} });
@@ -315,10 +316,10 @@ describe('node:net', () => {
     const port = await listening(net.createServer((socket) => (open++, socket.resume().on('close', () => open--))));
     const interp = await start(allowing(port));
     const outcomes = await interp.eval(
-      `Promise.all(Array.from({ length: 70 }, () => require('events').once(require('net').connect(${port}, '127.0.0.1'), 'connect').then(() => 'open', (error) => error.code)))`,
+      `Promise.all(Array.from({ length: 262 }, () => require('events').once(require('net').connect(${port}, '127.0.0.1'), 'connect').then(() => 'open', (error) => error.code)))`,
     );
-    expect(outcomes).toEqual([...Array(64).fill('open'), ...Array(6).fill('EMFILE')]);
-    await eventually(() => open).toBe(64);
+    expect(outcomes).toEqual([...Array(256).fill('open'), ...Array(6).fill('EMFILE')]);
+    await eventually(() => open).toBe(256);
     await interp.delete();
     await eventually(() => open).toBe(0);
   });

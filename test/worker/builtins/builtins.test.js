@@ -9,6 +9,7 @@ const LIKE_NODE = {
   'what only V8 can see': `require('util').inspect([new Map([[1, 2]]).entries(), Promise.resolve(1), new Proxy({ a: 1 }, {}), Object.assign([1], { b: 2 })], { showProxy: true })`,
   'readline over web streams': `(async () => { const lines = [], input = require('stream').Readable.fromWeb(new Blob(['a\\né']).stream().pipeThrough(new CompressionStream('gzip')).pipeThrough(new DecompressionStream('gzip')));
     for await (const line of require('readline').createInterface({ input })) lines.push(line); return lines })()`,
+  "zlib's handle, as pngjs drives it": `((stream, input, output) => [stream._handle.writeSync(4, input, 0, input.length, output, 0, 9), [...stream._writeState], output])(new (require('zlib').Inflate)(), require('zlib').deflateSync('abc'), Buffer.alloc(9))`,
   'the order of timers': `new Promise((resolve) => { const order = []; setImmediate(() => { setTimeout(() => order.push('timer'), 1); for (const end = Date.now() + 3; Date.now() < end;);
     setImmediate(() => resolve(order)) }) })`,
   Buffer: `[Buffer.from('héllo 😀').toString('base64url'), Buffer.from('aGk', 'base64').toString('hex'), Buffer.byteLength('é', 'utf16le'), Buffer.concat([Buffer.of(1), Buffer.alloc(2, 'a')]).readUInt16BE(1),

@@ -1,14 +1,23 @@
 import { callLibrary, Timeout } from '../../../runtime/api.js';
 import { asBytes, type Exports } from './library.js';
 
-type Write = [flush: number, input: Uint8Array | null, at: number, length: number, output: Uint8Array, at: number, length: number];
+type Write = [
+  flush: number,
+  input: Uint8Array | null,
+  at: number,
+  length: number,
+  output: Uint8Array,
+  at: number,
+  length: number,
+];
 
 const UNSET = 0xffffffff;
 const [ZSTD_COMPRESS, ZSTD_DECOMPRESS] = [10, 11];
 
 const window = (bytes: Uint8Array | null, at: number, length: number): Uint8Array =>
   bytes ? new Uint8Array(bytes.buffer, bytes.byteOffset + at, length) : new Uint8Array(0);
-const paramsOf = (values: Uint32Array): object => Object.fromEntries([...values.entries()].filter(([, value]) => value !== UNSET));
+const paramsOf = (values: Uint32Array): object =>
+  Object.fromEntries([...values.entries()].filter(([, value]) => value !== UNSET));
 
 /** The object itself is the key to its engine in the outer realm. */
 class Engine {
@@ -35,8 +44,19 @@ class Engine {
     return !failure;
   }
 
-  writeSync(...[flush, input, inputAt, inputLength, output, outputAt, outputLength]: Write): boolean {
-    return this.#run('zlibWrite', flush, window(input, inputAt, inputLength), window(output, outputAt, outputLength), this.#left);
+  /** Packages that drive the handle themselves take any result for the counts. */
+  writeSync(...args: Write): void {
+    this.#write(...args);
+  }
+
+  #write(...[flush, input, inputAt, inputLength, output, outputAt, outputLength]: Write): boolean {
+    return this.#run(
+      'zlibWrite',
+      flush,
+      window(input, inputAt, inputLength),
+      window(output, outputAt, outputLength),
+      this.#left,
+    );
   }
 
   /** In a later turn, as Node's thread pool would. */
@@ -45,7 +65,7 @@ class Engine {
     const work = (): void => {
       this.#isWriting = false;
       const isClosing = this.#isClosed;
-      if (this.writeSync(...args)) this.#written();
+      if (this.#write(...args)) this.#written();
       if (isClosing) this.close();
     };
     new Timeout(work, 0, [], false);
@@ -68,7 +88,13 @@ class Engine {
 type Rest = [left: Uint32Array, written: () => void, dictionary?: ArrayBufferView, rejectGarbageAfterEnd?: boolean];
 
 class Zlib extends Engine {
-  init(windowBits: number, level: number, memLevel: number, strategy: number, ...[left, written, dictionary, rejectGarbageAfterEnd]: Rest): boolean {
+  init(
+    windowBits: number,
+    level: number,
+    memLevel: number,
+    strategy: number,
+    ...[left, written, dictionary, rejectGarbageAfterEnd]: Rest
+  ): boolean {
     return this.open({ windowBits, level, memLevel, strategy, rejectGarbageAfterEnd }, left, written, dictionary);
   }
 }
@@ -85,7 +111,11 @@ const zstd = (mode: number): unknown =>
       super(mode);
     }
 
-    init(params: Uint32Array, pledgedSrcSize: number | undefined, ...[left, written, dictionary, rejectGarbageAfterEnd]: Rest): boolean {
+    init(
+      params: Uint32Array,
+      pledgedSrcSize: number | undefined,
+      ...[left, written, dictionary, rejectGarbageAfterEnd]: Rest
+    ): boolean {
       return this.open({ params: paramsOf(params), pledgedSrcSize, rejectGarbageAfterEnd }, left, written, dictionary);
     }
   };
