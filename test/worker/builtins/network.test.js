@@ -34,6 +34,8 @@ const LIKE_NODE = {
     const socket = net.connect({ port, host, onread: { buffer, callback: (length) => void pieces.push(buffer.toString('utf8', 0, length)) } });
     socket.write('x'); await once(socket, 'close'); return pieces`,
   'the parts of http': `return [require('_http_agent').Agent === http.Agent, require('_http_common').methods.length, require('http2').constants.HTTP2_HEADER_PATH]`,
+  'masking a WebSocket frame, where Node offers it': `const key = Buffer.of(1, 2, 3, 255), data = Buffer.from('abcdefghi');
+    http.websocketMask?.(data, key, data, 2, 6); const masked = [...data]; http.websocketUnmask?.(data, key); return [masked, [...data]]`,
   'a block list': `const list = new net.BlockList(); list.addSubnet('10.0.0.0', 8); list.addRange('::1', '::f', 'ipv6');
     return [list.rules, list.check('10.2.3.4'), list.check('::10', 'ipv6'), new net.SocketAddress({ address: '0::1', family: 'ipv6', port: 1 }).toJSON()]`,
   'requests on one connection': `const sockets = new Set(), seen = [];

@@ -19,3 +19,12 @@ test('constants have their values, and what a build of Node may lack is not ther
       typeof require('inspector').Session, require('inspector').url(), typeof require('trace_events').createTracing]`),
   ).toEqual([':path', {}, 'undefined', 'undefined', undefined, 'undefined']);
 });
+
+test("a module that is Node's own has the exports of this Node, and no stub for one that it has dropped", async () => {
+  const interp = await start();
+  for (const name of ['assert', 'buffer', 'fs', 'fs/promises', 'stream', 'stream/promises', 'url', 'util', 'zlib'])
+    expect(await interp.eval(`Object.keys(require('${name}')).sort()`), name).toEqual(
+      Object.keys(process.getBuiltinModule(name)).sort(),
+    );
+  expect(await interp.eval(`typeof require('url').URLPattern`)).toBe('undefined');
+});

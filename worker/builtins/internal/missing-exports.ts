@@ -4,6 +4,8 @@ import { unsupported } from '../../runtime/api.js';
 
 /** A build of Node may lack these. Their members are undefined, so that a test for one fails. */
 const OPTIONAL = /^(inspector(\/promises)?|trace_events|sqlite)$/;
+/** These have what the child's own Node has, and must lack what it has dropped, such as `util.isDate`. */
+const COMPLETE = /^(assert|buffer|crypto|events|fs|path|querystring|stream|string_decoder|tls|url|util|zlib)(\/|$)/;
 /** What is true of the module here, whatever else it lacks. */
 const KNOWN: Record<string, object | undefined> = {
   inspector: { url: () => undefined },
@@ -18,8 +20,7 @@ export function addMissingExports(name: string, exports: object | undefined): ob
   const module = (exports ?? { ...KNOWN[id] }) as Record<string, unknown>;
   // Packages test which methods `process` has, and a stub would mislead them.
   if (id === 'process') return module;
-  // It has what the child's own Node has.
-  if (id === 'crypto' || id === 'tls') return module;
+  if (COMPLETE.test(id)) return module;
   for (const key of exportNames[id]?.split(' ') ?? []) {
     if (key !== '' && !(key in module)) module[key] = OPTIONAL.test(id) ? undefined : stub(id, key);
   }

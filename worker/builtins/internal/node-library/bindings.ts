@@ -57,6 +57,8 @@ export const BINDINGS: Makers = {
       ]),
     ),
   messaging: (library) => ({ ...library.runPerContext('internal/per_context/domexception'), structuredClone }),
+  // Packages test for this class, and bring their own if it is not there.
+  url_pattern: () => ({ URLPattern: undefined }),
   trace_events: () => ({
     trace: ignore,
     getCategoryEnabledBuffer: () => new Uint8Array(1),

@@ -123,6 +123,13 @@ function buffer(): Exports {
         throw error;
       }
     },
+    /** For WebSocket frames, from Node 26. The key's first byte is its lowest. */
+    mask(source: View, output: View, offset: number, length: number, key: number) {
+      const target = part(output, offset, offset + length);
+      target.set(part(source, 0, length));
+      for (let at = 0; at < length; at++) target[at] ^= key >>> ((at & 3) * 8);
+      return true;
+    },
     indexOfString: search,
     indexOfBuffer: (view: View, value: View, ...rest: [number, number, boolean]) =>
       search(view, bytesOf(value), ...rest),
