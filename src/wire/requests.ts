@@ -42,6 +42,8 @@ export const CHUNK_BYTES = 1024 * 1024;
 
 /** The most bytes that a guest sends to a socket before it waits to hear that there is room. */
 export const SEND_WINDOW_BYTES = 64 * 1024;
+/** And the most writes, as each one that is queued costs the host far more than its bytes. */
+export const SEND_WINDOW_WRITES = 128;
 
 export interface OpenFlags {
   read: boolean;

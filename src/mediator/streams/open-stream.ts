@@ -1,7 +1,7 @@
 // The streams behind sockets and programs.
 import type { Readable, Writable } from 'node:stream';
 import { Refusal } from '../../access/refusal.js';
-import { CHUNK_BYTES, SEND_WINDOW_BYTES } from '../../wire/requests.js';
+import { CHUNK_BYTES, SEND_WINDOW_BYTES, SEND_WINDOW_WRITES } from '../../wire/requests.js';
 import { NO_REPLY, type Guest } from '../guest.js';
 import type { Resource, ResourceKind } from '../resources.js';
 import { readSome, writeAll } from './io.js';
@@ -68,7 +68,18 @@ export function streamRead(guest: Guest, id: number): Promise<Buffer | null> {
 export function streamWrite(guest: Guest, id: number, bytes: Uint8Array): Promise<void> {
   const stream = guest.resources.get(id, OpenStream);
   stream.check();
-  return exclusively(stream, 'write', () => writeAll(stream.writable!, bytes));
+  return exclusively(stream, 'write', async () => {
+    const writable = stream.writable!;
+    await writeAll(writable, bytes);
+    if (!queuesMoreThan(SEND_WINDOW_WRITES, writable)) return;
+    // The stream asks for a pause by its bytes alone. An empty write is called back once all before it have gone.
+    await new Promise((resolve) => writable.write(new Uint8Array(), resolve));
+    if (writable.errored) throw writable.errored;
+  });
+}
+
+function queuesMoreThan(writes: number, writable: Writable & { writableBuffer?: unknown[] }): boolean {
+  return writable.writableLength > writes && (writable.writableBuffer?.length ?? 0) > writes;
 }
 
 /** A write that is not answered. If it fails, so does the stream, and the guest learns of it as it reads. */
@@ -78,10 +89,11 @@ export function streamSend(guest: Guest, id: number, bytes: Uint8Array): typeof 
   try {
     stream.check();
     if (!writable || stream.busy.write) throw new Refusal('EBADF', 'cannot write now');
-    if (writable.writableLength + bytes.length > writable.writableHighWaterMark + SEND_WINDOW_BYTES)
+    const isFull = writable.writableLength + bytes.length > writable.writableHighWaterMark + SEND_WINDOW_BYTES;
+    if (isFull || queuesMoreThan(2 * SEND_WINDOW_WRITES, writable))
       throw new Refusal('ENOBUFS', 'too much was sent without waiting');
-    // Copied, as a view would keep its whole frame alive.
-    if (bytes.length > 0) writable.write(Buffer.from(bytes));
+    // Copied, as a view would keep its whole frame alive. Not into Buffer's pool, of which the same is true.
+    if (bytes.length > 0) writable.write(new Uint8Array(bytes));
   } catch (error) {
     writable?.destroy(error as Error);
   }

@@ -258,16 +258,45 @@ describe('node:net', () => {
     expect(await interp.eval('require("net").createServer().listen(0).address().address')).toBe(LOOPBACK);
   });
 
-  test('a guest that sends without waiting for room loses the socket', async () => {
+  /** Corks the supervisor's socket, which then queues as if the kernel's buffer were full. Lists the queue's lengths. */
+  function stallWrites(port, ms) {
+    const queues = [];
+    const { write } = net.Socket.prototype;
+    const spy = vi.spyOn(net.Socket.prototype, 'write').mockImplementation(function (...args) {
+      if (this.remotePort === port && queues.push(this.writableBuffer.length) === 1) {
+        this.cork();
+        setTimeout(() => this.uncork(), ms).unref();
+      }
+      return write.apply(this, args);
+    });
+    onTestFinished(() => spy.mockRestore());
+    return queues;
+  }
+
+  test('tiny writes that cannot go out wait in the guest, and all arrive', async () => {
+    const server = net.createServer({ pauseOnConnect: true });
+    const accepted = new Promise((resolve) => server.once('connection', resolve));
+    const interp = await start(allowing(await listening(server)));
+    const queues = stallWrites(server.address().port, 500);
+    await interp.eval(`const socket = require('net').connect(${server.address().port}, '127.0.0.1');
+      await require('events').once(socket, 'connect');
+      for (let count = 0; count < 2000; count++) await new Promise((resolve) => socket.write('x', resolve));
+      void socket.end()`);
+    expect(await text(await accepted)).toHaveLength(2000);
+    expect(Math.max(...queues)).toBeLessThan(300);
+  });
+
+  test.each([6e4, 1])('a guest that sends %i bytes at a time and never waits loses the socket', async (size) => {
     const port = await listening(net.createServer({ pauseOnConnect: true }));
     const interp = await start(allowing(port));
+    stallWrites(port, 60_000);
     // Each new handle on the same stream believes that it has the whole window.
     const outcome =
       interp.eval(`const socket = require('net').connect(${port}, '127.0.0.1'), { once } = require('events');
       await once(socket, 'connect');
       for (let count = 0; count < 400; count++) {
         const handle = Object.assign(new socket._handle.constructor(), { onread() {} });
-        handle.attach(socket._handle.id), handle.readStart(), handle.writeBuffer({}, Buffer.alloc(6e4));
+        handle.attach(socket._handle.id), handle.readStart(), handle.writeBuffer({}, Buffer.alloc(${size}));
       }
       (await once(socket, 'error'))[0].code`);
     expect(await outcome).toBe('ENOBUFS');

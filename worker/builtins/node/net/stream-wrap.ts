@@ -1,6 +1,6 @@
 // libuv's stream, over one that the supervisor holds.
 import { Buffer } from 'node:buffer';
-import { SEND_WINDOW_BYTES, type SocketInfo } from '../../../../src/wire/requests.js';
+import { SEND_WINDOW_BYTES, SEND_WINDOW_WRITES, type SocketInfo } from '../../../../src/wire/requests.js';
 import { askAsync, nextTick, task, tell, Timeout } from '../../../runtime/api.js';
 import { chunksOf } from '../../chunks.js';
 import type { Exports } from '../../internal/node-library/library.js';
@@ -143,9 +143,10 @@ export class LibuvStreamWrap {
     // What comes back on a socket that is kept alive belongs to the call that last wrote to it.
     this.#owner = task.owner;
     // As with a kernel's buffer, a small write is done at once. If it fails after all, the read that waits says so.
-    const hasRoom = !this.#lastWrite && this.#unconfirmed + bytes.length <= SEND_WINDOW_BYTES;
+    const share = Math.max(bytes.length, SEND_WINDOW_BYTES / SEND_WINDOW_WRITES);
+    const hasRoom = !this.#lastWrite && this.#unconfirmed + share <= SEND_WINDOW_BYTES;
     if (hasRoom && this.#wantsData && !this.#hasEnded) {
-      this.#unconfirmed += bytes.length;
+      this.#unconfirmed += share;
       for (const chunk of chunksOf(bytes)) tell('streamSend', remote.id, chunk);
       return 0;
     }
