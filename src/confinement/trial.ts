@@ -43,8 +43,12 @@ function attempts(dir: string, port: number): string {
   return `const fs = require('fs'), net = require('net'), { once } = require('events');
     fs.writeSync(1, 'started');
     fs.readSync(0, Buffer.alloc(1));
-    const succeeds = async (act) => { try { await act(); return true } catch { return false } };
-    Promise.all([${ACTS.map((act) => `succeeds(() => ${code[act]})`).join()}])
+    // Node 26 refuses to listen by an uncaught error, so the acts run one at a time.
+    const succeeds = (act) => new Promise((resolve) => {
+      process.removeAllListeners('uncaughtException').on('uncaughtException', () => resolve(false));
+      (async () => act())().then(() => resolve(true), () => resolve(false));
+    });
+    (async () => [${ACTS.map((act) => `await succeeds(() => ${code[act]})`).join()}])()
       .then((results) => { fs.writeSync(1, JSON.stringify(results)); process.exit() })`;
 }
 

@@ -264,7 +264,8 @@ describe('floods', () => {
     };
     const interp = await start({ aliases: { hold } });
     await interp.eval('const bytes = new Uint8Array(1e7); Promise.all(Array.from({ length: 30 }, () => hold(bytes)))');
-    expect(mostHeld).toBeLessThan(1.5e8);
+    // The budget of 128 MiB, the call that passes it, and the largest, which is left out of it.
+    expect(mostHeld).toBeLessThanOrEqual(1.5e8);
   });
 
   test('replies that are never read have a limit', async () => {

@@ -125,7 +125,7 @@ describe('fetch', () => {
     const { url, port, requests } = await serve(echo);
     standInResolver(LOOPBACK);
     const interp = await start({ policy: { connect: [{ host: '*.test' }, { host: LOOPBACK }] } });
-    await interp.eval(`for (let i = 0; i < 70; i++) await (await fetch('http://a' + i + '.test:${port}')).text()`);
+    await interp.eval(`for (let i = 0; i < 262; i++) await (await fetch('http://a' + i + '.test:${port}')).text()`);
     await interp.eval(`await (await fetch('${url}')).text()`);
     expect(await codeOf(interp.eval(`restrict({}, () => fetch('${url}'))`))).toBe('EACCES');
     expect(requests).toHaveLength(71);
