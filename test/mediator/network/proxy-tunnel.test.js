@@ -24,20 +24,31 @@ async function behindProxy(connect, { credentials = 'me:p%40ss', noProxy } = {})
     );
   onTestFinished(() => lookup.mockRestore());
   const interp = await start({ policy: { connect } }, { proxy: { url, noProxy } });
-  const get = (host) => interp.eval(`fetch('http://${host}/').then((response) => response.text(), (error) => error.code)`);
+  const get = (host) =>
+    interp.eval(`fetch('http://${host}/').then((response) => response.text(), (error) => error.code)`);
   return { interp, asked, get };
 }
 
 test('the policy is checked on the target, and the proxy needs no rule', async () => {
   const { interp, asked, get } = await behindProxy([{ host: 'api.test' }, { host: 'inside.test' }]);
-  expect([await get('api.test'), await get('other.test'), await get('inside.test')]).toEqual(['proxied api.test', 'EACCES', 'EACCES']);
-  expect(await interp.eval(`String(await require('events').once(require('net').connect(25, 'api.test'), 'data'))`)).toBe('greeting');
+  expect([await get('api.test'), await get('other.test'), await get('inside.test')]).toEqual([
+    'proxied api.test',
+    'EACCES',
+    'EACCES',
+  ]);
+  expect(
+    await interp.eval(`String(await require('events').once(require('net').connect(25, 'api.test'), 'data'))`),
+  ).toBe('greeting');
   expect(asked).toEqual(['api.test:80', 'api.test:25']);
 });
 
 test('under `*` the proxy gets only addresses that were checked', async () => {
   const { asked, get } = await behindProxy([{ host: '*' }, { host: '127.0.0.1' }]);
-  expect([await get('api.test'), await get('inside.test'), asked]).toEqual(['ENOTFOUND', 'proxied inside.test', ['127.0.0.1:80']]);
+  expect([await get('api.test'), await get('inside.test'), asked]).toEqual([
+    'ENOTFOUND',
+    'proxied inside.test',
+    ['127.0.0.1:80'],
+  ]);
 });
 
 test('loopback and the no-proxy list are dialled directly', async () => {
@@ -51,5 +62,7 @@ test("a proxy's refusal is in the log, and its password is not", async () => {
   expect(await get('api.test')).toBe('ECONNREFUSED');
   expect(interp.supervisor.errors()).toContain('connect api.test:80 through the proxy: it answered 407');
   expect(interp.supervisor.errors()).not.toContain('secret');
-  expect(() => new Supervisor({ proxy: { url: 'socks://me:secret@a' } })).toThrow(/^proxy\.url must be a URL(?!.*secret)/);
+  expect(() => new Supervisor({ proxy: { url: 'socks://me:secret@a' } })).toThrow(
+    /^proxy\.url must be a URL(?!.*secret)/,
+  );
 });

@@ -9,21 +9,27 @@ function checked(data: unknown, name: string, kinds: string): Uint8Array {
   throw codedError('ERR_INVALID_ARG_TYPE', `The "${name}" argument must be an instance of ${kinds}.`, TypeError);
 }
 
-const decodable = (data: unknown, name: string): Uint8Array => checked(data, name, 'SharedArrayBuffer, ArrayBuffer or ArrayBufferView');
+const decodable = (data: unknown, name: string): Uint8Array =>
+  checked(data, name, 'SharedArrayBuffer, ArrayBuffer or ArrayBufferView');
 const decodeWhole = (encoding: string) => (data: unknown, ignoreBom: unknown, fatal: boolean) =>
   callLibrary('decodeWhole', encoding, decodable(data, 'list'), !!ignoreBom, fatal);
 
 function url(): Exports {
   const urlComponents = new Uint32Array(callLibrary('urlOffsetCount') as number);
   const invalid = (input: string, base?: string): never => {
-    throw Object.assign(codedError('ERR_INVALID_URL', 'Invalid URL', TypeError), { input }, base === undefined ? {} : { base });
+    throw Object.assign(
+      codedError('ERR_INVALID_URL', 'Invalid URL', TypeError),
+      { input },
+      base === undefined ? {} : { base },
+    );
   };
   return {
     urlComponents,
     parse: (input: string, base: string | undefined, raises: boolean) =>
       callLibrary('parseUrl', urlComponents, input, base) ?? (raises ? invalid(input, base) : undefined),
     update: (href: string, part: number, value: string) => callLibrary('updateUrl', urlComponents, href, part, value),
-    pathToFileURL: (path: string, isWindows: boolean, host?: string) => callLibrary('fileUrl', urlComponents, path, isWindows, host),
+    pathToFileURL: (path: string, isWindows: boolean, host?: string) =>
+      callLibrary('fileUrl', urlComponents, path, isWindows, host),
     canParse: (input: string, base?: string) => callLibrary('canParseUrl', input, base),
     format: (...args: unknown[]) => callLibrary('formatUrl', ...args),
     getOrigin: (href: string) => callLibrary('originOf', href),
@@ -75,11 +81,14 @@ export const TEXT_BINDINGS: Makers = {
       callLibrary('decodePart', converter, decodable(data, 'input'), !(flags & Converter.flush)),
     transcode(source: Uint8Array, from: string, to: string) {
       try {
-        return require<typeof import('node:buffer')>('buffer').Buffer.from((callLibrary('transcode', source, from, to) as Uint8Array).buffer);
+        return require<typeof import('node:buffer')>('buffer').Buffer.from(
+          (callLibrary('transcode', source, from, to) as Uint8Array).buffer,
+        );
       } catch (error) {
         return (error as Exports).errno as number;
       }
     },
-    icuErrName: (number: number) => ({ 1: 'U_ILLEGAL_ARGUMENT_ERROR', 10: 'U_INVALID_CHAR_FOUND' })[number] ?? `U_ERROR_${number}`,
+    icuErrName: (number: number) =>
+      ({ 1: 'U_ILLEGAL_ARGUMENT_ERROR', 10: 'U_INVALID_CHAR_FOUND' })[number] ?? `U_ERROR_${number}`,
   }),
 };

@@ -8,7 +8,8 @@ const primitive = (value: unknown): unknown => (Object(value) === value ? NaN : 
 export const BYTES: Table = {
   // Buffers have these methods in public, though undocumented.
   slice: (_tools, from: Buffer, coding: string, start: unknown, end: unknown) =>
-    CODING.test(text(coding)) && (bytes(from) as unknown as Methods)[`${coding}Slice`](primitive(start), primitive(end)),
+    CODING.test(text(coding)) &&
+    (bytes(from) as unknown as Methods)[`${coding}Slice`](primitive(start), primitive(end)),
   write: (_tools, into: Buffer, coding: string, string: string, offset: unknown, length: unknown) =>
     CODING.test(text(coding)) &&
     (bytes(into) as unknown as Methods)[`${coding}Write`](text(string), primitive(offset), primitive(length)),
@@ -18,7 +19,8 @@ export const BYTES: Table = {
     void bytes(into).fill(value, start, end, encoding),
   search: (_tools, within: Buffer, value: string, offset: number, encoding: BufferEncoding, forward: boolean) =>
     bytes(within)[forward ? 'indexOf' : 'lastIndexOf'](value, offset, encoding),
-  swap: (_tools, all: Buffer, bits: number) => void bytes(all)[bits === 16 ? 'swap16' : bits === 32 ? 'swap32' : 'swap64'](),
+  swap: (_tools, all: Buffer, bits: number) =>
+    void bytes(all)[bits === 16 ? 'swap16' : bits === 32 ? 'swap32' : 'swap64'](),
   isUtf8: ({ builtin }, all: Buffer) => builtin('buffer').isUtf8(all),
   isAscii: ({ builtin }, all: Buffer) => builtin('buffer').isAscii(all),
   transcode: ({ builtin }, all: Buffer, from: 'utf8', to: 'utf8') => builtin('buffer').transcode(all, from, to),

@@ -17,16 +17,19 @@ const decoders = new Map<string, TextDecoder>();
 
 export const TEXT: Table = {
   decodeWithState,
-  encodeInto: ({ builtin }, string: string, into: Buffer) => new (builtin('util').TextEncoder)().encodeInto(string, into),
+  encodeInto: ({ builtin }, string: string, into: Buffer) =>
+    new (builtin('util').TextEncoder)().encodeInto(string, into),
   decodeWhole({ builtin }, encoding: string, all: Buffer, ignoreBOM: boolean, fatal: boolean) {
     const key = `${encoding === 'utf-8' ? encoding : 'windows-1252'} ${!ignoreBOM} ${!fatal}`;
-    if (!decoders.has(key)) decoders.set(key, new (builtin('util').TextDecoder)(key.split(' ')[0], { ignoreBOM, fatal }));
+    if (!decoders.has(key))
+      decoders.set(key, new (builtin('util').TextDecoder)(key.split(' ')[0], { ignoreBOM, fatal }));
     return decoders.get(key)!.decode(all);
   },
   openDecoder({ builtin }, state: { decoder?: TextDecoder }, label: string, fatal: boolean, ignoreBOM: boolean) {
     state.decoder = new (builtin('util').TextDecoder)(label, { fatal, ignoreBOM });
   },
-  decodePart: (_tools, { decoder }: { decoder: TextDecoder }, part: Buffer, stream: boolean) => decoder.decode(part, { stream }),
+  decodePart: (_tools, { decoder }: { decoder: TextDecoder }, part: Buffer, stream: boolean) =>
+    decoder.decode(part, { stream }),
   stringWidth: ({ binding }, string: string, isWide: boolean, expands: boolean) =>
     binding('icu').getStringWidth(text(string), isWide === true, expands === true),
   toASCII: ({ binding }, name: string) => binding('encoding_binding').toASCII(text(name)),

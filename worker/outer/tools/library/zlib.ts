@@ -2,7 +2,9 @@ import { bytes, integer, type Table } from './table.js';
 
 /** By Node's number for the mode. */
 const CLASSES =
-  ' Deflate Inflate Gzip Gunzip DeflateRaw InflateRaw Unzip BrotliDecompress BrotliCompress ZstdCompress ZstdDecompress'.split(' ');
+  ' Deflate Inflate Gzip Gunzip DeflateRaw InflateRaw Unzip BrotliDecompress BrotliCompress ZstdCompress ZstdDecompress'.split(
+    ' ',
+  );
 
 /** Node's streams need its event loop, so one is made for its checks, and its synchronous core is driven directly. */
 interface Engine {
@@ -33,7 +35,15 @@ export const ZLIB: Table = {
   zlibWrite(_tools, state: State, flush: number, input: Buffer, output: Buffer, left: Buffer) {
     const { _handle: handle, _writeState: counts } = state.engine!;
     state.failure = undefined;
-    handle.writeSync(integer(flush, 0, state.mode < 8 ? 5 : 3), bytes(input), 0, input.length, bytes(output), 0, output.length);
+    handle.writeSync(
+      integer(flush, 0, state.mode < 8 ? 5 : 3),
+      bytes(input),
+      0,
+      input.length,
+      bytes(output),
+      0,
+      output.length,
+    );
     left.set(new Uint8Array(counts.buffer, counts.byteOffset, 8));
     return state.failure;
   },
