@@ -66,7 +66,10 @@ class TCP extends ConnectionWrap {
     return 0;
   }
 
-  bind6(address: string, port: number): number {
+  bind6(address: string, port: number, flags = 0): number {
+    // Any other address takes only IPv6 as it is.
+    if (flags & 1 && address === '::' && !intent.now.hasNoAddress)
+      throw unsupported('ipv6Only', 'listen on one address');
     return this.bind(address, port);
   }
 
