@@ -128,7 +128,7 @@ describe('fetch', () => {
     await interp.eval(`for (let i = 0; i < 262; i++) await (await fetch('http://a' + i + '.test:${port}')).text()`);
     await interp.eval(`await (await fetch('${url}')).text()`);
     expect(await codeOf(interp.eval(`restrict({}, () => fetch('${url}'))`))).toBe('EACCES');
-    expect(requests).toHaveLength(71);
+    expect(requests).toHaveLength(263);
   });
 
   test('checks every redirect, and drops credentials between origins', async () => {
