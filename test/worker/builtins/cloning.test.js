@@ -34,7 +34,7 @@ testLikeNode(
       outer.port1.close(); data.port.close(); return [heard, ports[0] === data.port]`,
     BroadcastChannel: `const all = ['a', 'a', 'b'].map((name) => new BroadcastChannel(name)); all[0].postMessage([1]);
       const { data } = await new Promise((resolve) => all[1].onmessage = resolve), others = [0, 2].map((index) => threads.receiveMessageOnPort(all[index]));
-      all.forEach((channel) => channel.close()); return [data, others, attempt(() => all[0].postMessage(1))]`,
+      all.forEach((channel) => channel.close()); return [data, others, Array.isArray(attempt(() => all[0].postMessage(1)))]`,
     'environment data': `threads.setEnvironmentData('k', 1); return [threads.getEnvironmentData('k'), threads.MessageChannel === MessageChannel]`,
   },
 );

@@ -100,7 +100,7 @@ const FORM = `const form = new FormData(); form.append('a', 'é');
 test('fetch and WebSocket behave as in Node', async () => {
   const integrity = `sha256-${createHash('sha256').update('a').digest('base64')}`;
   const code = `(async (url) => { ${FORM}
-    const get = (...args) => fetch(...args).then((response) => response.text(), (error) => [error.name, error.cause.message]);
+    const get = (...args) => fetch(...args).then((response) => response.text()).catch((error) => [error.name, error.cause.message]);
     return [await get(url + '/deflate', { integrity: '${integrity}' }), await get(url + '/gzip,br'), await get(url, { integrity: '${integrity}' }),
       await get(url + '/moved', { method: 'PUT', body: 'again' }), await get('data:;BASE64,aGk='), await get(URL.createObjectURL(new Blob(['blob']))), await sendForm(),
       typeof WebSocket === 'function' && await new Promise((resolve) => (new WebSocket(url.replace('http', 'ws')).onmessage = ({ data }) => resolve(data)))];

@@ -46,7 +46,15 @@ const instantiate = (_module: unknown, imports: object): object => ({
 
 export const performance = { now: (): number => (mayUse('clock') ? now() : 0), markResourceTiming(): void {} };
 
+let seed = 1;
+
+/** For the boundary of a form, which only has to be unlikely in its parts. */
+export const withoutRandomness = (): number => (seed = (seed * 48_271) % 0x7fffffff);
+
 export const MASKED_GLOBALS = {
+  Math: Object.create(Math, {
+    random: { value: (): number => (mayUse('random') ? Math.random() : withoutRandomness() / 2 ** 31) },
+  }) as Math,
   setTimeout,
   setImmediate: (callback: Callback, ...args: unknown[]) => hide(new Timeout(() => callback(...args), 0, [], false)),
   clearTimeout: clear,

@@ -8,13 +8,11 @@ import { fromJson, type Exports } from '../../internal/node-library/library.js';
 import { mayUse } from '../../may-use.js';
 import { webGlobal } from '../from-library.js';
 import { withRoom } from './idle-sockets.js';
-import { MASKED_GLOBALS, performance } from './masked-globals.js';
+import { MASKED_GLOBALS, performance, withoutRandomness } from './masked-globals.js';
 
 const crypto = (): Exports => loadNodeModule('crypto');
 const later = (...names: string[]): Exports =>
   Object.fromEntries(names.map((name) => [name, (...args: unknown[]) => crypto()[name](...args) as unknown]));
-
-let seed = 1;
 
 /** undici only tests for instances, which should not load the real class. */
 class MessagePort {
@@ -29,11 +27,8 @@ const MODULES: Record<string, (() => unknown) | undefined> = {
   crypto: () => ({
     ...later('createHash', 'hash', 'randomBytes', 'randomFillSync'),
     getHashes: () => ['sha256', 'sha384', 'sha512'],
-    // For the boundary of a form, which only has to be unlikely in its parts.
     randomInt: (...range: number[]) =>
-      mayUse('random')
-        ? (crypto().randomInt(...range) as number)
-        : (seed = (seed * 48_271) % 0x7fffffff) % range.at(-1)!,
+      mayUse('random') ? (crypto().randomInt(...range) as number) : withoutRandomness() % range.at(-1)!,
   }),
   http2: () => ({ constants: {} }),
   perf_hooks: () => ({ performance }),
