@@ -8,9 +8,3 @@ export function bytesOf(data: unknown, encoding?: string | null, name = 'data'):
   const message = `The "${name}" argument must be of type string or an instance of Buffer, TypedArray, or DataView`;
   throw codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
 }
-
-export function joinBytes(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const joined = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  parts.reduce((offset, part) => (joined.set(part, offset), offset + part.length), 0);
-  return joined;
-}
