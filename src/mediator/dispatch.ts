@@ -20,6 +20,7 @@ import * as source from './modules/source.js';
 import * as statics from './modules/statics.js';
 import { reportUnsupported } from './modules/unsupported.js';
 import * as stream from './streams/open-stream.js';
+import * as thread from './threads/requests.js';
 
 type Fits = (value: unknown) => boolean;
 
@@ -111,6 +112,20 @@ export const DISPATCH: Record<RequestName, Entry> = {
   interpAliases: { takes: [interpPath], handle: interp.interpAliases, needs: 'interp' },
   interpTarget: { takes: [interpPath, name], handle: interp.interpTarget, needs: 'interp' },
   interpChannel: { takes: [interpPath, name, interpPath, flag], handle: interp.interpChannel, needs: 'interp' },
+
+  // Worker threads, and the ports between them.
+  threadsAllowed: { takes: [], handle: thread.threadsAllowed },
+  threadStart: { takes: [integer, optional(count)], handle: thread.threadStart, needs: 'base', waits: 'a worker' },
+  threadStop: { takes: [integer], handle: thread.threadStop },
+  portPair: { takes: [], handle: thread.portPair },
+  portJoin: { takes: [name], handle: thread.portJoin },
+  portPost: {
+    takes: [integer, (value) => value instanceof Uint8Array, listOf(integer, 1024)],
+    handle: thread.portPost,
+  },
+  portTake: { takes: [integer, flag], handle: thread.portTake, large: true },
+  portClose: { takes: [integer], handle: thread.portClose },
+  portsWait: { takes: [], handle: thread.portsWait },
 
   // Files: the policy's folders, and the granted packages to read.
   fsStat: { takes: [name, flag], handle: fs.fsStat },

@@ -6,10 +6,12 @@ import type { Resolver } from '../access/resolver/resolver.js';
 import { keepHiddenClass } from '../wire/hidden-classes.js';
 import type { Commander } from '../wire/commands.js';
 import type { Lent } from '../wire/handles.js';
+import type { StartedThread } from '../wire/threads.js';
 import type { Aliases } from './lent/alias-table.js';
 import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
 import type { StandardInput } from './streams/standard-input.js';
+import type { PortTable } from './threads/port-table.js';
 
 export type LogLevel = 'notice' | 'error';
 
@@ -20,13 +22,19 @@ export interface Machine {
   proxy?: HostProxy;
 }
 
+export interface GuestThreads {
+  readonly ports: PortTable;
+  start(controlPort: number, memoryMb: number | undefined): StartedThread;
+  stop(threadId: number): void;
+}
+
 /** One interpreter, as the mediator sees it. */
 export interface Guest extends Commander {
   readonly name: string;
   readonly parent: Guest | undefined;
   readonly isSafe: boolean;
   readonly cwd: string;
-  readonly limits: { messageBytes: number; timeMs: number; memoryMb: number; cpuMs: number };
+  readonly limits: { messageBytes: number; timeMs: number; memoryMb: number; cpuMs: number; children: number };
   readonly machine: Machine;
   readonly mask: string[];
   readonly base: { isReady: boolean; statics: boolean; nested: boolean };
@@ -40,6 +48,7 @@ export interface Guest extends Commander {
   readonly channels: Channels;
   readonly resources: Resources;
   readonly stdin: StandardInput;
+  readonly threads: GuestThreads;
   /** The holder of each shared variable. */
   readonly shared: Map<string, Record<string, unknown>>;
   /** The modules whose text it was sent. */

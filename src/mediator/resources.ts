@@ -13,16 +13,21 @@ export interface Resource {
 export class Resources {
   readonly #open = new Map<number, Resource>();
   readonly #closing = new Set<Promise<unknown>>();
-  /** Above the numbers of the standard streams. */
-  #lastId = 2;
+  /** An interpreter and its workers share the limits, and the numbers, which begin above the standard streams'. */
+  readonly #shared: { lastId: number; threads: Set<Resources> };
   #isClosed = false;
+
+  constructor(parentThread?: Resources) {
+    this.#shared = parentThread ? parentThread.#shared : { lastId: 2, threads: new Set() };
+  }
 
   ofKind(kind: ResourceKind): [number, Resource][] {
     return [...this.#open].filter(([, resource]) => resource.kind === kind);
   }
 
   hasRoom(kind: ResourceKind, wanted = 1): boolean {
-    return this.ofKind(kind).length + wanted <= MOST[kind];
+    for (const thread of this.#shared.threads) wanted += thread.ofKind(kind).length;
+    return wanted <= MOST[kind];
   }
 
   /** Call before opening anything, so that a refusal leaves nothing to undo. */
@@ -35,8 +40,9 @@ export class Resources {
   }
 
   add(resource: Resource): number {
-    this.#open.set(++this.#lastId, resource);
-    return this.#lastId;
+    this.#shared.threads.add(this);
+    this.#open.set(++this.#shared.lastId, resource);
+    return this.#shared.lastId;
   }
 
   has(id: number): boolean {
@@ -66,6 +72,7 @@ export class Resources {
   async closeAll(): Promise<void> {
     this.#isClosed = true;
     for (const id of [...this.#open.keys()]) this.close(id);
+    this.#shared.threads.delete(this);
     await Promise.all(this.#closing);
   }
 }

@@ -28,6 +28,8 @@ export interface RealmCommands {
   /** The value is in a list, so that an error names its place as it would an argument's. */
   set(name: string, value: [unknown]): void;
   idle(): Promise<void>;
+  /** Makes this interpreter a worker. The first message on the port says what to run. */
+  runThread(threadId: number, controlPort: number): void;
 
   defineAliases(names: string[]): void;
   deleteGlobal(name: string): void;

@@ -34,6 +34,8 @@ export type RequestName =
   | 'spawnSync'
   | 'programWait'
   | 'programKill'
+  | `thread${'sAllowed' | 'Start' | 'Stop'}`
+  | `port${'Pair' | 'Join' | 'Post' | 'Take' | 'Close' | 'sWait'}`
   | 'restrict'
   | 'unrestrict';
 

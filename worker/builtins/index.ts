@@ -15,6 +15,7 @@ import type * as MissingExports from './internal/missing-exports.js';
 import type * as Library from './internal/node-library/index.js';
 import type * as SourceMap from './internal/source-map.js';
 import type * as StandardValues from './internal/standard-values.js';
+import type * as Threads from './internal/threads/index.js';
 import type * as Inspect from './node/util/inspect.lazy.js';
 import type * as Load from './safe-base/load.js';
 import type * as FromLibrary from './web/from-library.js';
@@ -81,6 +82,7 @@ export const builtins: Builtins = {
   addMissingExports: (module, exports) =>
     loadBuiltin<typeof MissingExports>('internal/missing-exports').addMissingExports(module, exports),
   openLibrary: (name, library) => loadBuiltin<typeof Load>('safe-base/load').openLibrary(name, library),
+  runThread: (...args) => loadBuiltin<typeof Threads>('internal/threads').runThread(...args),
 };
 
 for (const [names, make] of Object.entries(builtins.standardGlobals))

@@ -23,6 +23,7 @@ export { unsupported } from './unsupported.js';
 
 export const {
   brandOf,
+  checkDynamicCode,
   compileLibrary,
   isOfType,
   library: callLibrary,

@@ -20,6 +20,14 @@ export interface DataModule {
   source: string;
 }
 
+/** What a worker needs of the runtime to run its entry. */
+export interface ThreadRuntime {
+  /** With `argv`, as the main program. Gives a promise if the module awaits. */
+  importModule(specifier: string, argv: string[] | undefined): unknown;
+  runProgram(code: string, filename: string): unknown;
+  idle(): Promise<void>;
+}
+
 export interface Builtins {
   /** Node's and the web's, for a safe interpreter. A trusted one has the real ones. */
   standardGlobals: LazyGlobals;
@@ -47,6 +55,7 @@ export interface Builtins {
   addMissingExports(module: string, exports: object | undefined): object;
   /** Initializes the WebAssembly file or static package of a `load`, and gives its exports. */
   openLibrary(name: string, library: Uint8Array | StaticPackage): unknown;
+  runThread(threadId: number, controlPort: number, runtime: ThreadRuntime): void;
 }
 
 export let builtins: Builtins;

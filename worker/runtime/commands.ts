@@ -120,6 +120,12 @@ export const commands: RealmCommands = {
       await fullNode?.whenIdle();
     } while (fullNode && awaitsSupervisor());
   },
+  runThread: (threadId, controlPort) =>
+    builtins.runThread(threadId, controlPort, {
+      importModule: (specifier, argv) => importForHost(specifier, argv, () => {}),
+      runProgram: (code, filename) => runProgram(code, filename, false),
+      idle: commands.idle,
+    }),
 
   defineAliases,
   deleteGlobal,

@@ -15,4 +15,9 @@ export const settings = {
   /** Set when Node's library loads it. No value can be a Buffer before that. */
   Buffer: undefined as typeof Buffer | undefined,
   toJSON: false,
+  isWorker: false,
+  /** What `setEnvironmentData` has set, of which a new worker gets a copy. */
+  environmentData: undefined as Map<unknown, unknown> | undefined,
+  /** Each tells a worker that `cwd` has changed. */
+  cwdFollowers: undefined as Set<() => void> | undefined,
 };

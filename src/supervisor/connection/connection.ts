@@ -36,6 +36,7 @@ export interface ConnectionEvents extends IncomingEvents {
   interrupted(): void;
   /** The CPU time of the child's process so far. */
   cpuMs(): number;
+  workersCpuMs(): number;
   /** A blocked host has found the child gone. */
   hungUp(exit: Exit): void;
 }
@@ -109,7 +110,8 @@ export class Connection {
       limits.timeMs,
     );
     this.#meters = new CpuMeters({
-      cpuMs: events.cpuMs,
+      cpuMs: () => events.cpuMs() + events.workersCpuMs(),
+      workersCpuMs: events.workersCpuMs,
       isPending: (id) => this.#calls.isPending(id),
       pendingCount: () => this.#calls.size,
       follow: (isOn) => this.signal(Kind.meter, Number(isOn)),

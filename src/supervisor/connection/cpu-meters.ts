@@ -4,8 +4,9 @@ import { Malformed } from '../../wire/format.js';
 import { PAYLOAD, type Message } from '../../wire/messages.js';
 
 export interface MeterHost {
-  /** The CPU time of the child's process so far. */
+  /** The CPU time of the child's process so far, and of its workers. */
   cpuMs(): number;
+  workersCpuMs(): number;
   isPending(callId: number): boolean;
   pendingCount(): number;
   /** Has the child say whenever it turns to another call's code, or stop that. */
@@ -88,7 +89,7 @@ export class CpuMeters {
   switched({ id, tokens }: Message): void {
     const cpuMs = tokens[PAYLOAD];
     if (typeof cpuMs !== 'number' || !Number.isFinite(cpuMs)) throw new Malformed('an impossible CPU time');
-    this.#chargeUpTo(cpuMs);
+    this.#chargeUpTo(cpuMs + this.#host.workersCpuMs());
     this.#running = this.#host.isPending(id) ? id : 0;
   }
 

@@ -38,11 +38,13 @@ export interface Plan {
   packages: Packages;
   authority: Authority;
   isMadeByGuest: boolean;
+  /** A worker thread, which shares its creator's grants. */
+  isWorker?: boolean;
   toJSON?: boolean;
 }
 
 /** An interpreter whose guest asks for a child, or an ancestor of it. */
-interface Creator extends Guest {
+export interface Creator extends Guest {
   readonly parent: Creator | undefined;
   readonly limits: Required<Limits>;
   readonly family: { descendantCount: number };
@@ -122,6 +124,17 @@ const checkGuestOptions = check.objectOf<
   policy: check.record,
 });
 
+export function requireRoomForChild(creator: Creator): void {
+  for (let ancestor: Creator | undefined = creator; ancestor; ancestor = ancestor.parent) {
+    if (ancestor.family.descendantCount >= ancestor.limits.children) {
+      throw new InterpError(
+        'ERR_LIMIT_CHILDREN',
+        `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
+      );
+    }
+  }
+}
+
 /** A guest can give a child nothing that it lacks. As in Tcl, the child is bare unless it is given something to load. */
 export function planForGuest(given: unknown, creator: Creator): Plan {
   const options = checkGuestOptions(given, '');
@@ -148,14 +161,7 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
   for (const key of Object.keys(limits) as (keyof Limits)[]) {
     if (key !== 'onTimeout') limits[key] = Math.min(limits[key], creator.limits[key]);
   }
-  for (let ancestor: Creator | undefined = creator; ancestor; ancestor = ancestor.parent) {
-    if (ancestor.family.descendantCount >= ancestor.limits.children) {
-      throw new InterpError(
-        'ERR_LIMIT_CHILDREN',
-        `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
-      );
-    }
-  }
+  requireRoomForChild(creator);
   return {
     isSafe: true,
     bare: options.bare ?? accessPath.length + packages.length === 0,

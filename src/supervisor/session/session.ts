@@ -29,6 +29,7 @@ import { Family } from './family.js';
 import { withHiddenLevel } from './output.js';
 import { assignTokens, nameFolders, planForGuest, type Plan } from './plan.js';
 import { SafeBase } from './safe-base.js';
+import { Threads } from './threads.js';
 import type { Closed, Limits, LogEntry, Output, Usage } from '../types.js';
 
 /** What all interpreters of one supervisor share. */
@@ -64,13 +65,15 @@ export class Session implements Guest {
   readonly machine: Machine;
   mask: string[];
 
-  readonly grants = new Grants();
+  readonly isWorker: boolean;
+  readonly threads: Threads;
+  readonly grants: Grants;
   readonly base: SafeBase;
   readonly resolver: Resolver;
   readonly files: FileRules;
   readonly aliases: Aliases = new Aliases(this);
   readonly channels = new Channels();
-  readonly resources = new Resources();
+  readonly resources: Resources;
   readonly stdin: StandardInput;
   readonly family: Family<Session> = new Family();
   readonly shared = new Map<string, Record<string, unknown>>();
@@ -117,6 +120,13 @@ export class Session implements Guest {
     this.machine = supervisor.machine;
     this.hostStatics = supervisor.statics;
     ({ isSafe: this.isSafe, cwd: this.cwd, limits: this.limits, authority: this.authority, mask: this.mask } = plan);
+    this.isWorker = plan.isWorker === true;
+    const parentThread = this.isWorker ? creator : undefined;
+    this.grants = parentThread?.grants ?? new Grants();
+    this.resources = new Resources(parentThread?.resources);
+    this.threads = new Threads(this, plan, parentThread?.threads, (workerName, workerPlan) =>
+      Session.create(supervisor, this, workerName, workerPlan, this),
+    );
     const { grants, cwd } = this;
     this.base = new SafeBase({
       name,
@@ -133,11 +143,11 @@ export class Session implements Guest {
   }
 
   async #start(plan: Plan): Promise<Session> {
-    const granting = plan.packages.grantDependencies();
+    const granting = !this.isWorker && plan.packages.grantDependencies();
     if (granting) await granting;
-    nameFolders(plan, this.grants);
+    if (!this.isWorker) nameFolders(plan, this.grants);
     this.base.apply(plan.base);
-    const cwd = assignTokens(plan, this.grants);
+    const cwd = this.isWorker ? '/' : assignTokens(plan, this.grants);
     if (plan.tmpdir) this.#tmpdir = new TemporaryFolder(plan.tmpdir);
     try {
       this.#attach(await this.supervisor.launch(plan));
@@ -148,7 +158,8 @@ export class Session implements Guest {
     this.log('notice', 'Created');
     if (this.process.shortfall)
       this.log('notice', `Confinement is ${this.process.confinement.os}: ${this.process.shortfall}`);
-    for (const problem of [...plan.warnings, ...plan.packages.skipped]) this.log('error', problem);
+    for (const problem of [...plan.warnings, ...(this.isWorker ? [] : plan.packages.skipped)])
+      this.log('error', problem);
     for (const [name, target] of Object.entries(plan.aliases))
       this.aliases.exposed.set(name, { target, args: [], blocking: false });
 
@@ -196,9 +207,13 @@ export class Session implements Guest {
         this.#emit('backgroundError', error);
       },
       working: () => this.#watch.touch(),
-      interrupted: () => this.resources.ofKind('program').forEach(([id]) => this.resources.close(id)),
+      interrupted: () => {
+        this.resources.ofKind('program').forEach(([id]) => this.resources.close(id));
+        this.threads.stopAll();
+      },
       unwound: () => closeTransientFiles(this),
       cpuMs: () => (readUsageNow(child.pid) ?? this.#budget.usage).cpuMs,
+      workersCpuMs: () => this.threads.cpuMs,
       hungUp: exited,
       fatal,
     });
@@ -227,6 +242,7 @@ export class Session implements Guest {
   }
 
   #print(output: Output, hasOwner: boolean): void {
+    if (this.isWorker) return this.threads.print?.(output);
     this.#emit('output', withHiddenLevel(output));
     this.#printToCall(output, hasOwner);
   }
@@ -250,6 +266,7 @@ export class Session implements Guest {
 
   #sampled(usage: Usage): void {
     const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
+    this.threads.charge(usage.cpuMs - this.#budget.usage.cpuMs);
     this.#budget.record(usage);
     if (this.#connection.isBusy) this.#watch.touch();
     else if (isWorking) this.#connection.ping();
@@ -304,11 +321,12 @@ export class Session implements Guest {
   }
 
   child(name: string): Session | undefined {
-    return this.family.get(name);
+    const child = this.family.get(name);
+    return child?.isWorker ? undefined : child;
   }
 
   childNames(): string[] {
-    return this.family.names;
+    return this.family.names.filter((name) => this.child(name));
   }
 
   createFor(parent: Guest, name: string | undefined, options: unknown): Promise<Session> {
@@ -375,9 +393,11 @@ export class Session implements Guest {
     this.authority.taint.listeners.delete(this.#sendTaint);
     this.channels.closeAll();
     this.stdin.close();
+    this.threads.ports.closeAll();
     const stop = async (): Promise<void> => {
-      if (this.#budget.owesCpuTime && isHostBlocked()) this.#watch.sampleSync();
-      else if (this.#budget.owesCpuTime) await this.#watch.sampleNow();
+      const owesCpuTime = this.isWorker || this.#budget.owesCpuTime;
+      if (owesCpuTime && isHostBlocked()) this.#watch.sampleSync();
+      else if (owesCpuTime) await this.#watch.sampleNow();
       await Promise.all([this.#watch.stop(), this.process.kill()]);
       this.#budget.release();
     };

@@ -1,7 +1,7 @@
 // structuredClone, message ports and v8.serialize.
 import { serialize } from 'node:v8';
 import { expect, test } from 'vitest';
-import { failure, start } from '../../support/index.js';
+import { start } from '../../support/index.js';
 import { testLikeNode } from '../../support/like-node.js';
 
 const VALUES = `[undefined, null, true, -1, 2 ** 31, -0, NaN, 0n, -(2n ** 70n), '', 'é', '€\\ud800', 'x'.repeat(200) + '€', { b: 1, 2: [1, , 3] },
@@ -48,11 +48,4 @@ test("v8.deserialize reads Node's bytes, and fails with an error on any part of 
     'bytes.filter((_, end) => { try { return v8.deserialize(bytes.subarray(0, end)), true } catch {} }).length';
   expect(await interp.eval(read)).toBe(0);
   expect(await interp.eval('v8.getHeapStatistics().used_heap_size')).toBeGreaterThan(0);
-});
-
-test('there is one thread, and a test for Worker says so', async () => {
-  const interp = await start();
-  await interp.eval('var { Worker, isMainThread, threadId } = await import("worker_threads")');
-  expect(await interp.eval('[typeof Worker, isMainThread, threadId]')).toEqual(['undefined', true, 0]);
-  expect((await failure(interp.eval('new Worker("")'))).name).toBe('TypeError');
 });

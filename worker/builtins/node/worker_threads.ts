@@ -1,7 +1,7 @@
 // Packages load this to read `isMainThread`, so the classes are loaded only when they are read.
-import { defineLazy, loadBuiltin } from '../../runtime/api.js';
+import { ask, defineLazy, loadBuiltin, settings } from '../../runtime/api.js';
 
-const environment = new Map<unknown, unknown>();
+const environment = (): Map<unknown, unknown> => (settings.environmentData ??= new Map());
 
 const threads = {
   isMainThread: true,
@@ -10,12 +10,10 @@ const threads = {
   workerData: null,
   resourceLimits: {},
   SHARE_ENV: Symbol.for('nodejs.worker_threads.SHARE_ENV'),
-  // An interpreter has one thread. Packages test for this class, and do without if it is not there.
-  Worker: undefined,
-  getEnvironmentData: (key: unknown): unknown => environment.get(key),
+  getEnvironmentData: (key: unknown): unknown => environment().get(key),
   setEnvironmentData(key: unknown, value: unknown): void {
-    if (value === undefined) environment.delete(key);
-    else environment.set(key, value);
+    if (value === undefined) environment().delete(key);
+    else environment().set(key, value);
   },
 };
 
@@ -28,5 +26,9 @@ const BUNDLES = {
 };
 for (const [name, bundle] of Object.entries(BUNDLES))
   defineLazy(threads, name, () => loadBuiltin<Record<string, unknown>>(bundle)[name], true);
+// Packages test for this class, and do without if it is not there.
+const workerClass = (): unknown =>
+  ask('threadsAllowed') ? loadBuiltin<{ Worker: unknown }>('internal/threads').Worker : undefined;
+defineLazy(threads, 'Worker', workerClass, true);
 
 export default threads;

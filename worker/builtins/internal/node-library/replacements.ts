@@ -187,7 +187,9 @@ export const REPLACEMENTS: Makers = {
     ]),
   ),
   ...Object.fromEntries(['fs', 'os', 'tty'].map((name) => [name, () => onDemand(name)])),
-  ...Object.fromEntries(['async_hooks', 'crypto', 'worker_threads'].map((name) => [name, () => loadNodeModule(name)])),
+  ...Object.fromEntries(
+    ['async_hooks', 'crypto', 'v8', 'worker_threads'].map((name) => [name, () => loadNodeModule(name)]),
+  ),
   timers: () => timers,
   // The library makes a context only to have built-ins that nobody has changed.
   vm: () => ({ runInNewContext: () => intrinsics }),

@@ -6,7 +6,7 @@ export function makeEnv(): NodeJS.ProcessEnv {
     const [name, text] = [`${key as string}`, `${value as string}`];
     if (name === '') return true;
     Object.defineProperty(variables, name, { value: text, writable: true, enumerable: true, configurable: true });
-    if (name === 'TZ') native('setTimeZone', text);
+    if (name === 'TZ' && !settings.isWorker) native('setTimeZone', text);
     return true;
   }
   return new Proxy<NodeJS.ProcessEnv>(
@@ -23,7 +23,7 @@ export function makeEnv(): NodeJS.ProcessEnv {
         throw codedError('ERR_INVALID_OBJECT_DEFINE_PROPERTY', `'process.env' ${problem}`, TypeError);
       },
       deleteProperty(variables, key) {
-        if (key === 'TZ' && 'TZ' in variables) native('setTimeZone', undefined);
+        if (key === 'TZ' && 'TZ' in variables && !settings.isWorker) native('setTimeZone', undefined);
         return Reflect.deleteProperty(variables, key);
       },
       preventExtensions: () => false,

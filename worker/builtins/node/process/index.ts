@@ -47,6 +47,7 @@ function chdir(directory: string): void {
     throw Object.assign(error, { errno, code, syscall: 'chdir', path: settings.cwd, dest: directory });
   }
   settings.cwd = dest;
+  settings.cwdFollowers?.forEach((follow) => follow());
 }
 
 const prototype = Object.create(EventEmitter.prototype) as object;

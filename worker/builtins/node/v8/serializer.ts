@@ -6,9 +6,13 @@ import { ERROR_TYPES, ErrorTag, NODE_VIEW_TYPES, REGEXP_FLAGS, Tag, VERSION, VIE
 const INDEX = /^(0|[1-9]\d{0,9})$/;
 const isIndex = (key: string): boolean => INDEX.test(key) && Number(key) < 2 ** 32 - 1;
 
+/** A method by which a subclass of ours has `_writeHostObject` called for an object, as V8's embedders can. */
+export const IS_HOST_OBJECT = Symbol('isHostObject');
+
 export class Serializer {
   declare _getDataCloneError: (message: string) => Error;
-  _writeHostObject?(object: ArrayBufferView): void;
+  _writeHostObject?(object: object): void;
+  [IS_HOST_OBJECT]?(object: object, kind: ReturnType<typeof kindOf>): boolean;
   _getSharedArrayBufferId?(buffer: object): number;
   #bytes = Buffer.alloc(64);
   #size = 0;
@@ -144,6 +148,7 @@ export class Serializer {
     const kind = kindOf(value);
     if (kind === 'view' && !this.#viewsAreHostObjects) this.#object((value as ArrayBufferView).buffer);
     this.#ids.set(value, this.#ids.size);
+    if (this[IS_HOST_OBJECT]?.(value, kind)) return (this.#byte(Tag.host), this._writeHostObject!(value));
     switch (kind) {
       case 'object':
         this.#byte(Tag.object);

@@ -1,11 +1,12 @@
-// Both ends of a channel are in one interpreter. So a port never counts as pending work: nothing else could write to it.
 import { codedError } from '../../../runtime/api.js';
 import { cloneWithTransfer, dataCloneError, MOVE, transferList } from '../structured-clone/index.js';
 import { Inbox, type Letter } from './inbox.js';
 import { eventTargets, messageEvent } from './message-event.js';
 
 interface NodeEventTarget extends EventTarget {
-  once(type: string, listener: () => void): void;
+  on(type: string, listener: (value: never) => void): void;
+  once(type: string, listener: (value: never) => void): void;
+  off(type: string, listener: (value: never) => void): void;
   [key: symbol]: (...args: never[]) => unknown;
 }
 
@@ -14,23 +15,35 @@ const Base = eventTargets.NodeEventTarget as { new (): NodeEventTarget; prototyp
 const DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 const INTERNAL = Symbol('internal');
 
-export let inboxOf: (port: MessagePort) => Inbox | undefined;
+export let portInternals: {
+  /** Undefined once the port is closed or transferred. */
+  inboxOf(port: MessagePort): Inbox | undefined;
+  peerOf(port: MessagePort): Inbox | undefined;
+  /** For a port that has gone to another thread. */
+  detach(port: MessagePort): void;
+  /** A port whose other end is far. */
+  create(inbox: Inbox): MessagePort;
+};
 
 export class MessagePort extends Base {
   /** Undefined once the port is closed or transferred. */
-  #ends: { own: Inbox; other: Inbox } | undefined;
-  #isRefed = false;
+  #ends: { own: Inbox; other?: Inbox } | undefined;
 
   static {
-    inboxOf = (port) => port.#ends?.own;
+    portInternals = {
+      inboxOf: (port) => port.#ends?.own,
+      peerOf: (port) => port.#ends?.other,
+      detach: (port) => void (port.#ends = undefined),
+      create: (inbox) => new MessagePort(INTERNAL, inbox),
+    };
   }
 
   constructor(key?: symbol, own?: Inbox, other?: Inbox) {
     if (key !== INTERNAL) throw codedError('ERR_CONSTRUCT_CALL_INVALID', 'Constructor cannot be called', TypeError);
     super();
-    this.#ends = { own: own!, other: other! };
+    this.#ends = { own: own!, other };
     own!.reader = { receive: (letter) => this.#receive(letter), closed: () => this.#closed() };
-    own!.setStarted(false);
+    this.#listen(false);
   }
 
   postMessage(...args: [value?: unknown, transfer?: Iterable<object> | { transfer?: unknown } | null]): void {
@@ -42,8 +55,9 @@ export class MessagePort extends Base {
         ? transferList(options!.transfer, 'options.transfer')
         : transferList(options ?? undefined, 'transferList');
     if (transfer.includes(this)) throw dataCloneError('Transfer list contains source port');
+    if (this.#ends?.own.far) return this.#ends.own.far.post(value, transfer);
     const { copy, moved } = cloneWithTransfer(value, transfer);
-    this.#ends?.other.put({ data: copy, ports: moved.filter((item) => item instanceof MessagePort) });
+    this.#ends?.other?.put({ data: copy, ports: moved.filter((item) => item instanceof MessagePort) });
   }
 
   start(): void {
@@ -55,20 +69,20 @@ export class MessagePort extends Base {
     const { own, other } = this.#ends ?? {};
     this.#ends = undefined;
     own?.discard();
+    (own?.far ?? other)?.close();
     own?.close();
-    other?.close();
   }
 
   ref(): void {
-    this.#isRefed = true;
+    if (this.#ends) this.#ends.own.isRefed = true;
   }
 
   unref(): void {
-    this.#isRefed = false;
+    if (this.#ends) this.#ends.own.isRefed = false;
   }
 
   hasRef(): boolean {
-    return this.#isRefed;
+    return this.#ends?.own.isRefed ?? false;
   }
 
   [MOVE](): MessagePort {
@@ -97,8 +111,9 @@ export class MessagePort extends Base {
   }
 
   #listen(isListening: boolean): void {
-    this.#isRefed = isListening;
-    this.#ends?.own.setStarted(isListening);
+    if (!this.#ends) return;
+    this.#ends.own.isRefed = isListening;
+    this.#ends.own.setStarted(isListening);
   }
 
   #receive({ data, ports }: Letter): void {
@@ -108,7 +123,6 @@ export class MessagePort extends Base {
 
   #closed(): void {
     this.#ends = undefined;
-    this.#isRefed = false;
     this.dispatchEvent(new (eventTargets.Event as typeof Event)('close'));
   }
 }

@@ -3,7 +3,7 @@ import { isDetached, kindOf } from '../../cloning.js';
 import { Copier, copyBuffer } from './copier.js';
 import { dataCloneError, isTransferable, library, movePlatformObject } from './platform-objects.js';
 
-export { dataCloneError, MOVE } from './platform-objects.js';
+export { copyPlatformObject, dataCloneError, MOVE } from './platform-objects.js';
 
 /** Node marks with it what must stay, such as the pool that small Buffers share. */
 const untransferable = (): symbol =>
@@ -30,12 +30,20 @@ function checkTransfer(item: object, index: number, all: object[]): void {
     throw dataCloneError('An ArrayBuffer is detached and could not be cloned');
 }
 
-/** Gives the copy, and what became of the objects that were transferred, buffers aside. */
-export function cloneWithTransfer(value: unknown, listed: object[]): { copy: unknown; moved: object[] } {
+export function checkedTransfer(listed: object[]): { buffers: ArrayBuffer[]; objects: object[] } {
   const transfer = listed.filter((item) => !(item as Record<symbol, unknown> | null)?.[untransferable()]);
   transfer.forEach(checkTransfer);
   const buffers = transfer.filter((item) => kindOf(item) === 'arrayBuffer') as ArrayBuffer[];
-  const objects = transfer.filter((item) => !buffers.includes(item as ArrayBuffer));
+  return { buffers, objects: transfer.filter((item) => !buffers.includes(item as ArrayBuffer)) };
+}
+
+export function detachAll(buffers: ArrayBuffer[]): void {
+  for (const buffer of buffers) native('detach', new Uint8Array(buffer));
+}
+
+/** Gives the copy, and what became of the objects that were transferred, buffers aside. */
+export function cloneWithTransfer(value: unknown, listed: object[]): { copy: unknown; moved: object[] } {
+  const { buffers, objects } = checkedTransfer(listed);
   if (objects.length > 0) {
     // A trial, so that nothing is moved if the value cannot be copied.
     const trial = new Copier();
@@ -47,7 +55,7 @@ export function cloneWithTransfer(value: unknown, listed: object[]): { copy: unk
   objects.forEach((item, index) => copier.copies.set(item, moved[index]));
   for (const buffer of buffers) copier.copies.set(buffer, copyBuffer(buffer));
   const copy = copier.copy(value);
-  for (const buffer of buffers) native('detach', new Uint8Array(buffer));
+  detachAll(buffers);
   return { copy, moved };
 }
 

@@ -1,0 +1,2 @@
+export { runThread } from './main.js';
+export { Worker } from './worker.js';
