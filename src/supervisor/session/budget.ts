@@ -3,7 +3,7 @@ import { MB } from '../../confinement/memory-cap.js';
 import type { Limits, Usage } from '../types.js';
 
 /** Resident memory also grows by the pages of Node's own binary that the guest comes to use. */
-const BINARY_PAGES_BYTES = 24 * MB;
+export const BINARY_PAGES_BYTES = 24 * MB;
 /** Stands in for an idle size that could not be read. A later sample may already hold a guest's data. */
 const USUAL_IDLE_BYTES = 48 * MB;
 
@@ -20,7 +20,7 @@ export class Budget {
   readonly #limits: Required<Limits>;
   readonly #parent: Budget | undefined;
   readonly #exceeded: (error: InterpError) => void;
-  readonly #idleBytes: number;
+  readonly #freeBytes: number;
   #ownBytes = 0;
   /** Of the whole subtree. CPU time stays when a descendant ends. */
   readonly #total = { memoryBytes: 0, cpuMs: 0 };
@@ -30,10 +30,12 @@ export class Budget {
     parent: Budget | undefined,
     idleBytes: number | undefined,
     exceeded: (error: InterpError) => void,
+    isWorker: boolean,
   ) {
     this.#limits = limits;
     this.#parent = parent;
-    this.#idleBytes = idleBytes ?? USUAL_IDLE_BYTES;
+    // Any guest can start workers, so each further one must not raise what it can use for free.
+    this.#freeBytes = (idleBytes ?? USUAL_IDLE_BYTES) + (isWorker ? 0 : BINARY_PAGES_BYTES);
     this.#exceeded = exceeded;
   }
 
@@ -43,7 +45,7 @@ export class Budget {
   }
 
   record(usage: Usage): void {
-    const ownBytes = Math.max(0, usage.memoryBytes - this.#idleBytes - BINARY_PAGES_BYTES);
+    const ownBytes = Math.max(0, usage.memoryBytes - this.#freeBytes);
     const [moreBytes, moreCpuMs] = [ownBytes - this.#ownBytes, usage.cpuMs - this.usage.cpuMs];
     this.usage = usage;
     this.#ownBytes = ownBytes;

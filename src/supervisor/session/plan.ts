@@ -129,7 +129,7 @@ export function requireRoomForChild(creator: Creator): void {
     if (ancestor.family.descendantCount >= ancestor.limits.children) {
       throw new InterpError(
         'ERR_LIMIT_CHILDREN',
-        `there may be at most ${ancestor.limits.children} child interpreters; delete one first`,
+        `there may be at most ${ancestor.limits.children} child interpreters and workers; end one, or raise limits.children`,
       );
     }
   }

@@ -198,7 +198,7 @@ export class Session implements Guest {
     const end = (ending: Ending): void => void context.runInAsyncScope(this.#end, this, ending, false);
     const fatal = (error: InterpError): void => end(endingFor(error));
     const exited = (exit: Exit): void => end(explainExit(exit, child, this.limits.memoryMb, this.#budget.usage));
-    this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal);
+    this.#budget = new Budget(this.limits, this.parent && this.parent.#budget, child.idleBytes, fatal, this.isWorker);
     this.#watch = new Watch(child.pid, (usage) => this.#sampled(usage));
     this.#connection = new Connection(child, this, this.limits, {
       output: (output, hasOwner) => this.#print(output, hasOwner),

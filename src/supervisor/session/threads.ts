@@ -1,11 +1,13 @@
 import { MASK_CHANGES } from '../../access/mask.js';
 import { Authority } from '../../access/policy/authority.js';
-import { errorCode, errorMessage } from '../../common/error-fields.js';
+import { errorMessage } from '../../common/error-fields.js';
+import { MB } from '../../confinement/memory-cap.js';
 import { InterpError } from '../../errors.js';
 import type { GuestThreads } from '../../mediator/guest.js';
 import { Exchange, type Port } from '../../mediator/threads/exchange.js';
 import { PortTable } from '../../mediator/threads/port-table.js';
 import type { StartedThread, ThreadNotice } from '../../wire/threads.js';
+import { BINARY_PAGES_BYTES } from './budget.js';
 import { requireRoomForChild, type Creator, type Plan } from './plan.js';
 import type { Closed, Output } from '../types.js';
 
@@ -22,8 +24,6 @@ interface Running {
   isStopped: boolean;
   failure?: unknown;
 }
-
-const LEAST_MEMORY_MB = 16;
 
 /** One interpreter's worker threads, and its ports. */
 export class Threads implements GuestThreads {
@@ -97,7 +97,7 @@ export class Threads implements GuestThreads {
       authority: new Authority(authority.base, authority),
       limits: {
         ...limits,
-        memoryMb: Math.min(limits.memoryMb, Math.max(memoryMb, LEAST_MEMORY_MB)),
+        memoryMb: Math.min(limits.memoryMb, memoryMb + BINARY_PAGES_BYTES / MB),
         onTimeout: 'kill',
         outputBytes: Infinity,
       },
@@ -148,7 +148,7 @@ export class Threads implements GuestThreads {
 
   /** The reason that a process could not start may hold a real path, so only the log gets it. */
   #describe(error: unknown, hasStarted: boolean): { code: string; message: string } {
-    if (hasStarted && error instanceof InterpError) return { code: errorCode(error)!, message: error.message };
+    if (hasStarted && error instanceof InterpError) return { code: error.code, message: error.message };
     this.#owner.log('error', `a worker could not start: ${JSON.stringify(errorMessage(error).slice(0, 500))}`);
     return { code: 'ERR_WORKER_INIT_FAILED', message: 'Worker initialization failure' };
   }
