@@ -4,7 +4,7 @@ import typescript from 'typescript-eslint';
 import imports from './scripts/lint/imports.js';
 
 const BASE = ['src/common/', 'src/errors.ts'];
-const PUBLIC = ['src/index.ts', 'src/common/'];
+const PUBLIC = ['src/index.ts', 'src/tooling.ts', 'src/common/'];
 const BELOW_MEDIATOR = ['src/confinement/', 'src/system/', 'src/access/', 'src/wire/', ...BASE];
 
 /** What each folder or file may import, besides itself. Imports point one way: see docs/architecture.md. */
@@ -14,6 +14,8 @@ const MAY_IMPORT = {
   'src/cli/mkindex.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/adapters/': PUBLIC,
   'src/index.ts': ['src/supervisor/', 'src/mediator/', 'src/access/', ...BASE],
+  'src/tooling.ts': ['src/supervisor/', 'src/access/', ...BASE],
+  'src/library.ts': PUBLIC,
   'src/internal.ts': ['src/mediator/', 'src/process/'],
   'src/supervisor/': ['src/mediator/', 'src/process/', ...BELOW_MEDIATOR],
   'src/mediator/': BELOW_MEDIATOR,

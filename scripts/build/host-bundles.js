@@ -4,7 +4,7 @@ import { basename, relative, resolve } from 'node:path';
 import { bundle, externals, virtual } from './bundle.js';
 
 const PUBLIC = {
-  index: { entry: 'src/index.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor', 'lend'] },
+  index: { entry: 'src/library.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor', 'lend'] },
   rollup: { entry: 'src/adapters/rollup/index.ts', names: ['sandboxed'] },
   esbuild: { entry: 'src/adapters/esbuild/index.ts', names: ['sandboxed'] },
 };
@@ -33,9 +33,11 @@ export async function hostBundles(assetNames) {
   const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
   const loaders = assetNames.map((name) => `${JSON.stringify(name)}: () => require('./assets/${name}.cjs')`);
   const assets = virtual({ 'safe-interp:assets': `export const assets = { __proto__: null, ${loaders.join(', ')} };` });
-  const shared = externals(({ path, resolveDir }) => {
+  const shared = externals(({ path, resolveDir, importer }) => {
     if (path.startsWith('./assets/')) return path;
     if (isBuiltin(path)) return `node:${path.replace(/^node:/, '')}`;
+    if (importer === resolve(PUBLIC.index.entry)) return undefined;
+    if (resolve(resolveDir, path) === resolve('src/tooling.js')) return './index.bundle.cjs';
     const name = ['index', ...LAZY].find((each) => resolve(resolveDir, path) === resolve(`src/${each}.js`));
     return name && `./${basename(name)}.cjs`;
   });

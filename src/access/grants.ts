@@ -2,6 +2,8 @@ import { join } from 'node:path';
 import type { SearchBudget } from './resolver/search-budget.js';
 import { isDotted } from '../common/path-segments.js';
 import { packageAdmits, type Package, type Packages } from './packages/packages.js';
+import type { Project } from './project/project.js';
+import { errorCode } from '../common/error-fields.js';
 import { denied } from './refusal.js';
 import { Tokens, type TokenPath } from './paths/tokens.js';
 import { Root, walk, type Place } from './paths/walk.js';
@@ -27,10 +29,18 @@ export class Grants {
   readonly tokens = new Tokens();
   strictNames = false;
   packages!: Packages;
+  /** With one, whatever the guest may read it may load too. */
+  project: Project | undefined;
+  locateReadable!: (path: string, budget?: SearchBudget) => Place & { path: string };
   #listed = new Map<string, Root>();
 
   get accessPath(): string[] {
     return [...this.#listed.keys()];
+  }
+
+  /** Where the top level's imports start from in a project, else ''. */
+  get workingFolder(): string {
+    return (this.project && this.tokens.toGuest(this.project.cwd)) ?? '';
   }
 
   setAccessPath(dirs: string[]): void {
@@ -72,14 +82,31 @@ export class Grants {
 
   /** A quick test for a search: false if `locateModule` would refuse the path for its name alone. */
   mayBeModule(path: string): boolean {
-    return NAMES.module.test(path) || !!this.packages.at(this.tokens.parse(path)?.dir ?? '');
+    return !!this.project || NAMES.module.test(path) || !!this.packages.at(this.tokens.parse(path)?.dir ?? '');
   }
 
-  /** For the module loader: a file of a package, or one in a listed folder, under any token that leads to it. */
   locateModule(path: string, purpose: 'module' | 'sourceMap' = 'module', budget?: SearchBudget): CodePlace {
+    if (!this.project) return this.locateGrantedModule(path, purpose, budget);
+    try {
+      budget?.spend(path.length / 16);
+      const { real, segments, stats, path: canonical } = this.locateReadable(path, budget);
+      return { real, segments, stats, path: canonical.slice(1), owner: undefined };
+    } catch (error) {
+      if (errorCode(error) !== 'EACCES' || this.#listed.size === 0) throw error;
+      try {
+        return this.locateGrantedModule(path, purpose, budget);
+      } catch (second) {
+        throw errorCode(second) === 'EACCES' ? error : second;
+      }
+    }
+  }
+
+  /** A file of a package, or one in a listed folder, under any token that leads to it. */
+  locateGrantedModule(path: string, purpose: 'module' | 'sourceMap' = 'module', budget?: SearchBudget): CodePlace {
     const parsed = this.tokens.parse(path);
-    const owner = parsed && this.packages.at(parsed.dir);
-    if (owner) {
+    // With a project, the rules for files have judged the packages too.
+    const owner = parsed && !this.project ? this.packages.at(parsed.dir) : undefined;
+    if (parsed && owner) {
       // The walk calls this again after each symlink, so the budget is charged for those steps too.
       const admits = (segments: string[]): boolean => {
         budget?.spendOnWalk(segments);
@@ -114,6 +141,7 @@ export class Grants {
 
   /** The token path of a real one that is granted, for the host's own use. */
   tokenPathOf(real: string): string | undefined {
+    if (this.project) return this.tokens.toGuest(real)?.slice(1);
     const nearest = (roots: Root[], depth: number): { root: Root; segments: string[] } | undefined =>
       roots
         .flatMap((root) => {

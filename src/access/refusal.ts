@@ -1,13 +1,29 @@
+/** What a user is told of a refusal. */
+export interface Notice {
+  kind: 'read' | 'write' | 'net' | 'exec' | 'env';
+  /** A real path, a host, or the name of a program or a variable. */
+  subject: string;
+  message: string;
+}
+
 /** A request that is turned down. The guest gets the code and the message; only the log gets the detail. */
 export class Refusal extends Error {
   readonly code: string;
   /** Undefined for an ordinary failure, such as a missing file, which is not logged. */
   readonly detail: string | undefined;
+  /** A function, as it may have to look at the disk, and mostly nobody listens. */
+  notice: (() => Notice | undefined) | undefined;
 
   constructor(code: string, message: string, detail?: string) {
     super(message);
     this.code = code;
     this.detail = detail;
+  }
+
+  /** Marks it as one that the user should hear of. */
+  about(kind: Notice['kind'], subject: string, matters = (): boolean => true): this {
+    this.notice = () => (matters() ? { kind, subject, message: this.detail ?? this.message } : undefined);
+    return this;
   }
 }
 

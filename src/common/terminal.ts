@@ -28,3 +28,8 @@ export function escapeAll(text: string, pattern: RegExp): string {
 export function printable(text: string): string {
   return escapeAll(text, CONTROLS);
 }
+
+/** Like `printable`, for text that must not pass for several lines either. */
+export function oneLine(text: string): string {
+  return escapeAll(printable(text), /[\r\n\u2028\u2029]/g);
+}

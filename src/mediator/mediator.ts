@@ -322,6 +322,7 @@ export class Mediator {
     if (error instanceof HostThrew) return error.error;
     if (error instanceof Shortage) return this.#forGuest(new Refusal(error.errno, error.message, error.message));
     if (error instanceof InterpError || error instanceof GuestError) return error;
+    this.#guest.authority.notices.note(error);
     const isRefusal = error instanceof Refusal;
     const detail = isRefusal ? error.detail : EVERYDAY.test(errorCode(error) ?? '') ? undefined : errorMessage(error);
     if (detail) this.#guest.log('error', detail);

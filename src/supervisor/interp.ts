@@ -48,6 +48,7 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
   constructor(session: Session) {
     super();
     this.#session = session;
+    sessions.set(this, session);
     session.onEvent = (event, value) => this.emit(event, value as never);
   }
 
@@ -391,6 +392,10 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
 }
 
 const interps = new WeakMap<Session, Interp>();
+const sessions = new WeakMap<Interp, Session>();
+
+/** @internal */
+export const sessionOf = (interp: Interp): Session => sessions.get(interp)!;
 
 /** @internal */
 export function interpOf(session: Session): Interp {

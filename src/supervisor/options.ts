@@ -80,6 +80,7 @@ const INTERP = {
   safe: check.boolean,
   bare: check.boolean,
   packages: paths,
+  project: check.oneOf('read', 'readwrite'),
   cwd: check.path,
   env: check.recordOf(check.text),
   tmpdir: check.objectOf<{ maxBytes: number }>({ maxBytes: check.number(0) }, ['maxBytes']),
@@ -90,7 +91,7 @@ const INTERP = {
   policy: checkPolicy,
   toJSON: check.boolean,
 };
-export const checkInterpOptions = check.objectOf<InterpOptions>({
+const checkInterp = check.objectOf<InterpOptions>({
   ...INTERP,
   stdin: check.satisfying(
     'a string, a Uint8Array or a readable stream',
@@ -98,9 +99,29 @@ export const checkInterpOptions = check.objectOf<InterpOptions>({
   ),
 });
 
-export const checkPoolOptions = check.objectOf<PoolOptions>(
-  { ...INTERP, module: check.path, size: check.integer(1, 1024), maxQueue: check.number(0), maxCalls: check.number(1) },
-  ['module'],
+/** The key of an option that only the command and the adapters can set. */
+export const PROJECT_ROOT = Symbol('project root');
+
+export const projectRootOf = (options: InterpOptions): string | undefined =>
+  (options as { [PROJECT_ROOT]?: string })[PROJECT_ROOT];
+
+export const checkInterpOptions = keepingProjectRoot(checkInterp);
+
+function keepingProjectRoot<T extends InterpOptions>(checkOptions: check.Check<T>): check.Check<T> {
+  return (value, name) => ({ ...checkOptions(value, name), [PROJECT_ROOT]: projectRootOf(value as T) });
+}
+
+export const checkPoolOptions = keepingProjectRoot(
+  check.objectOf<PoolOptions>(
+    {
+      ...INTERP,
+      module: check.path,
+      size: check.integer(1, 1024),
+      maxQueue: check.number(0),
+      maxCalls: check.number(1),
+    },
+    ['module'],
+  ),
 );
 
 const CALL = { timeMs: check.number(1), cpuMs: check.number(1), signal, onOutput: callback };

@@ -44,7 +44,9 @@ function withGrant(module: string, options: InterpOptions): InterpOptions {
   const { accessPath = [], packages = [], cwd = '' } = options;
   if (isTokenPath(module) || module.startsWith('node:')) return options;
   if (!isAbsolute(module) && !module.startsWith('.')) {
-    return accessPath.length + packages.length > 0 ? options : { ...options, packages: [packageNameOf(module)] };
+    return options.project || accessPath.length + packages.length > 0
+      ? options
+      : { ...options, packages: [packageNameOf(module)] };
   }
   const real = resolve(cwd, module);
   if (statSync(real, { throwIfNoEntry: false })?.isDirectory()) return { ...options, packages: [...packages, real] };

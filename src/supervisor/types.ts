@@ -85,6 +85,8 @@ export interface InterpOptions extends BaseOptions {
   bare?: boolean;
   /** npm names or folders, with their declared dependencies. */
   packages?: string[];
+  /** Opens the workspace around `cwd`: its files, its packages and the harmless variables, but not its secrets. */
+  project?: 'read' | 'readwrite';
   /** Where the host's relative paths and package names resolve. */
   cwd?: string;
   /** The guest's `process.env`. `TZ` sets its time zone, and `LC_ALL` or `LANG` its locale. Default {}. */

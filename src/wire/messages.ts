@@ -112,6 +112,7 @@ export interface Setup {
   env: Record<string, string>;
   /** In token form. */
   cwd: string;
+  hasProject?: boolean;
   /** Whether the policy has a source of taint, so that code from strings must be watched from the start. */
   taintable: boolean;
   aliases: string[];

@@ -63,6 +63,7 @@ function setUp(setup: Setup, search: SearchUpdate | undefined): void {
   settings.env = setup.env;
   if (!fullNode && hasOwn(setup.env, 'TZ')) outer.native('setTimeZone', setup.env.TZ);
   settings.cwd = setup.cwd;
+  settings.hasProject = !!setup.hasProject;
   settings.toJSON = setup.toJSON === true;
   if (setup.taintable) expectTaint();
   defineLazyGlobals(builtins.interpGlobals);

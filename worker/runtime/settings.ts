@@ -6,6 +6,8 @@ export const settings = {
   argv: ['node'],
   /** Only used to resolve relative paths in the guest. The process's real working folder never changes. */
   cwd: '/',
+  /** With a project, the supervisor answers for paths that have no token. */
+  hasProject: false,
   /** Applied to a new file's mode, before the host's own. */
   umask: 0o022,
   /** The path of the module that the host runs as a program. */

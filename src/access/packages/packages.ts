@@ -107,9 +107,10 @@ export class Packages {
     return this.#listed.get(name);
   }
 
-  /** What to do about a package that is not granted. */
-  adviceFor(name: string): string {
-    return (this.#cwd && plugAndPlayAdvice(this.#cwd)) || `it is not granted; add '${name}' to the packages option`;
+  /** What to do about a package that is not granted. A project grants all that are installed, so it gives no name. */
+  adviceFor(name: string | undefined): string {
+    const advice = name === undefined ? '' : `it is not granted; add '${name}' to the packages option`;
+    return (this.#cwd && plugAndPlayAdvice(this.#cwd)) || advice;
   }
 
   /** Gives a promise if the graph is too large to walk without holding up the host. */

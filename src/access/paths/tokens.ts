@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { invalidOption } from '../../errors.js';
 import { leadingToken, namedToken, numberedToken } from '../../wire/token-form.js';
 import { isPlainName } from './file-names.js';
@@ -17,11 +17,15 @@ export class Tokens {
   readonly #byDir = new Map<string, string>();
   readonly #byToken = new Map<string, string>();
   #numbered = 0;
+  /** Whether every folder inside one that has a token is named by its place there. */
+  nestsAll = false;
   /** The depths at which some folder is nested, deepest first. */
   #depths: number[] = [];
 
   for(dir: string): string {
-    return this.#byDir.get(dir) ?? this.#add(dir, numberedToken(this.#numbered++));
+    const known = this.#byDir.get(dir) ?? (this.nestsAll ? this.toGuest(dir)?.slice(1) : undefined);
+    if (known === undefined) return this.#add(dir, numberedToken(this.#numbered++));
+    return this.#byDir.has(dir) ? known : this.#add(dir, known);
   }
 
   /** Call before the folder is given a number. */
@@ -29,21 +33,47 @@ export class Tokens {
     const token = namedToken(name);
     if ((this.#byToken.get(token) ?? dir) !== dir)
       throw invalidOption(`policy.fs: two folders have the name "${name}"; give each its own`);
-    this.#add(dir, token);
+    if (this.nestsAll && this.toGuest(dir)) this.#byToken.set(token, dir);
+    else this.#add(dir, token);
+  }
+
+  /** For a file or folder whose last name matters. The token alone then stands for nothing. */
+  nameWithin(dir: string, name: string, lastName: string): void {
+    if (!this.#byDir.has(dir)) this.#add(dir, `${namedToken(name)}/${lastName}`);
+  }
+
+  /** What `nameWithin` put in this token, if it made it. */
+  heldBy(token: string): string | undefined {
+    return [...this.#byToken.keys()].find((each) => each.startsWith(`${token}/`));
+  }
+
+  /** Another real name of a folder, by way of a symlink. */
+  alias(dir: string, real: string): void {
+    const token = this.for(real);
+    if (!this.#byDir.has(dir)) this.#byDir.set(dir, token);
   }
 
   /** Names a folder by its place in another, so that its files have one name whichever way they are reached. */
   nest(dir: string, outer: string, segments: string[]): void {
     if (this.#byDir.has(dir) || segments.length === 0) return;
     this.#add(dir, [this.for(outer), ...segments].join('/'));
-    if (!this.#depths.includes(segments.length))
-      this.#depths = [...this.#depths, segments.length].sort((a, b) => b - a);
   }
 
   #add(dir: string, token: string): string {
     this.#byDir.set(dir, token);
-    this.#byToken.set(token, dir);
+    if (!this.nestsAll || !this.#byToken.has(token)) this.#byToken.set(token, dir);
+    const depth = token.split('/').length - 1;
+    if (depth > 0 && !this.#depths.includes(depth)) this.#depths = [...this.#depths, depth].sort((a, b) => b - a);
     return token;
+  }
+
+  /** The token path of an absolute, normalized one, by the nearest folder around it that has a token. */
+  toGuest(real: string): string | undefined {
+    for (let dir = real; ; dir = dirname(dir)) {
+      const token = this.#byDir.get(dir);
+      if (token !== undefined) return ['', token, ...real.slice(dir.length).split(sep).filter(Boolean)].join('/');
+      if (dirname(dir) === dir) return undefined;
+    }
   }
 
   toReal(path: string): string | undefined {
@@ -54,8 +84,7 @@ export class Tokens {
   /** Takes `TOKEN/a` and `/TOKEN/a`. Returns undefined for any other path, or one that holds `..`. */
   parse(path: string): TokenPath | undefined {
     const leading = path.length <= MAX_PATH_LENGTH ? leadingToken(path) : undefined;
-    const dir = leading && this.#byToken.get(leading.token);
-    if (!leading || !dir) return undefined;
+    if (!leading) return undefined;
     const rest = path.slice(leading.restAt);
     const segments = rest.split('/').filter((segment) => segment !== '' && segment !== '.');
     if (!segments.every((segment) => isPlainName(segment))) return undefined;
@@ -68,6 +97,7 @@ export class Tokens {
       const nested = this.#byToken.get(token);
       if (nested) return { token, dir: nested, segments: segments.slice(depth) };
     }
-    return { token: leading.token, dir, segments };
+    const dir = this.#byToken.get(leading.token);
+    return dir === undefined ? undefined : { token: leading.token, dir, segments };
   }
 }

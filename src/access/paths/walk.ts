@@ -62,8 +62,15 @@ const COST_OF_A_CALL = 32;
 /** Bounds the look-ups of a walk, or of several that serve one request. It allows a path about 500 folders deep. */
 export class WalkBudget {
   #left = MAX_COST;
+  readonly #charge: ((depth: number) => void) | undefined;
+
+  /** `charge` passes each look-up on to a wider budget. */
+  constructor(charge?: (depth: number) => void) {
+    this.#charge = charge;
+  }
 
   spend(depth: number): void {
+    this.#charge?.(depth);
     if ((this.#left -= COST_OF_A_CALL + depth) >= 0) return;
     throw new Refusal('ENAMETOOLONG', 'name too long', 'a path passes through too many folders and symlinks');
   }
@@ -86,6 +93,16 @@ export interface WalkOptions {
   budget?: WalkBudget;
 }
 
+/** A symlink leads out of what one grant admits. Another may admit the target. */
+export class LeadsOut extends Refusal {
+  readonly target: string;
+
+  constructor(detail: string, target: string) {
+    super('EACCES', 'permission denied', detail);
+    this.target = target;
+  }
+}
+
 const MAX_LINKS = 40;
 /** On these systems a file has several names: in another case, or by a short name such as `ENV~1` for `.env`. */
 const HAS_ALIASES = process.platform === 'win32' || process.platform === 'darwin';
@@ -100,8 +117,10 @@ export function walk(
   const rootDepth = root.real.split(sep).length;
   let segments = asked;
   for (let links = 0; links <= MAX_LINKS; links++) {
-    if (!admits(segments))
-      throw denied(`"${join(root.dir, ...asked)}": ${links ? 'a symlink leads to a file' : 'is'} outside the grant`);
+    if (!admits(segments)) {
+      const detail = `"${join(root.dir, ...asked)}": ${links ? 'a symlink leads to a file' : 'is'} outside the grant`;
+      throw links ? new LeadsOut(detail, join(root.real, ...segments)) : denied(detail);
+    }
     let real = root.real;
     let stats = segments.length === 0 ? lstat(real) : undefined;
     let step = 0;
@@ -119,7 +138,10 @@ export function walk(
       const text = readlinkSync(real);
       budget.spend(text.length);
       const target = root.segmentsOf(resolve(parent, text));
-      if (!target) throw denied(`"${real}": a symlink that leads out of "${root.dir}"`);
+      if (!target) {
+        const detail = `"${real}": a symlink that leads out of "${root.dir}"`;
+        throw new LeadsOut(detail, resolve(parent, text, ...segments.slice(step + 1)));
+      }
       segments = [...target, ...segments.slice(step + 1)];
       step = -1;
       break;

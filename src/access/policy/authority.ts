@@ -1,11 +1,17 @@
 import type { FsRule, Policy } from './check-policy.js';
 import { Refusal } from '../refusal.js';
+import { RefusalNotices } from '../refusal-notices.js';
+import type { Project } from '../project/project.js';
 import { Root } from '../paths/walk.js';
 
 export interface Folder extends FsRule {
   root: Root;
   /** What has been charged to `maxBytes`. */
   used: { bytes: number; entries: number };
+  /** In an interpreter with a project, which closes and protects names under the host's rules. */
+  project?: Project;
+  /** Whether it comes from the `project` option, not from the policy. */
+  isProjects?: boolean;
 }
 
 /** A policy whose paths are real, ready for use. */
@@ -40,6 +46,7 @@ const MAX_LAYERS = 160;
 /** The host's policy and all that narrows it. A request must be allowed by every layer, so no layer can widen another. */
 export class Authority {
   readonly taint: Taint;
+  readonly notices: RefusalNotices;
   readonly #fixed: Layer[];
   readonly #scopes = new Set<Layer>();
   readonly #creator: Authority | undefined;
@@ -51,6 +58,7 @@ export class Authority {
     // Fails now if there are too many, before a process is started for it.
     void this.layers;
     this.taint = creator?.taint ?? new Taint();
+    this.notices = creator?.notices ?? new RefusalNotices();
   }
 
   /** The host's own policy. Commands and socket paths are taken from this layer alone. */
@@ -60,9 +68,10 @@ export class Authority {
 
   /** The host's rules that allow writing, each with its name for an error message. */
   get writeRules(): { dir: string; subdirs: boolean; label: string }[] {
-    return this.base.fs.flatMap(({ access, dir, root, subdirs = true }, index) =>
-      access === 'read' ? [] : { dir: root.real, subdirs, label: `policy.fs[${index}] ("${dir}")` },
-    );
+    return this.base.fs.flatMap(({ access, dir, root, subdirs = true, isProjects }, index) => {
+      const label = isProjects ? `the project ${dir}` : `policy.fs[${index}] ("${dir}")`;
+      return access === 'read' ? [] : { dir: root.real, subdirs, label };
+    });
   }
 
   get layers(): Layer[] {

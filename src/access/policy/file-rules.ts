@@ -1,4 +1,5 @@
 // Which files a guest may touch through `node:fs`: its policy's folders, and its packages to read.
+import { existsSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import type { Authority, Folder, Layer } from './authority.js';
 import { isDraftName, offsetWithin } from '../paths/file-names.js';
@@ -6,8 +7,12 @@ import type { Grants } from '../grants.js';
 import { hasDotfile, isDotted } from '../../common/path-segments.js';
 import { errorCode } from '../../common/error-fields.js';
 import { packageAdmits } from '../packages/packages.js';
-import { denied, Refusal } from '../refusal.js';
-import { walk, WalkBudget, type Place, type Root } from '../paths/walk.js';
+import { fileMeant, placesAbove } from '../project/above.js';
+import type { Project } from '../project/project.js';
+import type { SearchBudget } from '../resolver/search-budget.js';
+import type { TokenPath } from '../paths/tokens.js';
+import { denied, missing, Refusal } from '../refusal.js';
+import { LeadsOut, walk, WalkBudget, type Place, type Root } from '../paths/walk.js';
 
 /** `see` is for `stat`, which either kind of access allows. */
 export type Need = 'read' | 'write' | 'see';
@@ -24,8 +29,17 @@ export interface Located extends Place {
 /** With a quota, empty files and folders are limited too. */
 const MAX_NEW_ENTRIES = 10_000;
 
-function admits(rule: Folder, segments: string[]): boolean {
-  return (rule.subdirs !== false || segments.length <= 1) && (rule.dotfiles !== false || !hasDotfile(segments));
+/** How often a path may lead from one granted folder into another. */
+const MAX_CROSSINGS = 8;
+
+function projectAdmits({ project, isProjects, root }: Folder, below: string, need: Need): boolean {
+  return !project || project.admits(join(root.real, below), need, isProjects ? '' : root.real);
+}
+
+function admits(rule: Folder, segments: string[], need: Need = 'read'): boolean {
+  if ((rule.subdirs === false && segments.length > 1) || (rule.dotfiles === false && hasDotfile(segments)))
+    return false;
+  return !rule.project || projectAdmits(rule, segments.join(sep), need);
 }
 
 /** Where the part of `path` below the root starts, or -1. */
@@ -45,7 +59,9 @@ function ruleFinder(path: string, need: Need): (layer: Layer) => Folder | undefi
   const fits = (rule: Folder): boolean => {
     const offset = need === 'see' || rule.access.includes(need) ? offsetBelow(rule.root, path) : -1;
     if (offset < 0) return false;
-    return (rule.subdirs !== false || lastName <= offset) && (rule.dotfiles !== false || lastDotfile < offset);
+    if ((rule.subdirs === false && lastName > offset) || (rule.dotfiles === false && lastDotfile >= offset))
+      return false;
+    return !rule.project || projectAdmits(rule, path.slice(offset), need);
   };
   return (layer) => layer.fs.filter(fits).sort((a, b) => b.root.real.length - a.root.real.length)[0];
 }
@@ -57,21 +73,87 @@ export class FileRules {
   constructor(grants: Grants, authority: Authority) {
     this.#grants = grants;
     this.#authority = authority;
+    grants.locateReadable = (path, budget) => this.locate(path, 'read', true, budget);
   }
 
-  locate(path: string, need: Need, followLast = true): Located {
-    const parsed = this.#grants.tokens.parse(path);
+  locate(path: string, need: Need, followLast = true, search?: SearchBudget): Located {
+    const { project, tokens } = this.#grants;
+    const parsed = tokens.parse(path);
+    if (!project) return this.locateByName(path, need, followLast);
+    const logical = parsed ? join(parsed.dir, ...parsed.segments) : this.#above(project, path, need);
+    try {
+      return this.#inProject(project, logical, need, followLast, search);
+    } catch (error) {
+      const isClosed = need !== 'write' && errorCode(error) === 'EACCES' && project.judge(logical)[0] === 'closed';
+      throw isClosed && project.lacks(logical) ? missing() : error;
+    }
+  }
+
+  /** Unlike `locate`, it refuses a closed name even if there is no such file. */
+  locateByName(path: string, need: Need, followLast = true): Located {
+    const { project, tokens } = this.#grants;
+    const parsed = tokens.parse(path);
     if (!parsed)
       throw denied(`${need} "${path}": not a token path; list a folder in policy.fs and give the guest its token`);
     const logical = join(parsed.dir, ...parsed.segments);
-    const owner = need === 'write' ? undefined : this.#grants.packages.at(parsed.dir);
-    if (owner && packageAdmits(owner, parsed.segments)) {
-      const place = walk(owner.root, parsed.segments, { followLast, admits: (steps) => packageAdmits(owner, steps) });
-      const shows = (name: string): boolean => packageAdmits(owner, [...place.segments, name]);
-      return { ...place, path: `/${[parsed.token, ...place.segments].join('/')}`, rules: [], shows };
-    }
+    if (project) return this.#inProject(project, logical, need, followLast);
+    return (
+      this.#inPackage(parsed, need, followLast) ?? this.#byRules(logical, need, followLast, new WalkBudget(), parsed)
+    );
+  }
 
-    const budget = new WalkBudget();
+  /** The granted place that a path with no token stands for. Any other is missing, whether or not the host has it. */
+  #above(project: Project, path: string, need: Need): string {
+    const { tokens } = this.#grants;
+    const held = need === 'see' && /^\/[^/]+$/.test(path) && tokens.heldBy(path.slice(1));
+    if (held && held.endsWith('/node_modules')) return tokens.toReal(held)!;
+    const granted = placesAbove(project, path).filter((place) => tokens.toGuest(place));
+    const place = granted.length > 1 ? (granted.find((each) => existsSync(each)) ?? granted[0]) : granted[0];
+    if (place) return place;
+    if (need === 'write') throw this.noRule(placesAbove(project, path)[0] ?? path, need);
+    const refusal = missing();
+    refusal.notice = () => {
+      const meant = fileMeant(project, path);
+      return meant === undefined ? undefined : this.noRule(meant, 'read').notice!();
+    };
+    throw refusal;
+  }
+
+  /** With a project, a symlink may lead into any granted folder, as those in node_modules do. */
+  #inProject(project: Project, asked: string, need: Need, followLast: boolean, search?: SearchBudget): Located {
+    const { tokens } = this.#grants;
+    const budget = new WalkBudget(search && ((depth) => search.spendOnLookups(1, depth)));
+    for (let logical = asked, crossings = 0; ; crossings++) {
+      try {
+        const place = this.#byRules(logical, need, followLast, budget);
+        const isNamed = (): boolean => this.#authority.base.fs.some(({ root }) => root.real === place.real);
+        if (place.stats?.isFile() && project.hidesSecret(place.real) && !isNamed())
+          throw this.#refusal(place.real, need, 'it holds a secret', place.real);
+        return place;
+      } catch (error) {
+        if (error instanceof LeadsOut && crossings < MAX_CROSSINGS) {
+          logical = error.target;
+          continue;
+        }
+        // A package needs no rule, but it opens nothing that the project has closed within it.
+        const parsed = errorCode(error) === 'EACCES' && tokens.parse(tokens.toGuest(logical) ?? '');
+        const place = parsed && this.#inPackage(parsed, need, followLast);
+        if (place && project.admits(place.real, need, parsed.dir) && !project.hidesSecret(place.real)) return place;
+        throw error;
+      }
+    }
+  }
+
+  #inPackage(parsed: TokenPath, need: Need, followLast: boolean): Located | undefined {
+    const owner = need === 'write' ? undefined : this.#grants.packages.at(parsed.dir);
+    if (!owner || !packageAdmits(owner, parsed.segments)) return undefined;
+    const place = walk(owner.root, parsed.segments, { followLast, admits: (steps) => packageAdmits(owner, steps) });
+    const shows = (name: string): boolean => packageAdmits(owner, [...place.segments, name]);
+    return { ...place, path: `/${[parsed.token, ...place.segments].join('/')}`, rules: [], shows };
+  }
+
+  /** `parsed` is the name that it was asked for by, where a file may have several. */
+  #byRules(logical: string, need: Need, followLast: boolean, budget: WalkBudget, parsed?: TokenPath): Located {
     let place!: Place;
     for (const rule of this.#rulesFor(logical, need)) {
       // With no link on the way, every layer's walk would be the same.
@@ -79,7 +161,7 @@ export class FileRules {
       const walked = walk(rule.root, rule.root.segmentsOf(logical)!, {
         symlinks: rule.symlinks,
         followLast,
-        admits: (steps) => admits(rule, steps),
+        admits: (steps) => admits(rule, steps, need),
         budget,
       });
       if (place && walked.real !== place.real) throw denied(`"${logical}": changed while it was being checked`);
@@ -91,12 +173,30 @@ export class FileRules {
     const hidesDotfiles = rules.some((rule) => rule.dotfiles === false);
     const hidesLinks = rules.some((rule) => rule.symlinks === 'ignore');
     const shows = (name: string, isLink: boolean): boolean =>
-      !(isDotted(name) && (hidesDotfiles || isDraftName(name))) && !(isLink && hidesLinks);
+      !(isDotted(name) && (hidesDotfiles || isDraftName(name))) &&
+      !(isLink && hidesLinks) &&
+      this.#projectShows(place.real, name);
+    if (!parsed)
+      return {
+        ...place,
+        path: this.#grants.tokens.toGuest(place.real) ?? this.tokenPath(rules[0], place.segments),
+        rules,
+        shows,
+      };
     const { root } = rules[0];
     const within = root.segmentsOf(place.real)!;
     const metNoLink = root.segmentsOf(logical)?.join('/') === within.join('/');
     const canonical = metNoLink ? [parsed.token, ...parsed.segments] : [this.#grants.tokens.for(root.dir), ...within];
     return { ...place, path: `/${canonical.join('/')}`, rules, shows };
+  }
+
+  #projectShows(dir: string, name: string): boolean {
+    const { base } = this.#authority;
+    const project = base.fs[0]?.project;
+    if (!project) return true;
+    const real = join(dir, name);
+    if (base.fs.some(({ root }) => root.real === real)) return true;
+    return (project.judge(real)[0] !== 'closed' || !!ruleFinder(real, 'read')(base)) && !project.hidesSecret(real);
   }
 
   tokenPath({ root }: Folder, segments: string[]): string {
@@ -125,16 +225,40 @@ export class FileRules {
   /** The rule that allows it in each layer. */
   #rulesFor(path: string, need: Need): Folder[] {
     const find = ruleFinder(path, need);
-    return this.#authority.layers.map((layer) => {
+    const { base, layers } = this.#authority;
+    // Like granted packages, the project's are beyond a narrower policy.
+    const isPackaged = layers.length > 1 && need !== 'write' && this.#grants.project?.isInstalled(path);
+    return (isPackaged ? [base] : layers).map((layer) => {
       const rule = find(layer);
       if (rule) return rule;
-      const access = need === 'write' ? 'write' : 'read';
-      const hint = this.#authority.hint(
-        layer,
-        `{ dir: ${JSON.stringify(dirname(path))}, access: "${access}" } to policy.fs`,
-      );
-      throw denied(`${access} "${path}": no rule allows it; ${hint}`);
+      throw this.noRule(path, need, layer);
     });
+  }
+
+  /** The refusal for a real path that no rule of the layer admits. */
+  noRule(path: string, need: Need, layer = this.#authority.base): Refusal {
+    const project = layer.fs[0]?.project;
+    const deepest = layer.fs
+      .filter(({ root, isProjects }) => !isProjects && offsetBelow(root, path) >= 0)
+      .filter(({ access }) => need === 'see' || access.includes(need))
+      .sort((a, b) => b.root.real.length - a.root.real.length)[0];
+    const [standing, decisive] = project?.judge(path, deepest?.root.real) ?? [];
+    if (standing === 'closed') return this.#refusal(path, need, 'the project keeps it closed', decisive!);
+    if (need === 'write' && (standing === 'protected' || standing === 'packages'))
+      return this.#refusal(path, need, 'the project keeps it read-only', decisive!);
+    // The folder around a file near the project would open too much.
+    const isNear = project && (offsetWithin(dirname(path), project.root.real) >= 0 || dirname(path) === project.cwd);
+    return this.#refusal(path, need, 'no rule allows it', isNear ? path : dirname(path), layer);
+  }
+
+  #refusal(path: string, need: Need, why: string, dir: string, layer = this.#authority.base): Refusal {
+    const access = need === 'write' ? 'write' : 'read';
+    const hint = this.#authority.hint(layer, `{ dir: ${JSON.stringify(dir)}, access: "${access}" } to policy.fs`);
+    return denied(`${access} "${path}": ${why}; ${hint}`).about(
+      access,
+      path,
+      () => access === 'write' || existsSync(path),
+    );
   }
 
   /** A file that is already open obeys a policy that was narrowed since. Gives the rules that allow it now. */
@@ -169,6 +293,9 @@ export class FileRules {
   areAlike(first: Place, second: Place): boolean {
     const [one, other] = [this.around(first.real), this.around(second.real)];
     if (one.length !== other.length || one.some((rule, index) => rule !== other[index])) return false;
+    // Fewer names are closed among packages, so a folder that moved there would show its secrets.
+    const project = this.#authority.base.fs[0]?.project;
+    if (project && project.isAmongPackages(first.real) !== project.isAmongPackages(second.real)) return false;
     // Under the same rules, `dotfiles` or `subdirs` may still close one name to reading and leave the other open.
     const [readsFirst, readsSecond] = [first, second].map(({ real }) =>
       ruleFinder(first.stats?.isDirectory() ? join(real, 'content') : real, 'read'),

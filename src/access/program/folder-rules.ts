@@ -16,6 +16,7 @@ export interface FolderRule {
 }
 
 function unenforceable(rule: Folder): string | undefined {
+  if (rule.project) return "an interpreter's project";
   if (rule.exclusive) return 'exclusive';
   if (rule.maxBytes !== undefined) return 'maxBytes';
   if (rule.subdirs === false) return 'subdirs: false';
@@ -58,7 +59,7 @@ export function folderRules({ layers, isTaintable }: Authority): FolderRule[] {
 }
 
 /** An earlier run may have made `dist` a link to ~/.ssh or to .git, so that this run's rule would open that. */
-export function refusePlantedLink({ dir, real }: FolderRule, project: string): void {
+export function refusePlantedLink({ dir, real }: Pick<FolderRule, 'dir' | 'real'>, project: string): void {
   let inside = dir;
   while (dirname(inside) !== inside && new Root(inside).real !== project) inside = dirname(inside);
   if (dirname(inside) === inside) return;

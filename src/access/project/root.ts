@@ -30,21 +30,28 @@ function home(): string {
   }
 }
 
+const isTooWide = (dir: string): boolean => dirname(dir) === dir || !!segmentsWithin(dir, home());
+
+/** A real folder and those above it, short of the home folder and of shared ones such as /tmp. */
+export function foldersAround(start: string): string[] {
+  const folders: string[] = [];
+  for (const dir of ancestors(start)) {
+    if (dir !== start && (isTooWide(dir) || statSync(dir).mode & STICKY)) break;
+    folders.push(dir);
+  }
+  return folders;
+}
+
 /** The real path of the workspace around a folder. A stray package.json in the home folder or /tmp makes no project. */
 export function findProject(cwd: string): string {
-  const [start, homeDir] = [realpathSync.native(cwd), home()];
-  const isTooWide = (dir: string): boolean => dirname(dir) === dir || !!segmentsWithin(dir, homeDir);
+  const start = realpathSync.native(cwd);
   if (isTooWide(start)) {
     throw invalidOption(
       `project: ${start} is the home folder or holds it, which is too much to open as a project; ` +
         "work in the project's own folder, or turn the project off and list folders in policy.fs",
     );
   }
-  const candidates: string[] = [];
-  for (const dir of ancestors(start)) {
-    if (dir !== start && (isTooWide(dir) || statSync(dir).mode & STICKY)) break;
-    candidates.push(dir);
-  }
+  const candidates = foldersAround(start);
   return (
     candidates.find(declaresWorkspaces) ?? candidates.find((dir) => existsSync(join(dir, 'package.json'))) ?? start
   );

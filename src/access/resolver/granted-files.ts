@@ -19,13 +19,15 @@ export interface Scope {
 
 export class GrantedFiles {
   readonly budget = new SearchBudget();
-  readonly #grants: Grants;
-  readonly #manifests: ManifestCache;
+  protected readonly grants: Grants;
+  protected readonly manifests: ManifestCache;
+  /** Those that the search took for missing files. */
+  readonly refusals: unknown[] = [];
   #start: { dir: string; segments: string[] } | undefined;
 
   constructor(grants: Grants, manifests: ManifestCache) {
-    this.#grants = grants;
-    this.#manifests = manifests;
+    this.grants = grants;
+    this.manifests = manifests;
   }
 
   file(path: string): CodePlace | undefined {
@@ -34,38 +36,39 @@ export class GrantedFiles {
   }
 
   isDirectory(path: string): boolean {
-    return !!(this.#locate(path)?.stats?.isDirectory() ?? this.#grants.listed(this.#grants.tokens.toReal(path) ?? ''));
+    return !!(this.#locate(path)?.stats?.isDirectory() ?? this.grants.listed(this.grants.tokens.toReal(path) ?? ''));
   }
 
   /** A file that is refused is treated as missing. */
   #locate(path: string): CodePlace | undefined {
-    if (!this.#grants.mayBeModule(path)) return undefined;
+    if (!this.grants.mayBeModule(path)) return undefined;
     try {
-      return this.#grants.locateModule(path, 'module', this.budget);
+      return this.grants.locateModule(path, 'module', this.budget);
     } catch (error) {
       throwIfShortage(error);
       if (this.budget.isSpent || !(error instanceof Refusal || errorCode(error))) throw error;
+      if (error instanceof Refusal && error.notice) this.refusals.push(error);
       return undefined;
     }
   }
 
   /** A path through a package's own node_modules, under the token of the granted package that is there. */
   underOwnToken(path: string): string {
-    const parsed = path.includes('/node_modules/') ? this.#grants.tokens.parse(path) : undefined;
-    const owner = parsed?.segments[0] === 'node_modules' && this.#grants.packages.at(parsed.dir);
+    const parsed = path.includes('/node_modules/') ? this.grants.tokens.parse(path) : undefined;
+    const owner = parsed?.segments[0] === 'node_modules' && this.grants.packages.at(parsed.dir);
     if (!parsed || !owner) return path;
     const rest = parsed.segments.slice(1).join('/');
     const name = packageNameOf(rest);
-    const granted = isPackageName(name) && this.#grants.packages.reachedBy(join(owner.root.real, 'node_modules', name));
+    const granted = isPackageName(name) && this.grants.packages.reachedBy(join(owner.root.real, 'node_modules', name));
     return granted ? this.dirOf(granted) + rest.slice(name.length) + (path.endsWith('/') ? '/' : '') : path;
   }
 
   dirOf({ root }: Package): string {
-    return `/${this.#grants.tokens.for(root.dir)}`;
+    return `/${this.grants.tokens.for(root.dir)}`;
   }
 
   manifestAt(dir: string): Manifest | undefined {
-    const parsed = this.#grants.tokens.parse(dir);
+    const parsed = this.grants.tokens.parse(dir);
     return parsed && this.#manifestOf(parsed, join(parsed.dir, ...parsed.segments), parsed.segments.length);
   }
 
@@ -74,8 +77,8 @@ export class GrantedFiles {
    * level above it. A folder that a package lacks counts as the package's root.
    */
   #startingFolder(dir: string): TokenPath | undefined {
-    const parsed = this.#grants.tokens.parse(dir);
-    if (!parsed?.segments.length || !this.#grants.packages.at(parsed.dir)) return parsed;
+    const parsed = this.grants.tokens.parse(dir);
+    if (!parsed?.segments.length || !this.grants.packages.at(parsed.dir)) return parsed;
     if (this.#start?.dir !== dir) this.#start = { dir, segments: this.#locate(dir)?.segments ?? [] };
     return { ...parsed, segments: this.#start.segments };
   }
@@ -96,14 +99,14 @@ export class GrantedFiles {
 
   /** The manifest of `real`, which is the first `depth` segments of `parsed`. */
   #manifestOf(parsed: TokenPath, real: string, depth: number): Manifest | undefined {
-    const owner = this.#grants.packages.at(parsed.dir);
-    const root = owner?.root ?? this.#grants.listed(real);
+    const owner = this.grants.packages.at(parsed.dir);
+    const root = owner?.root ?? this.grants.listed(real);
     if (!root) return undefined;
-    const cached = this.#manifests.get(real);
+    const cached = this.manifests.get(real);
     if (!cached && !this.#mayExist(`${owner ? real : root.real}${sep}package.json`, depth)) return undefined;
     const segments = owner ? parsed.segments.slice(0, depth) : [];
     if (owner && !packageAdmits(owner, segments)) return undefined;
-    return cached ?? this.#manifests.read(real, root, segments, this.budget);
+    return cached ?? this.manifests.read(real, root, segments, this.budget);
   }
 
   /** A quick test with one system call. It follows any symlink, so a positive result must be confirmed by a walk. */
@@ -114,7 +117,7 @@ export class GrantedFiles {
 
   /** The folders that may be the package `name` for a module in `dir`, in Node's order. */
   *packageFolders(name: string, dir: string): Generator<string> {
-    const { packages } = this.#grants;
+    const { packages } = this.grants;
     const parsed = this.#startingFolder(dir);
     const owner = parsed && packages.at(parsed.dir);
     if (owner) {
@@ -142,7 +145,7 @@ export class GrantedFiles {
     if (!isPackageName(name)) return;
     this.budget.spendOnWalk(stepsOf(owner.root.real));
     for (const folder of searchFolders(owner.root.real)) {
-      const granted = this.#grants.packages.reachedBy(join(folder, name));
+      const granted = this.grants.packages.reachedBy(join(folder, name));
       if (granted === false) return;
       if (granted) yield granted;
     }

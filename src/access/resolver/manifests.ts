@@ -35,8 +35,8 @@ export class ManifestCache {
   }
 
   /** Reads the manifest of the real folder `dir`, which is `segments` below `root`. A full cache drops its oldest entries. */
-  read(dir: string, root: Root, segments: string[], budget: SearchBudget): Manifest | undefined {
-    const json = readJsonObject(root, [...segments, 'package.json'], budget);
+  read(dir: string, root: Root, segments: string[], budget: SearchBudget, name = 'package.json'): Manifest | undefined {
+    const json = readJsonObject(root, [...segments, name], budget);
     if (!json) return undefined;
     const fields = {
       name: shortText(json.name),

@@ -5,6 +5,8 @@ import type { ModuleFormat } from '../../wire/messages.js';
 import type { CodePlace, Grants } from '../grants.js';
 import { Refusal } from '../refusal.js';
 import { GrantedFiles } from './granted-files.js';
+import { ProjectFiles } from './project-files.js';
+import type { RefusalNotices } from '../refusal-notices.js';
 import { ManifestCache, type Manifest } from './manifests.js';
 import { addonRefusal, NotGranted, Search, type Mode, type Request } from './search.js';
 
@@ -18,10 +20,12 @@ const FOLDERS_PER_STEP = 64;
 export class Resolver {
   readonly #grants: Grants;
   readonly #isHostStatic: (name: string) => boolean;
+  readonly #notices: RefusalNotices;
   readonly #manifests = new ManifestCache();
 
-  constructor(grants: Grants, isHostStatic: (name: string) => boolean) {
+  constructor(grants: Grants, isHostStatic: (name: string) => boolean, notices: RefusalNotices) {
     this.#grants = grants;
+    this.#notices = notices;
     this.#isHostStatic = isHostStatic;
   }
 
@@ -37,10 +41,14 @@ export class Resolver {
 
   resolve(specifier: string, request: Request): Resolution {
     const files = this.#files();
-    const found = this.#search(files, request).find(specifier);
-    if (typeof found === 'string') return { format: 'static', path: found };
-    const path = `/${found.place.path}`;
-    return { ...found, path, format: formatOf(path, request.mode, files) };
+    try {
+      const found = this.#search(files, request).find(specifier);
+      if (typeof found === 'string') return { format: 'static', path: found };
+      const path = `/${found.place.path}`;
+      return { ...found, path, format: formatOf(path, request.mode, files) };
+    } finally {
+      for (const refusal of files.refusals) this.#notices.note(refusal);
+    }
   }
 
   /** The same as `resolve`, with a pause after each stretch of a long `autoPath`. */
@@ -66,7 +74,7 @@ export class Resolver {
   }
 
   #files(): GrantedFiles {
-    return new GrantedFiles(this.#grants, this.#manifests);
+    return new (this.#grants.project ? ProjectFiles : GrantedFiles)(this.#grants, this.#manifests);
   }
 
   #search(files: GrantedFiles, request: Request): Search {

@@ -68,7 +68,9 @@ export class Search {
   #findFile(specifier: string): Found | undefined {
     const { mode, referrer, autoPath } = this.#request;
     if (RELATIVE.test(specifier) || isTokenPath(specifier)) {
-      const base = specifier.startsWith('.') ? posix.join('/', this.#dir || (autoPath[0] ?? '')) : '/';
+      const base = specifier.startsWith('.')
+        ? posix.join('/', this.#dir || (autoPath[0] ?? this.#around.grants.workingFolder))
+        : '/';
       if (mode === 'import' && referrer)
         return this.#atUrl(urlIn(base, isTokenPath(specifier) ? `./${specifier}` : specifier), this.#guesses);
       return this.#atPath(posix.join(base, specifier, NAMES_A_FOLDER.test(specifier) ? '/' : ''), true);
@@ -111,6 +113,7 @@ export class Search {
       if (this.#files.budget.isSpent) throw error;
       if (!(error instanceof Refusal) || error.code !== 'EACCES' || this.#files.isDirectory(path)) return;
       if (path.endsWith('.node')) throw addonRefusal(path);
+      if (this.#around.grants.project) throw error;
       throw denied(error.detail!, 'not in a folder of the accessPath option, nor in one of the packages option');
     }
   }
@@ -265,10 +268,9 @@ export class Search {
   }
 
   #notGranted(specifier: string): Refusal {
-    return this.#notFound(
-      `Cannot find module '${specifier}': ${this.#around.grants.packages.adviceFor(packageNameOf(specifier))}`,
-      NotGranted,
-    );
+    const { packages, project } = this.#around.grants;
+    const advice = packages.adviceFor(project ? undefined : packageNameOf(specifier));
+    return this.#notFound(`Cannot find module '${specifier}'${advice && `: ${advice}`}`, NotGranted);
   }
 
   #unsupportedScheme(specifier: string): Refusal {

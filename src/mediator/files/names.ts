@@ -81,7 +81,8 @@ export function fsReaddir(guest: Guest, path: string): InSteps {
   return new InSteps(list(guest, path));
 }
 
-function* list({ files, limits }: Guest, path: string): Generator<void, Listing> {
+function* list({ files, grants, limits }: Guest, path: string): Generator<void, Listing> {
+  if (path === '/' && grants.project) return [grants.tokens.for(grants.project.root.real), constants.S_IFDIR];
   const place = files.locate(path, 'read');
   if (!existing(place).isDirectory()) throw new Refusal('ENOTDIR', 'not a directory');
   if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {

@@ -19,7 +19,7 @@ export function readCode(guest: Guest, place: CodePlace): Generator<void, Buffer
 export function* readText(guest: Guest, place: CodePlace): Generator<void, Uint8Array> {
   const bytes = yield* readCode(guest, place);
   try {
-    const { buffer, byteOffset, length } = toUtf8(bytes, !!place.owner);
+    const { buffer, byteOffset, length } = toUtf8(bytes, !!(place.owner ?? guest.grants.project));
     return new Uint8Array(buffer, byteOffset, length);
   } catch (error) {
     if (!(error instanceof NotText)) throw error;

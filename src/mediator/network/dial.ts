@@ -58,6 +58,7 @@ function resolveName(guest: Client, host: string, stream?: OpenStream): Promise<
   return lookup;
 }
 
+const endpoint = (host: string, port: number | undefined): string => (port === undefined ? host : `${host}:${port}`);
 const describe = (host: string, port: number | undefined): string =>
   port === undefined ? `look up ${host}` : `connect ${host}:${port}`;
 const ruleFor = (host: string, port: number | undefined): string =>
@@ -70,7 +71,7 @@ export function admitHost({ authority }: Pick<Client, 'authority'>, asked: strin
   const refusing = authority.layers.find(({ connect }) => rulesFor(connect, host, port).length === 0);
   if (!refusing) return host;
   const hint = authority.hint(refusing, ruleFor(host, port));
-  throw denied(`${describe(host, port)}: no rule allows it; ${hint}`);
+  throw denied(`${describe(host, port)}: no rule allows it; ${hint}`).about('net', endpoint(host, port));
 }
 
 const taints = ({ authority }: Client, host: string, port: number | undefined): boolean =>
@@ -82,7 +83,10 @@ function admitAddress(guest: Client, host: string, address: string, port: number
   const refusing = authority.layers.find(({ connect }) => !mayDial(connect, host, address, port));
   if (refusing) {
     const hint = authority.hint(refusing, ruleFor(address, port));
-    throw denied(`${describe(host, port)}: its address ${address} is private or not listed; ${hint}`);
+    throw denied(`${describe(host, port)}: its address ${address} is private or not listed; ${hint}`).about(
+      'net',
+      endpoint(address, port),
+    );
   }
   return taints(guest, host, port) || taints(guest, address, port);
 }

@@ -98,7 +98,7 @@ export function connectUnix(guest: Guest, name: string): Promise<SocketInfo> {
     if (!refusing) return false;
     throw denied(
       `connect "${name}": no rule allows it; ${authority.hint(refusing, `{ name: ${JSON.stringify(name)}, path } to policy.unix`)}`,
-    );
+    ).about('net', name);
   };
   check();
   return withSocket(guest, async (stream, id) => {
@@ -148,7 +148,7 @@ export function admitListening({ authority }: Client, { address, port }: Endpoin
       : `"${peer}" to the rule's from`;
   throw denied(
     `${peer === undefined ? 'listen on' : `a connection from ${peer} to`} ${address}:${port}: no rule allows it; ${authority.hint(refusing, rule)}`,
-  );
+  ).about('net', `${address}:${port}`);
 }
 
 /** If the guest names no address, it listens on the rule's. */

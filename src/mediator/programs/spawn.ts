@@ -113,9 +113,10 @@ function admit(guest: Guest, name: string, args: string[]): ExecRule {
     if (named.length === 0)
       throw denied(
         `${what}: no rule allows it; ${authority.hint(layer, `{ name: ${JSON.stringify(name)}, command } to policy.exec`)}`,
-      );
+      ).about('exec', name);
     const approving = named.find((each) => approves(each, args));
-    if (!approving) throw denied(`${what}: the args function of its rule in policy.exec did not give true`);
+    if (!approving)
+      throw denied(`${what}: the args function of its rule in policy.exec did not give true`).about('exec', name);
     return approving;
   });
   refuseIfTainted(guest, what);

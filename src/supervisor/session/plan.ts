@@ -8,13 +8,17 @@ import * as check from '../../access/check.js';
 import type { Grants } from '../../access/grants.js';
 import { DEFAULT_MASK, MASK_CHANGES } from '../../access/mask.js';
 import { Packages } from '../../access/packages/packages.js';
+import { harmlessVariables } from '../../access/project/environment.js';
+import { Project } from '../../access/project/project.js';
+import { findProject } from '../../access/project/root.js';
+import { nameProjectFolders, withProject } from '../../access/project/rules.js';
 import { denied } from '../../access/refusal.js';
 import { segmentsWithin } from '../../common/path-segments.js';
 import { InterpError, invalidOption } from '../../errors.js';
 import { guestLayer } from '../../mediator/interps/restrict.js';
 import { readLocale } from '../../process/locale.js';
 import { namedToken } from '../../wire/token-form.js';
-import { checkLimits, DEFAULT_LIMITS } from '../options.js';
+import { checkLimits, DEFAULT_LIMITS, projectRootOf } from '../options.js';
 import type { Guest } from '../../mediator/guest.js';
 import type { BaseOptions, HostFunction, InterpOptions, Limits } from '../types.js';
 
@@ -36,6 +40,7 @@ export interface Plan {
   base: BaseOptions;
   aliases: Record<string, HostFunction>;
   packages: Packages;
+  project?: Project;
   authority: Authority;
   isMadeByGuest: boolean;
   /** A worker thread, which shares its creator's grants. */
@@ -63,6 +68,15 @@ function temporaryRule(maxBytes: number): FsRule {
   };
 }
 
+function projectFor(options: InterpOptions, cwd: string): Project | undefined {
+  if (!options.project) return undefined;
+  const given = projectRootOf(options);
+  const root = given === undefined ? findProject(cwd) : resolve(cwd, given);
+  if (!statSync(root, { throwIfNoEntry: false })?.isDirectory())
+    throw invalidOption(`project: ${root} is not a folder`);
+  return new Project(root, cwd, options.project === 'readwrite');
+}
+
 export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 'isSafe'> | undefined): Plan {
   const cwd = resolve(parent?.cwd ?? '', options.cwd ?? '');
   if (options.cwd && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
@@ -77,7 +91,9 @@ export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 
   const temporary = options.tmpdir && temporaryRule(options.tmpdir.maxBytes);
   const fs = [...(policy.fs ?? []), ...(temporary ? [temporary] : [])];
   const TMPDIR = temporary && (isSafe ? `/${namedToken(temporary.name!)}` : temporary.dir);
-  const env = { ...options.env, ...(TMPDIR && { TMPDIR }) };
+  const project = projectFor(options, cwd);
+  const env = { ...(project && harmlessVariables()), ...options.env, ...(TMPDIR && { TMPDIR }) };
+  const layer = toLayer({ ...policy, fs, unix }, (dir) => resolve(cwd, dir));
   return {
     isSafe,
     bare: options.bare ?? false,
@@ -92,7 +108,8 @@ export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 
     base: { accessPath, autoPath, statics, nested, deleteHook, strictNames },
     aliases: options.aliases ?? {},
     packages: new Packages(options.packages ?? [], cwd),
-    authority: new Authority(toLayer({ ...policy, fs, unix }, (dir) => resolve(cwd, dir))),
+    project,
+    authority: new Authority(project ? withProject(layer, project) : layer),
     isMadeByGuest: false,
     toJSON: options.toJSON,
   };
@@ -105,7 +122,7 @@ const names = check.listOf(
 const checkGuestOptions = check.objectOf<
   Omit<
     InterpOptions,
-    'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy' | 'toJSON' | 'stdin' | 'tmpdir'
+    'name' | 'autoPath' | 'deleteHook' | 'cwd' | 'aliases' | 'policy' | 'toJSON' | 'stdin' | 'tmpdir' | 'project'
   > & {
     policy?: object;
   }
@@ -185,7 +202,10 @@ export function planForGuest(given: unknown, creator: Creator): Plan {
 }
 
 /** Gives the policy's named folders their tokens. Call it before any folder is given a numbered one. */
-export function nameFolders({ authority, packages, isMadeByGuest }: Plan, { tokens }: Grants): void {
+export function nameFolders({ authority, packages, isMadeByGuest, project }: Plan, grants: Grants): void {
+  const { tokens } = grants;
+  grants.project = project;
+  if (project) return nameProjectFolders(project, authority.base.fs, tokens);
   for (const { dir, name, root } of isMadeByGuest ? [] : authority.base.fs) {
     if (name === undefined) continue;
     tokens.name(dir, name);
@@ -198,6 +218,7 @@ export function assignTokens({ authority, packages, cwd, entersCwd, tmpdir }: Pl
   const folders = authority.layers.at(-1)!.fs;
   for (const { dir } of folders) grants.tokens.for(dir);
   grants.grantPackages(packages);
+  if (grants.project) return grants.workingFolder;
   const isNear = folders.some(({ dir }) => dir !== tmpdir && (segmentsWithin(dir, cwd) ?? segmentsWithin(cwd, dir)));
   return entersCwd && isNear ? `/${grants.tokens.for(cwd)}` : '/';
 }

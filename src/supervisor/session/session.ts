@@ -136,7 +136,11 @@ export class Session implements Guest {
       parentPath: supervisor.autoPath,
       log: this.log,
     });
-    this.resolver = new Resolver(grants, (specifier) => Object.hasOwn(supervisor.statics, specifier));
+    this.resolver = new Resolver(
+      grants,
+      (specifier) => Object.hasOwn(supervisor.statics, specifier),
+      this.authority.notices,
+    );
     this.files = new FileRules(grants, this.authority);
     this.stdin = new StandardInput(plan.stdin);
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
@@ -170,6 +174,7 @@ export class Session implements Guest {
       handles,
       env: plan.env,
       cwd,
+      hasProject: !!plan.project,
       taintable: this.authority.isTaintable,
       aliases,
       toJSON: plan.toJSON,

@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { resolve } from 'node:path';
 import type { RequestName } from '../../../../src/wire/requests.js';
-import { ask } from '../../../runtime/api.js';
+import { ask, settings } from '../../../runtime/api.js';
 import { requireNode } from '../../internal/node-library/index.js';
 import { systemError } from '../../system-error.js';
 
@@ -35,7 +35,7 @@ export function fsError(cause: unknown, syscall: string, path?: Path, dest?: Pat
 export function absolute(path: Path): string {
   const text = textOf(path);
   // Module resolvers try /node_modules last, and fail on any error but ENOENT.
-  const code = text === '' || /^\/node_modules(\/|$)/.test(text) ? 'ENOENT' : undefined;
+  const code = text === '' || (!settings.hasProject && /^\/node_modules(\/|$)/.test(text)) ? 'ENOENT' : undefined;
   const resolved = resolve(text);
   if (code || resolved.length > MAX_PATH_LENGTH) throw code ?? 'ENAMETOOLONG';
   return resolved;

@@ -1,4 +1,5 @@
 import type { FileStats } from '../../../../src/wire/requests.js';
+import { settings } from '../../../runtime/api.js';
 import { GUEST_ID } from '../../machine.js';
 import { constants } from './constants.js';
 import { isDevice } from './devices.js';
@@ -20,7 +21,7 @@ export function statsOf(path: Path, follow = true, syscall = follow ? 'stat' : '
   const text = textOf(path);
   const resolved = text === '' || text.includes('..') ? text : resolve(text);
   if (resolved === '/') return ROOT;
-  if (/^\/[^/$]+$/.test(resolved)) throw fsError('ENOENT', syscall, path);
+  if (!settings.hasProject && /^\/[^/$]+$/.test(resolved)) throw fsError('ENOENT', syscall, path);
   const mustBeFolder = text.endsWith('/');
   const stats = askAbout<FileStats>('fsStat', syscall, path, follow || mustBeFolder);
   if (mustBeFolder && !isFolder(stats)) throw fsError('ENOTDIR', syscall, path);

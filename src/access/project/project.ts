@@ -1,0 +1,131 @@
+// The project as an interpreter has it. Its files are judged by name at each request, so nothing is searched ahead.
+import { lstatSync } from 'node:fs';
+import { basename, dirname, join, sep } from 'node:path';
+import { ancestors } from '../../common/ancestors.js';
+import { realDirectory } from '../packages/installation.js';
+import { offsetWithin } from '../paths/file-names.js';
+import { errorCode } from '../../common/error-fields.js';
+import { Root, walk } from '../paths/walk.js';
+import { CACHE_FOLDERS } from './lists.js';
+import { isPemKey, isSecret, isToolSetting, readsAsEmpty, standingOf } from './names.js';
+import { foldersAround } from './root.js';
+
+export const PROJECT_NAME = 'project';
+
+/** `cache` is open, but in the packages, where fewer names are closed. */
+export type PathStanding = 'open' | 'protected' | 'packages' | 'cache' | 'closed';
+
+/** A node_modules folder outside the project that Node would search from within it. */
+export interface Store {
+  root: Root;
+  /** Whether it is the project's own, by a symlink. Otherwise it lies in a folder above. */
+  isLinked: boolean;
+}
+
+function stepsBelow(dir: string, path: string): string[] | undefined {
+  const offset = offsetWithin(dir, path);
+  return offset < 0 ? undefined : offset >= path.length ? [] : path.slice(offset).split(sep);
+}
+
+export class Project {
+  readonly root: Root;
+  readonly writes: boolean;
+  /** The real working folder, within the project. */
+  readonly cwd: string;
+  /** Nearest first. */
+  readonly stores: Store[];
+  /** The secrets around the working folder that have another name too: `dev:ino` → the secret's path. */
+  readonly #linkedSecrets = new Map<string, string>();
+
+  constructor(dir: string, cwd: string, writes: boolean) {
+    this.root = new Root(dir);
+    this.writes = writes;
+    const realCwd = new Root(cwd).real;
+    this.cwd = this.holds(realCwd) ? realCwd : this.root.real;
+    const inside = [...ancestors(this.cwd)].filter((folder) => this.holds(folder));
+    this.stores = [...inside, ...foldersAround(this.root.real).slice(1)].flatMap((folder) => {
+      const real = realDirectory(join(folder, 'node_modules'));
+      if (!real || this.holds(real) || basename(real) !== 'node_modules') return [];
+      return { root: new Root(join(folder, 'node_modules'), real), isLinked: this.holds(folder) };
+    });
+  }
+
+  holds(real: string): boolean {
+    return offsetWithin(this.root.real, real) >= 0;
+  }
+
+  /** The folder that a path's names are judged from, if it is the project's at all. */
+  #topOf(real: string): string | undefined {
+    if (this.holds(real)) return this.root.real;
+    const store = this.stores.find(({ root }) => offsetWithin(root.real, real) >= 0);
+    return store && dirname(store.root.real);
+  }
+
+  covers(real: string): boolean {
+    return this.#topOf(real) !== undefined;
+  }
+
+  /**
+   * The standing of a path, with the part of it that decides. A rule on `named` opens that file or folder, but not
+   * what is closed or protected further down.
+   */
+  judge(real: string, named = ''): [standing: PathStanding, decisive: string] {
+    const top = this.#topOf(real);
+    if (top === undefined) return ['open', real];
+    const steps = stepsBelow(top, real)!;
+    const opened = stepsBelow(top, named)?.length ?? 0;
+    const upTo = (index: number): string => join(top, ...steps.slice(0, index + 1));
+    let [packagesAt, protectedAt] = [-1, -1];
+    for (const [index, name] of steps.entries()) {
+      const isNamed = index < opened;
+      if (packagesAt >= 0) {
+        const isClosed = isToolSetting(name) || (index === packagesAt + 1 ? isSecret(name) : readsAsEmpty(name));
+        if (isClosed && !isNamed) return ['closed', upTo(index)];
+        const isCache =
+          index === packagesAt + 1 && steps[packagesAt] === 'node_modules' && CACHE_FOLDERS.includes(name);
+        if (isCache && protectedAt === packagesAt) protectedAt = -1;
+        continue;
+      }
+      const standing = standingOf(name);
+      if (standing === 'closed' && !isNamed) return ['closed', upTo(index)];
+      if (standing === 'packages') packagesAt = index;
+      if (standing !== 'open' && !isNamed && protectedAt < 0) protectedAt = index;
+    }
+    if (protectedAt >= 0) return [packagesAt >= 0 ? 'packages' : 'protected', upTo(protectedAt)];
+    return [packagesAt >= 0 ? 'cache' : 'open', real];
+  }
+
+  /** Whether a rule on `named` may give this access, by the path's names alone. */
+  admits(real: string, need: 'read' | 'write' | 'see', named: string): boolean {
+    const [standing, decisive] = this.judge(real, named);
+    if (need === 'write') return standing === 'open' || standing === 'cache';
+    // Tools find a repository's root by its .git.
+    return standing !== 'closed' || (need === 'see' && decisive === real && isToolSetting(basename(real)));
+  }
+
+  isInstalled(real: string): boolean {
+    return this.judge(real)[0] === 'packages';
+  }
+
+  isAmongPackages(real: string): boolean {
+    const top = this.#topOf(real);
+    return top !== undefined && stepsBelow(top, real)!.some((name) => standingOf(name) === 'packages');
+  }
+
+  /** Whether there is no such file, closed or not. It looks at nothing outside the project. */
+  lacks(real: string): boolean {
+    const root = [this.root, ...this.stores.map((store) => store.root)].find((each) => stepsBelow(each.real, real));
+    try {
+      return !!root && !walk(root, stepsBelow(root.real, real)!, { followLast: false, admits: () => true }).stats;
+    } catch (error) {
+      return /^(ENOENT|ENOTDIR)$/.test(errorCode(error) ?? '');
+    }
+  }
+
+  /** Whether a file with an open name is a secret all the same. `real` has no symlink on its way. */
+  hidesSecret(real: string): boolean {
+    if (!real.toLowerCase().endsWith('.pem') && this.#linkedSecrets.size === 0) return false;
+    if (!this.holds(real) || this.isInstalled(real)) return false;
+    return !!lstatSync(real, { throwIfNoEntry: false })?.isFile() && isPemKey(real);
+  }
+}

@@ -1,0 +1,36 @@
+// What the command and the adapters need of the running library beyond its public API. The package does not export it.
+// It is built into the library's own bundle, so it shares that one's state.
+import type { Notice } from './access/refusal.js';
+import { errorMessage } from './common/error-fields.js';
+import { oneLine } from './common/terminal.js';
+import { sessionOf, type Interp } from './supervisor/interp.js';
+import { PROJECT_ROOT } from './supervisor/options.js';
+import { guestFiles, type GuestFiles } from './supervisor/session/guest-files.js';
+import type { InterpOptions } from './supervisor/types.js';
+
+export { findProject } from './access/project/root.js';
+export type { GuestFiles, Notice };
+
+/** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read'. */
+export function withProjectRoot(options: InterpOptions, root: string): InterpOptions {
+  return { ...options, project: options.project ?? 'read', ...{ [PROJECT_ROOT]: root } };
+}
+
+export function filesOf(interp: Interp): GuestFiles {
+  return guestFiles(sessionOf(interp));
+}
+
+/**
+ * Tells of each file that exists, write, host, program or build variable that the guest is refused, even if it swallows
+ * the error: once for each, and for at most 100. The message is safe to print; the subject may be a guest's text.
+ */
+export function onRefusal(interp: Interp, listener: (refusal: Notice) => void): void {
+  const { authority, log } = sessionOf(interp);
+  authority.notices.listeners.add((notice) => {
+    try {
+      listener({ ...notice, message: oneLine(notice.message) });
+    } catch (error) {
+      log('error', `a listener for refusals threw: ${errorMessage(error)}`);
+    }
+  });
+}
