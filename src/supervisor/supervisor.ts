@@ -49,10 +49,11 @@ export class Supervisor {
       syncMode,
       machine: { execPath, confinement, proxy: proxy && toProxy(proxy) },
       log: (entry) => writeLog(this.#log, entry),
-      launch: async ({ isSafe, limits: { memoryMb }, cwd, env, locale, authority }) => {
+      launch: async ({ isSafe, isWorker, limits: { memoryMb }, cwd, env, locale, authority }) => {
         // A trusted interpreter can write anywhere, whatever its policy says.
         if (isSafe) admitWriteRules(authority.writeRules);
-        const spare = isSafe && this.#spares.take(memoryMb, locale);
+        // The spares are for the host's own calls.
+        const spare = isSafe && !isWorker && this.#spares.take(memoryMb, locale);
         return spare || launch({ ...usual, memoryMb, locale, trusted: isSafe ? undefined : { cwd, env } });
       },
     };

@@ -6,10 +6,10 @@ export type ThreadNotice =
   | { type: 'output'; stream: 'stdout' | 'stderr'; text: string; level?: string }
   | { type: 'exit'; exitCode: number; failure?: { code: string; message: string } };
 
-/** One message. The supervisor never looks into `bytes`. */
+/** One message, whose `bytes` the supervisor never looks into, or several notices. */
 export interface Parcel {
   bytes?: Uint8Array;
-  notice?: ThreadNotice;
+  notices?: ThreadNotice[];
   /** The ports that came with it, which are now the receiver's. */
   ports: number[];
 }

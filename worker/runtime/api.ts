@@ -15,7 +15,7 @@ export { openPackage } from './modules/static-packages.js';
 export { settings } from './settings.js';
 export { isLoaded, loadBuiltin, loadNodeModule, whenInterrupted } from './builtin-loader.js';
 export { followPromises } from './owners.js';
-export { nextTick, reportError, task } from './tasks.js';
+export { finishTask, nextTick, reportError, runReporting, task } from './tasks.js';
 export { intrinsics, lookInside, unguardedWasm } from './library.js';
 export { stackHooks } from './stack.js';
 export { queueMicrotask, Timeout, timers } from './timers.js';

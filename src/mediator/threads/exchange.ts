@@ -1,7 +1,9 @@
 import { Refusal } from '../../access/refusal.js';
-import type { Parcel } from '../../wire/threads.js';
+import type { ThreadNotice } from '../../wire/threads.js';
 
-export interface Letter extends Omit<Parcel, 'ports'> {
+export interface Letter {
+  bytes?: Uint8Array;
+  notice?: ThreadNotice;
   ports: Port[];
 }
 

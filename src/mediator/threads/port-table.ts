@@ -1,9 +1,11 @@
 import { Refusal } from '../../access/refusal.js';
-import type { Delivery } from '../../wire/threads.js';
+import type { Delivery, Parcel, ThreadNotice } from '../../wire/threads.js';
 import type { Exchange, Port } from './exchange.js';
 
 /** The most ports that one answer names, so that it fits the least `messageBytes`. */
 const MAX_NAMED = 64;
+/** Notices go many at a time, so that a parent keeps up with a worker that prints. */
+const NOTICES_COST = 256 * 1024;
 
 /** The ports that one thread owns. It can name no others. */
 export class PortTable {
@@ -55,10 +57,20 @@ export class PortTable {
 
   take(id: number, wantsMessage: boolean): Delivery {
     const port = this.get(id);
-    const letter = wantsMessage ? this.exchange.take(port) : undefined;
-    const parcel = letter && { ...letter, ports: letter.ports.map((inner) => this.adopt(inner)) };
+    const parcel = wantsMessage && port.first ? this.#parcelFrom(port) : undefined;
     this.#ready.delete(id);
     return { parcel, left: port.first ? 'more' : port.isClosed ? 'closed' : 'nothing' };
+  }
+
+  #parcelFrom(port: Port): Parcel {
+    const notices: ThreadNotice[] = [];
+    for (let cost = 0; port.first?.letter.notice && cost < NOTICES_COST;) {
+      cost += port.first.cost;
+      notices.push(this.exchange.take(port)!.notice!);
+    }
+    if (notices.length > 0) return { notices, ports: [] };
+    const { bytes, ports } = this.exchange.take(port)!;
+    return { bytes, ports: ports.map((inner) => this.adopt(inner)) };
   }
 
   /** Gives the ports that have something new. */

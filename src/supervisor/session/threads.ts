@@ -1,6 +1,6 @@
 import { MASK_CHANGES } from '../../access/mask.js';
 import { Authority } from '../../access/policy/authority.js';
-import { errorMessage } from '../../common/error-fields.js';
+import { errorCode, errorMessage } from '../../common/error-fields.js';
 import { MB } from '../../confinement/memory-cap.js';
 import { InterpError } from '../../errors.js';
 import type { GuestThreads } from '../../mediator/guest.js';
@@ -24,6 +24,9 @@ interface Running {
   isStopped: boolean;
   failure?: unknown;
 }
+
+/** To a power of two, as the host keeps a code cache for each size of child. */
+const roundUp = (memoryMb: number): number => 2 ** Math.ceil(Math.log2(memoryMb));
 
 /** One interpreter's worker threads, and its ports. */
 export class Threads implements GuestThreads {
@@ -97,7 +100,7 @@ export class Threads implements GuestThreads {
       authority: new Authority(authority.base, authority),
       limits: {
         ...limits,
-        memoryMb: Math.min(limits.memoryMb, memoryMb + BINARY_PAGES_BYTES / MB),
+        memoryMb: Math.min(limits.memoryMb, roundUp(memoryMb + BINARY_PAGES_BYTES / MB)),
         onTimeout: 'kill',
         outputBytes: Infinity,
       },
@@ -118,6 +121,8 @@ export class Threads implements GuestThreads {
     try {
       const worker = (running.session = await this.#create(`(worker ${threadId})`, plan));
       // The parent may have lost something while the worker was starting.
+      worker.base.statics &&= this.#owner.base.statics;
+      worker.base.nested &&= this.#owner.base.nested;
       const mask = MASK_CHANGES.deny(worker.mask, this.#owner.mask);
       if (mask.length > worker.mask.length) await worker.setMask(mask);
       if (running.isStopped || worker.ending) await worker.delete();
@@ -135,7 +140,7 @@ export class Threads implements GuestThreads {
       }
     } catch (error) {
       // How a worker ended is in `closed`.
-      if (!running.session?.ending) fail(error);
+      if (!running.session?.ending && errorCode(error) !== 'ERR_DELETED') fail(error);
     }
     if (!isAdopted) exchange.discard([control]);
     const closed = await running.session?.closed;

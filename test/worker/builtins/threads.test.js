@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { folder, start } from '../../support/index.js';
+import { codeOf, folder, start } from '../../support/index.js';
 import { testLikeNode } from '../../support/like-node.js';
 
 const PRELUDE = `const threads = require('worker_threads'), { Worker } = threads, { once } = require('events');
@@ -89,16 +89,19 @@ test("a worker's output is its parent's, and only a referenced one is waited for
   expect([interp.printed.stdout, await interp.eval('worker.threadId')]).toEqual(['last\n', -1]);
 });
 
-test.each([
-  ['SharedArrayBuffer', '{ workerData: new Int32Array(new SharedArrayBuffer(4)) }'],
-  ['WebAssembly.Module', '{ workerData: new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)) }'],
-  ['Blob', '{ workerData: new Blob([]) }'],
-  ['ReadableStream', '{ transferList: [new ReadableStream()] }'],
-  ['SHARE_ENV', '{ env: threads.SHARE_ENV }'],
-  ['execArgv', '{ execArgv: ["--expose-gc"] }'],
-])('%s is refused and logged', async (name, options) => {
+test('what cannot be exact is refused and logged', async () => {
   const interp = await start();
-  await expect(interp.eval(`${PRELUDE}; run(() => {}, ${options})`)).rejects.toMatchObject({ code: 'ERR_UNSUPPORTED' });
-  expect(interp.supervisor.errors()).toContain(name);
+  await interp.eval(PRELUDE);
+  for (const [name, options] of [
+    ['SharedArrayBuffer', '{ workerData: new Int32Array(new SharedArrayBuffer(4)) }'],
+    ['WebAssembly.Module', '{ workerData: new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)) }'],
+    ['Blob', '{ workerData: new Blob([]) }'],
+    ['ReadableStream', '{ transferList: [new ReadableStream()] }'],
+    ['SHARE_ENV', '{ env: threads.SHARE_ENV }'],
+    ['execArgv', '{ execArgv: ["--expose-gc"] }'],
+  ]) {
+    expect(await codeOf(interp.eval(`run(() => {}, ${options})`))).toBe('ERR_UNSUPPORTED');
+    expect(interp.supervisor.errors()).toContain(name);
+  }
   await interp.idle();
 });

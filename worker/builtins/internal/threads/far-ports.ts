@@ -1,7 +1,7 @@
 // Ports whose other end may be in another thread. Their messages stay with the supervisor until the moment they are
 // delivered, so that a port can move on with all that it has not read.
 import type { Delivery } from '../../../../src/wire/threads.js';
-import { ask, askAsync, task, type Asked } from '../../../runtime/api.js';
+import { ask, askAsync, task, whenInterrupted, type Asked } from '../../../runtime/api.js';
 import { Inbox, MessagePort, portInternals, type FarEnd, type Letter } from '../../web/messaging/index.js';
 import { checkedTransfer, dataCloneError, detachAll } from '../../web/structured-clone/index.js';
 import { cannotCross, pack, unpack } from './packing.js';
@@ -26,6 +26,9 @@ function keepWaiting(): void {
   waiting?.setRefed(refed.size > 0);
 }
 
+// A delivery may have been cut short, and the supervisor does not ring twice.
+whenInterrupted(() => open.forEach((port) => port.ring()));
+
 class FarPort implements FarEnd {
   readonly id: number;
   /** Whether the supervisor may hold something for it. */
@@ -45,9 +48,12 @@ class FarPort implements FarEnd {
 
   ring(): void {
     this.hasNews = true;
+    this.#inbox.wake();
+  }
+
+  enter(): void {
     task.owner = this.#owner;
     task.context = this.#context;
-    this.#inbox.wake();
   }
 
   setRefed(isRefed: boolean): void {
@@ -84,7 +90,7 @@ class FarPort implements FarEnd {
     if (left === 'closed') this.close();
     if (!parcel) return undefined;
     const ports = parcel.ports.map(portAt);
-    return { data: parcel.bytes ? unpack(parcel.bytes, ports) : parcel.notice, ports };
+    return { data: parcel.bytes ? unpack(parcel.bytes, ports) : parcel.notices, ports };
   }
 
   close(): void {

@@ -1,10 +1,9 @@
 // The worker's side: takes on its parent's settings, runs the entry, and exits when nothing is left to wait for.
-import { dirname } from 'node:path';
-import process from 'node:process';
 import type * as Streams from 'node:stream';
 import threads from 'node:worker_threads';
 import {
   checkDynamicCode,
+  codedError,
   defineLazy,
   loadNodeModule,
   makeRequire,
@@ -23,6 +22,9 @@ import type { Start, ToParent, ToWorker } from './protocol.js';
 const EVAL_NAME = '[worker eval]';
 /** Node's exit code for a top-level `await` that never settles. */
 const UNSETTLED = 13;
+
+/** Set only in a worker, as a parent that loads this bundle may have no use for it. */
+let process: NodeJS.Process;
 
 function inputFrom(port: MessagePort): Streams.Readable {
   const stream: Streams.Readable = new (loadNodeModule<typeof Streams>('stream').Readable)({
@@ -55,6 +57,8 @@ function endOnStrayErrors(control: MessagePort): void {
   settings.handleStrayError = (error, promise) => {
     try {
       if (handle(error, promise)) return true;
+      if (promise && !Object.hasOwn(Object(error) as object, 'stack'))
+        error = codedError('ERR_UNHANDLED_REJECTION', `A promise was rejected with the reason "${String(error)}".`);
     } catch (listenerError) {
       error = listenerError;
     }
@@ -78,7 +82,7 @@ function runEntry({ entry, isCode, argv }: Start, runtime: ThreadRuntime): unkno
   if (!isCode) return runtime.importModule(entry, undefined);
   checkDynamicCode('');
   const filename = `${settings.cwd.replace(/\/$/, '')}/${EVAL_NAME}`;
-  const module = { id: EVAL_NAME, filename, path: dirname(filename), exports: {} };
+  const module = { id: EVAL_NAME, filename, path: settings.cwd, exports: {} };
   const require = makeRequire(() => filename);
   Object.assign(globalThis, { require, module, exports: module.exports, __filename: EVAL_NAME, __dirname: '.' });
   // Its last value is not its outcome.
@@ -99,6 +103,7 @@ async function exitWhenIdle(idle: () => Promise<void>, isSettled: () => boolean)
 }
 
 export function runThread(threadId: number, controlId: number, runtime: ThreadRuntime): void {
+  process = loadNodeModule('process');
   const control = portAt(controlId);
   const start = receiveMessageOnPort(control)!.message as Start;
   const { workerData, parentPort, resourceLimits, threadName, environmentData, autoPath } = start;

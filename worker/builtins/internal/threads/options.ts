@@ -1,5 +1,4 @@
 // Checks the arguments of `new Worker` as Node does.
-import { isAbsolute, resolve } from 'node:path';
 import { isTokenPath, loadNodeModule, settings, unsupported } from '../../../runtime/api.js';
 import { nodeError } from './errors.js';
 import type { Start } from './protocol.js';
@@ -39,6 +38,7 @@ function entryOf(filename: unknown, isCode: boolean): string {
     return loadNodeModule<typeof import('node:url')>('url').fileURLToPath(filename);
   }
   if (typeof filename !== 'string') throw nodeError('ERR_INVALID_ARG_TYPE', 'filename', ['string', 'URL'], filename);
+  const { isAbsolute, resolve } = loadNodeModule<typeof import('node:path')>('path');
   if (isAbsolute(filename) || /^\.\.?[\\/]/.test(filename)) return resolve(filename);
   if (isTokenPath(filename)) return resolve('/', filename);
   throw nodeError('ERR_WORKER_PATH', filename);

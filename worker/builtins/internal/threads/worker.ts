@@ -6,9 +6,11 @@ import {
   ask,
   checkDynamicCode,
   codedError,
+  finishTask,
   loadNodeModule,
   nextTick,
   output,
+  runReporting,
   settings,
   unsupported,
 } from '../../../runtime/api.js';
@@ -90,7 +92,9 @@ export class Worker extends EventEmitter {
   }
 
   #listen(): void {
-    this.#notices.on('message', (notice: ThreadNotice) => this.#hear(notice));
+    this.#notices.on('message', (notices: ThreadNotice[]) => {
+      for (const notice of notices) runReporting(() => this.#hear(notice));
+    });
     // As in Node, messages wait for the first listener, which also keeps this thread running.
     const forward = (message: unknown): void => this.#message(message);
     this.on('newListener', (name) => {
@@ -124,7 +128,11 @@ export class Worker extends EventEmitter {
   }
 
   #exited({ exitCode, failure }: ExitNotice): void {
-    for (let left; (left = receiveMessageOnPort(this.#port));) this.#message(left.message);
+    for (let left; (left = receiveMessageOnPort(this.#port));) {
+      const { message } = left;
+      runReporting(() => this.#message(message));
+      finishTask();
+    }
     const thrown = receiveMessageOnPort(this.#control)?.message as ToParent | undefined;
     for (const port of [this.#port, this.#control, this.#notices]) port.close();
     settings.cwdFollowers!.delete(this.#followCwd);

@@ -1,4 +1,4 @@
-import { timers } from '../../../runtime/api.js';
+import { finishTask, now, task, timers } from '../../../runtime/api.js';
 
 export interface Letter {
   data: unknown;
@@ -16,9 +16,14 @@ export interface FarEnd {
   post(value: unknown, transfer: object[]): void;
   /** Closes the inbox if the other end is closed and nothing is left. */
   take(wantsMessage: boolean): Letter | undefined;
+  /** Makes the running code descend from the call that its messages belong to. */
+  enter(): void;
   setRefed(isRefed: boolean): void;
   close(): void;
 }
+
+/** Messages from other threads are delivered in one turn for this long. A turn is under one deadline, so it is short. */
+const FAR_BATCH_MS = 10;
 
 /** The messages that wait for one port or channel. Each is delivered in a task of its own. */
 export class Inbox {
@@ -86,18 +91,38 @@ export class Inbox {
 
   #schedule(): void {
     if (this.#isScheduled || !this.#hasWork) return;
-    timers.setImmediate(() => this.#deliver());
+    const { owner } = task;
+    // Another thread's message belongs to no call yet, so no interruption may drop it.
+    if (this.far) task.owner = 0;
+    try {
+      timers.setImmediate(() => this.#deliverSome());
+    } finally {
+      task.owner = owner;
+    }
     this.#isScheduled = true;
   }
 
-  #deliver(): void {
+  #deliverSome(): void {
     this.#isScheduled = false;
-    if (!this.#hasWork) return;
+    const until = now() + FAR_BATCH_MS;
+    try {
+      while (this.#hasWork) {
+        this.#deliver();
+        if (!this.far || now() > until) break;
+        finishTask();
+      }
+    } finally {
+      this.#schedule();
+    }
+  }
+
+  #deliver(): void {
+    this.far?.enter();
     const reader = this.reader!;
     const letter = this.#isStarted ? this.take() : this.far?.take(false);
     if (!letter && this.far) return;
     if (!letter) this.reader = undefined;
-    this.#schedule();
+    if (!this.far) this.#schedule();
     if (letter) reader.receive(letter);
     else reader.closed();
   }
