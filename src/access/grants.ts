@@ -34,6 +34,13 @@ export class Grants {
   locateReadable!: (path: string, budget?: SearchBudget) => Place & { path: string };
   #listed = new Map<string, Root>();
 
+  /** The same tokens and folders. It is another object, as `locateReadable` follows each thread's own policy. */
+  forWorker(): Grants {
+    const grants = Object.assign(new Grants(), this);
+    grants.#listed = this.#listed;
+    return grants;
+  }
+
   get accessPath(): string[] {
     return [...this.#listed.keys()];
   }
@@ -44,7 +51,7 @@ export class Grants {
   }
 
   setAccessPath(dirs: string[]): void {
-    this.#listed = new Map();
+    this.#listed.clear();
     for (const dir of dirs) this.list(dir);
   }
 

@@ -50,7 +50,7 @@ export interface Limits {
   handles?: number;
   /** Output from the start of one call to the start of the next. Default 256 MiB. */
   outputBytes?: number;
-  /** Descendants, past which the guest can create no more. Default 16. */
+  /** Descendants and worker threads, past which the guest can create no more. Default 16. */
   children?: number;
 }
 

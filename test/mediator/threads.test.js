@@ -34,9 +34,7 @@ test("it has the parent's files, packages, mask and taint, as they are narrowed"
   ];
   const interp = await withWorker({ cwd: dir, packages: ['p'], policy: { fs }, aliases: { lent: () => 1 } });
   const read = (path) => interp.inWorker(`require('fs').readFileSync(${JSON.stringify(path)}, 'utf8')`);
-  expect(await read('open/a')).toBe(
-    await interp.eval('try { require("fs").readFileSync("open/a", "utf8") } catch (e) { e.code }'),
-  );
+  expect(await interp.inWorker('process.cwd()')).toBe(await interp.eval('process.cwd()'));
   expect([await read('/$p_open/a'), await read(join(dir, 'open/a')), await read('/$p_open/../closed/b')]).toEqual([
     'A',
     'EACCES',
@@ -59,6 +57,15 @@ test("it has the parent's files, packages, mask and taint, as they are narrowed"
   expect([await interp.inWorker('1'), await codeOf(interp.eval('hire()'))]).toEqual(['EACCES', 'EACCES']);
   await interp.untaint();
   expect(await interp.inWorker('1')).toBe(1);
+});
+
+test("it loads a project's files, and its own narrower policy is not its parent's", async () => {
+  const dir = folder({ 'package.json': {}, 'a.js': 'module.exports = 1', 'b.js': 'module.exports = 2', '.env': 'A=1' });
+  const interp = await withWorker({ cwd: dir, project: 'read' });
+  await interp.eval('await restrict({}, () => tell(globalThis.narrow = hire(), "0"))');
+  expect(await interp.eval(`tell(narrow, 'require("./a.js")')`)).toMatch(/EACCES|MODULE_NOT_FOUND/);
+  expect([await interp.inWorker('require("./a.js")'), await interp.eval('require("./b.js")')]).toEqual([1, 2]);
+  expect(await interp.inWorker('require("fs").readFileSync(".env")')).toBe('EACCES');
 });
 
 test('the mask and `children` decide whether one can start', async () => {

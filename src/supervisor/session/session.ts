@@ -122,7 +122,7 @@ export class Session implements Guest {
     ({ isSafe: this.isSafe, cwd: this.cwd, limits: this.limits, authority: this.authority, mask: this.mask } = plan);
     this.isWorker = plan.isWorker === true;
     const parentThread = this.isWorker ? creator : undefined;
-    this.grants = parentThread?.grants ?? new Grants();
+    this.grants = parentThread?.grants.forWorker() ?? new Grants();
     this.resources = new Resources(parentThread?.resources);
     this.threads = new Threads(this, plan, parentThread?.threads, (workerName, workerPlan) =>
       Session.create(supervisor, this, workerName, workerPlan, this),

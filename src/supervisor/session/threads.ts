@@ -123,6 +123,7 @@ export class Threads implements GuestThreads {
       // The parent may have lost something while the worker was starting.
       worker.base.statics &&= this.#owner.base.statics;
       worker.base.nested &&= this.#owner.base.nested;
+      worker.grants.strictNames ||= this.#owner.grants.strictNames;
       const mask = MASK_CHANGES.deny(worker.mask, this.#owner.mask);
       if (mask.length > worker.mask.length) await worker.setMask(mask);
       if (running.isStopped || worker.ending) await worker.delete();
