@@ -10,7 +10,8 @@ const PRELUDE = `const threads = require('worker_threads'), { Worker } = threads
   const run = (body, options) => new Worker(HEAD + '(' + body + ')()', { eval: true, ...options });
   const story = (worker) => new Promise((resolve) => {
     const events = [];
-    worker.on('online', () => events.push('online')).on('message', (value) => events.push(value));
+    // In Node a message can come before 'online'.
+    worker.on('online', () => events.unshift('online')).on('message', (value) => events.push(value));
     worker.on('error', (error) => events.push([error instanceof Error, error.name, error.message, error.code]));
     worker.on('exit', (code) => resolve([...events, code, worker.threadId]));
   })`;
