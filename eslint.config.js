@@ -14,7 +14,7 @@ const MAY_IMPORT = {
   'src/cli/mkindex.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/adapters/': PUBLIC,
   'src/index.ts': ['src/supervisor/', 'src/mediator/', 'src/access/', ...BASE],
-  'src/tooling.ts': ['src/supervisor/', 'src/access/', ...BASE],
+  'src/tooling.ts': ['src/supervisor/', 'src/mediator/', 'src/access/', ...BASE],
   'src/library.ts': PUBLIC,
   'src/internal.ts': ['src/mediator/', 'src/process/'],
   'src/supervisor/': ['src/mediator/', 'src/process/', ...BELOW_MEDIATOR],

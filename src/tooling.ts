@@ -1,6 +1,8 @@
 // What the command and the adapters need of the running library beyond its public API. The package does not export it.
 // It is built into the library's own bundle, so it shares that one's state.
 import type { Notice } from './access/refusal.js';
+import { BUILD_VARIABLE } from './access/project/lists.js';
+import { WrittenFiles } from './mediator/files/written.js';
 import { errorMessage } from './common/error-fields.js';
 import { oneLine } from './common/terminal.js';
 import { sessionOf, type Interp } from './supervisor/interp.js';
@@ -11,9 +13,9 @@ import type { InterpOptions } from './supervisor/types.js';
 export { findProject } from './access/project/root.js';
 export type { GuestFiles, Notice };
 
-/** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read'. */
-export function withProjectRoot(options: InterpOptions, root: string): InterpOptions {
-  return { ...options, project: options.project ?? 'read', ...{ [PROJECT_ROOT]: root } };
+/** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read', and the token's name to 'project'. */
+export function withProjectRoot(options: InterpOptions, root: string, name?: string): InterpOptions {
+  return { ...options, project: options.project ?? 'read', ...{ [PROJECT_ROOT]: { dir: root, name } } };
 }
 
 export function filesOf(interp: Interp): GuestFiles {
@@ -23,14 +25,21 @@ export function filesOf(interp: Interp): GuestFiles {
 /**
  * Tells of each file that exists, write, host, program or build variable that the guest is refused, even if it swallows
  * the error: once for each, and for at most 100. The message is safe to print; the subject may be a guest's text.
+ * Variables are told only with a project; `everyVariable` adds those that have no bundler's prefix.
  */
-export function onRefusal(interp: Interp, listener: (refusal: Notice) => void): void {
+export function onRefusal(interp: Interp, listener: (refusal: Notice) => void, { everyVariable = false } = {}): void {
   const { authority, log } = sessionOf(interp);
   authority.notices.listeners.add((notice) => {
+    if (notice.kind === 'env' && !everyVariable && !BUILD_VARIABLE.test(notice.subject)) return;
     try {
       listener({ ...notice, message: oneLine(notice.message) });
     } catch (error) {
       log('error', `a listener for refusals threw: ${errorMessage(error)}`);
     }
   });
+}
+
+/** From now on, remembers the files that the guest writes. */
+export function rememberWrites(interp: Interp): Pick<WrittenFiles, 'rewrite'> {
+  return new WrittenFiles(sessionOf(interp));
 }

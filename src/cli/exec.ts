@@ -4,7 +4,7 @@ import { errorCode, errorMessage } from '../common/error-fields.js';
 import { printable } from '../common/terminal.js';
 import { Supervisor, type ExecOptions, type LogEntry, type Program } from '../index.js';
 import { variablesFrom, type Flags } from './arguments/flags.js';
-import { BARE_FOLDER, policyFrom } from './arguments/policy-flags.js';
+import { BARE_FOLDER, projectAndPolicy } from './arguments/policy-flags.js';
 import { withFlags } from './output/flag-hints.js';
 import { describeFailure } from './output/report.js';
 
@@ -21,16 +21,18 @@ const say = (message: string): boolean => process.stderr.write(`safe-interp: ${p
 
 function execOptions(flags: Flags): ExecOptions {
   const hasProject = flags.project !== false;
-  // Bare --allow-write is the whole project, and bare --allow-read adds nothing to it.
-  const named = (paths: string[] = []): string[] => paths.filter((path) => path !== BARE_FOLDER || !hasProject);
-  const policy = policyFrom({ ...flags, allowRead: named(flags.allowRead), allowWrite: [] });
-  const writable = named(flags.allowWrite).map((dir) => ({ dir, access: 'readwrite' as const }));
+  // With no project, a bare flag is the working folder.
+  const spelt = (paths?: string[]): string[] | undefined => paths?.map((path) => (path === BARE_FOLDER ? '.' : path));
+  const listed = hasProject
+    ? flags
+    : { ...flags, allowRead: spelt(flags.allowRead), allowWrite: spelt(flags.allowWrite) };
+  const { project, policy } = projectAndPolicy(listed);
   if (policy.exec?.length === 0) delete policy.exec;
   return {
     env: variablesFrom(flags),
     stdio: 'inherit',
-    project: hasProject && (flags.allowWrite?.includes(BARE_FOLDER) ? 'readwrite' : 'read'),
-    policy: { ...policy, fs: [...policy.fs!, ...writable] },
+    project: hasProject && project,
+    policy,
     limits: { timeMs: flags.time, memoryMb: flags.memory, cpuMs: flags.cpu, processes: flags.processes },
   };
 }

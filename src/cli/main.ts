@@ -28,7 +28,7 @@ function buildProgram(finish: (status: Promise<number>) => Promise<void>): Comma
   const withGuest = (name: string, description: string): Command =>
     addInterpFlags(program.command(name).description(description));
 
-  withGuest('run', 'run a file (its folder is granted), a folder or a package')
+  withGuest('run', 'run a file (its folder is granted), a folder or a package; with --project, an installed command')
     .usage('[options] <target> [args...]')
     .argument('<target>')
     .argument('[args...]', "the guest's own, with all that follows the target")

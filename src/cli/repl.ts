@@ -6,8 +6,9 @@ import { parse } from 'acorn';
 import { InterpError, Supervisor, type Interp } from '../index.js';
 import { printable } from '../common/terminal.js';
 import type { Backlog } from './output/backlog.js';
+import { ForwardedOutput } from './output/forward.js';
 import { interpOptions, supervisorOptions, type Flags } from './arguments/flags.js';
-import { describeFailure, forwardOutput, reportFailure } from './output/report.js';
+import { describeFailure, reportFailure } from './output/report.js';
 import { showValue } from './output/show-value.js';
 
 const HISTORY_LINES = 1000;
@@ -58,7 +59,7 @@ export async function replCommand(flags: Flags): Promise<number> {
   let backlog: Backlog;
   async function start(): Promise<Interp> {
     const started = await supervisor.create({ ...options, limits: { ...options.limits, onTimeout: 'interrupt' } });
-    const own = (backlog = forwardOutput(started, flags));
+    const own = (backlog = new ForwardedOutput(started, flags).backlog);
     return started.on('backgroundError', (error) => own.write(process.stderr, describeFailure(error)[0]));
   }
   let interp = await start();

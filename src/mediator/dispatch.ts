@@ -19,6 +19,7 @@ import * as scope from './interps/restrict.js';
 import * as source from './modules/source.js';
 import * as statics from './modules/statics.js';
 import { reportUnsupported } from './modules/unsupported.js';
+import { reportVariable } from './variables.js';
 import * as stream from './streams/open-stream.js';
 import * as thread from './threads/requests.js';
 
@@ -71,6 +72,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   // safe-interp's own code, the same for every child.
   bundle: { takes: [name], handle: statics.bundle, large: true },
   reportUnsupported: { takes: [textUpTo(200)], handle: reportUnsupported },
+  reportVariable: { takes: [textUpTo(200)], handle: reportVariable },
 
   // What the host lent.
   alias: { takes: [name, values], handle: alias.alias },

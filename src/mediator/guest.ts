@@ -34,6 +34,8 @@ export interface Guest extends Commander {
   readonly parent: Guest | undefined;
   readonly isSafe: boolean;
   readonly cwd: string;
+  /** With a project, the names of the host's variables that the guest lacks. */
+  readonly withheldVariables: string[];
   readonly limits: { messageBytes: number; timeMs: number; memoryMb: number; cpuMs: number; children: number };
   readonly machine: Machine;
   readonly mask: string[];

@@ -102,8 +102,14 @@ const checkInterp = check.objectOf<InterpOptions>({
 /** The key of an option that only the command and the adapters can set. */
 export const PROJECT_ROOT = Symbol('project root');
 
-export const projectRootOf = (options: InterpOptions): string | undefined =>
-  (options as { [PROJECT_ROOT]?: string })[PROJECT_ROOT];
+interface ProjectRoot {
+  dir: string;
+  /** Of its token. */
+  name?: string;
+}
+
+export const projectRootOf = (options: InterpOptions): ProjectRoot | undefined =>
+  (options as { [PROJECT_ROOT]?: ProjectRoot })[PROJECT_ROOT];
 
 export const checkInterpOptions = keepingProjectRoot(checkInterp);
 

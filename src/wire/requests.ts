@@ -11,6 +11,7 @@ export type RequestName =
   | 'static'
   | 'reportFailure'
   | 'reportUnsupported'
+  | 'reportVariable'
   | 'resolve'
   | 'readModule'
   | 'sourceMap'

@@ -168,13 +168,13 @@ test('a project that is bounded to a folder still has the packages above it', as
   const app = workspace({ 'node_modules/b/index.js': exporting('__dirname') });
   const cwd = join(app, 'packages/a');
   const interp = await start(withProjectRoot({ cwd }, cwd));
-  const installed = '/$p_project_packages0/node_modules/b';
+  const installed = '/$p_project_0/node_modules/b';
   await expectOutcomes(interp, {
     'process.cwd()': '/$p_project',
     'require("b")': installed,
     'fs.realpathSync("/node_modules/b")': installed,
     [`fs.realpathSync("${installed}")`]: installed,
-    'read("/$p_project_packages0/package.json")': 'ENOENT',
+    'read("/$p_project_0/package.json")': 'ENOENT',
     'read("/.prettierrc.cjs")': 'ENOENT',
   });
 });

@@ -1,4 +1,4 @@
-import { dirname, join, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { invalidOption } from '../../errors.js';
 import { leadingToken, namedToken, numberedToken } from '../../wire/token-form.js';
 import { isPlainName } from './file-names.js';
@@ -17,14 +17,15 @@ export class Tokens {
   readonly #byDir = new Map<string, string>();
   readonly #byToken = new Map<string, string>();
   #numbered = 0;
-  /** Whether every folder inside one that has a token is named by its place there. */
-  nestsAll = false;
+  /** With a project, every folder inside one that has a token is named by its place there. */
+  #projectName: string | undefined;
+  readonly #holders = new Set<string>();
   /** The depths at which some folder is nested, deepest first. */
   #depths: number[] = [];
 
   for(dir: string): string {
-    const known = this.#byDir.get(dir) ?? (this.nestsAll ? this.toGuest(dir)?.slice(1) : undefined);
-    if (known === undefined) return this.#add(dir, numberedToken(this.#numbered++));
+    const known = this.#byDir.get(dir) ?? (this.#projectName ? this.toGuest(dir)?.slice(1) : undefined);
+    if (known === undefined) return this.#add(dir, this.#next());
     return this.#byDir.has(dir) ? known : this.#add(dir, known);
   }
 
@@ -33,18 +34,33 @@ export class Tokens {
     const token = namedToken(name);
     if ((this.#byToken.get(token) ?? dir) !== dir)
       throw invalidOption(`policy.fs: two folders have the name "${name}"; give each its own`);
-    if (this.nestsAll && this.toGuest(dir)) this.#byToken.set(token, dir);
+    if (this.#projectName && this.toGuest(dir)) this.#byToken.set(token, dir);
     else this.#add(dir, token);
   }
 
-  /** For a file or folder whose last name matters. The token alone then stands for nothing. */
-  nameWithin(dir: string, name: string, lastName: string): void {
-    if (!this.#byDir.has(dir)) this.#add(dir, `${namedToken(name)}/${lastName}`);
+  nameProject(dir: string, name: string): void {
+    this.name(dir, name);
+    this.#projectName = name;
   }
 
-  /** What `nameWithin` put in this token, if it made it. */
-  heldBy(token: string): string | undefined {
-    return [...this.#byToken.keys()].find((each) => each.startsWith(`${token}/`));
+  /** For a file or folder whose last name matters. The token alone then stands for nothing. */
+  forWithin(dir: string): void {
+    if (this.toGuest(dir)) return;
+    const token = this.#next();
+    this.#holders.add(token);
+    this.#add(dir, `${token}/${basename(dir)}`);
+  }
+
+  /** Whether `forWithin` made this token. */
+  isHolder(token: string): boolean {
+    return this.#holders.has(token);
+  }
+
+  /** Tools would take a numbered token for a glob. */
+  #next(): string {
+    const number = this.#numbered++;
+    const token = this.#projectName ? namedToken(`${this.#projectName}_${number}`) : numberedToken(number);
+    return this.#byToken.has(token) ? this.#next() : token;
   }
 
   /** Another real name of a folder, by way of a symlink. */
@@ -61,7 +77,7 @@ export class Tokens {
 
   #add(dir: string, token: string): string {
     this.#byDir.set(dir, token);
-    if (!this.nestsAll || !this.#byToken.has(token)) this.#byToken.set(token, dir);
+    if (!this.#projectName || !this.#byToken.has(token)) this.#byToken.set(token, dir);
     const depth = token.split('/').length - 1;
     if (depth > 0 && !this.#depths.includes(depth)) this.#depths = [...this.#depths, depth].sort((a, b) => b - a);
     return token;

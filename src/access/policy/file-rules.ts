@@ -1,13 +1,14 @@
 // Which files a guest may touch through `node:fs`: its policy's folders, and its packages to read.
 import { existsSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { join, sep } from 'node:path';
 import type { Authority, Folder, Layer } from './authority.js';
 import { isDraftName, offsetWithin } from '../paths/file-names.js';
 import type { Grants } from '../grants.js';
 import { hasDotfile, isDotted } from '../../common/path-segments.js';
 import { errorCode } from '../../common/error-fields.js';
 import { packageAdmits } from '../packages/packages.js';
-import { fileMeant, placesAbove } from '../project/above.js';
+import { FileRefusals } from './file-refusals.js';
+import { placesAbove, writtenAbove } from '../project/above.js';
 import type { Project } from '../project/project.js';
 import type { SearchBudget } from '../resolver/search-budget.js';
 import type { TokenPath } from '../paths/tokens.js';
@@ -66,11 +67,15 @@ function ruleFinder(path: string, need: Need): (layer: Layer) => Folder | undefi
   return (layer) => layer.fs.filter(fits).sort((a, b) => b.root.real.length - a.root.real.length)[0];
 }
 
+const accessOf = (need: Need): 'read' | 'write' => (need === 'write' ? 'write' : 'read');
+
 export class FileRules {
+  readonly refusals: FileRefusals;
   readonly #grants: Grants;
   readonly #authority: Authority;
 
-  constructor(grants: Grants, authority: Authority) {
+  constructor(grants: Grants, authority: Authority, cwd: string) {
+    this.refusals = new FileRefusals(authority, cwd);
     this.#grants = grants;
     this.#authority = authority;
     grants.locateReadable = (path, budget) => this.locate(path, 'read', true, budget);
@@ -84,8 +89,8 @@ export class FileRules {
     try {
       return this.#inProject(project, logical, need, followLast, search);
     } catch (error) {
-      const isClosed = need !== 'write' && errorCode(error) === 'EACCES' && project.judge(logical)[0] === 'closed';
-      throw isClosed && project.lacks(logical) ? missing() : error;
+      const isRefused = need !== 'write' && errorCode(error) === 'EACCES';
+      throw isRefused && project.judge(logical)[0] === 'closed' && project.lacks(logical) ? missing() : error;
     }
   }
 
@@ -93,8 +98,7 @@ export class FileRules {
   locateByName(path: string, need: Need, followLast = true): Located {
     const { project, tokens } = this.#grants;
     const parsed = tokens.parse(path);
-    if (!parsed)
-      throw denied(`${need} "${path}": not a token path; list a folder in policy.fs and give the guest its token`);
+    if (!parsed) throw this.refusals.noToken(path, accessOf(need), need);
     const logical = join(parsed.dir, ...parsed.segments);
     if (project) return this.#inProject(project, logical, need, followLast);
     return (
@@ -105,18 +109,13 @@ export class FileRules {
   /** The granted place that a path with no token stands for. Any other is missing, whether or not the host has it. */
   #above(project: Project, path: string, need: Need): string {
     const { tokens } = this.#grants;
-    const held = need === 'see' && /^\/[^/]+$/.test(path) && tokens.heldBy(path.slice(1));
-    if (held && held.endsWith('/node_modules')) return tokens.toReal(held)!;
+    // JavaScript's realpath looks at each folder on a path, and any folder serves for that.
+    if (need === 'see' && tokens.isHolder(path.slice(1))) return project.root.real;
     const granted = placesAbove(project, path).filter((place) => tokens.toGuest(place));
     const place = granted.length > 1 ? (granted.find((each) => existsSync(each)) ?? granted[0]) : granted[0];
     if (place) return place;
-    if (need === 'write') throw this.noRule(placesAbove(project, path)[0] ?? path, need);
-    const refusal = missing();
-    refusal.notice = () => {
-      const meant = fileMeant(project, path);
-      return meant === undefined ? undefined : this.noRule(meant, 'read').notice!();
-    };
-    throw refusal;
+    if (need === 'write') throw this.refusals.noRule(writtenAbove(project, path), need);
+    throw this.refusals.missingAbove(project, path);
   }
 
   /** With a project, a symlink may lead into any granted folder, as those in node_modules do. */
@@ -128,7 +127,7 @@ export class FileRules {
         const place = this.#byRules(logical, need, followLast, budget);
         const isNamed = (): boolean => this.#authority.base.fs.some(({ root }) => root.real === place.real);
         if (place.stats?.isFile() && project.hidesSecret(place.real) && !isNamed())
-          throw this.#refusal(place.real, need, 'it holds a secret', place.real);
+          throw this.refusals.because('it holds a secret', place.real, accessOf(need), place.real);
         return place;
       } catch (error) {
         if (error instanceof LeadsOut && crossings < MAX_CROSSINGS) {
@@ -231,34 +230,8 @@ export class FileRules {
     return (isPackaged ? [base] : layers).map((layer) => {
       const rule = find(layer);
       if (rule) return rule;
-      throw this.noRule(path, need, layer);
+      throw this.refusals.noRule(path, accessOf(need), layer);
     });
-  }
-
-  /** The refusal for a real path that no rule of the layer admits. */
-  noRule(path: string, need: Need, layer = this.#authority.base): Refusal {
-    const project = layer.fs[0]?.project;
-    const deepest = layer.fs
-      .filter(({ root, isProjects }) => !isProjects && offsetBelow(root, path) >= 0)
-      .filter(({ access }) => need === 'see' || access.includes(need))
-      .sort((a, b) => b.root.real.length - a.root.real.length)[0];
-    const [standing, decisive] = project?.judge(path, deepest?.root.real) ?? [];
-    if (standing === 'closed') return this.#refusal(path, need, 'the project keeps it closed', decisive!);
-    if (need === 'write' && (standing === 'protected' || standing === 'packages'))
-      return this.#refusal(path, need, 'the project keeps it read-only', decisive!);
-    // The folder around a file near the project would open too much.
-    const isNear = project && (offsetWithin(dirname(path), project.root.real) >= 0 || dirname(path) === project.cwd);
-    return this.#refusal(path, need, 'no rule allows it', isNear ? path : dirname(path), layer);
-  }
-
-  #refusal(path: string, need: Need, why: string, dir: string, layer = this.#authority.base): Refusal {
-    const access = need === 'write' ? 'write' : 'read';
-    const hint = this.#authority.hint(layer, `{ dir: ${JSON.stringify(dir)}, access: "${access}" } to policy.fs`);
-    return denied(`${access} "${path}": ${why}; ${hint}`).about(
-      access,
-      path,
-      () => access === 'write' || existsSync(path),
-    );
   }
 
   /** A file that is already open obeys a policy that was narrowed since. Gives the rules that allow it now. */
@@ -301,6 +274,22 @@ export class FileRules {
       ruleFinder(first.stats?.isDirectory() ? join(real, 'content') : real, 'read'),
     );
     return this.#authority.layers.every((layer) => readsFirst(layer) || !readsSecond(layer));
+  }
+
+  /** A folder that is missing on the way to a rule's in the project. It may be made, or that rule would be of no use. */
+  leadingToRule(path: string): Located | undefined {
+    const { project, tokens } = this.#grants;
+    const real = project && tokens.toReal(path);
+    if (!real || !project.holds(real) || !project.admits(real, 'write', '')) return undefined;
+    const leads = ({ access, root }: Folder): boolean => access !== 'read' && offsetWithin(real, root.real) >= 0;
+    const place = this.#authority.layers.every(({ fs }) => fs.some(leads)) && this.locate(path, 'see', false);
+    return place && place.real === real ? place : undefined;
+  }
+
+  /** Tools empty their output by removing its folder. In a project that is safe, as no link can take its place. */
+  isRemovableRoot({ real }: Place): boolean {
+    const { project } = this.#grants;
+    return !!project && project.holds(real) && real !== project.root.real;
   }
 
   /** A guest may not move or remove a granted folder, nor a folder that holds one. */

@@ -16,7 +16,6 @@ export interface FolderRule {
 }
 
 function unenforceable(rule: Folder): string | undefined {
-  if (rule.project) return "an interpreter's project";
   if (rule.exclusive) return 'exclusive';
   if (rule.maxBytes !== undefined) return 'maxBytes';
   if (rule.subdirs === false) return 'subdirs: false';
@@ -48,6 +47,7 @@ function overlap(one: FolderRule, other: FolderRule): FolderRule[] {
 
 /** What every layer allows, outer folders first. */
 export function folderRules({ layers, isTaintable }: Authority): FolderRule[] {
+  if (layers[0].fs[0]?.project) throw cannotHold("an interpreter's project option");
   if (isTaintable) throw cannotHold('taint');
   const distinct = (rules: FolderRule[]): FolderRule[] => [
     ...new Map(rules.map((rule) => [JSON.stringify(rule), rule])).values(),

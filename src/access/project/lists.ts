@@ -78,3 +78,14 @@ export const HARMLESS_VARIABLES = words(`
 /** Variables that may change a build, but may also hold a secret. They do not pass, and the user is told. */
 export const BUILD_VARIABLE =
   /^(VITE_|NEXT_PUBLIC_|NUXT_PUBLIC_|PUBLIC_|REACT_APP_|VUE_APP_|GATSBY_|EXPO_PUBLIC_|NODE_OPTIONS$)/;
+
+/** Variables that describe the machine, the shell or the CI service. Tools look at them, and do well without. */
+export const SYSTEM_VARIABLE =
+  /^(_|PATH(EXT)?|(OLD)?PWD|HOME\w*|USER\w*|LOGNAME|HOSTNAME|SHELL|SHLVL|COMSPEC|OS(TYPE)?|MSYSTEM|DISPLAY|EDITOR|VISUAL|PAGER|TE?MP(DIR)?|(LOCAL)?APPDATA|SYSTEMROOT|WINDIR|INIT_CWD|NODE|(NO|ALL|HTTPS?)_PROXY)$|^(npm|pnpm|yarn|corepack|node|xdg|lc|term|terminal|ssh|wsl|wt|vscode|github|gitlab|runner|ci)_/i;
+
+/** The fields of a package.json that are no tool's settings. */
+export const PLAIN_MANIFEST_FIELDS = words(`
+  name version description keywords homepage bugs license author contributors funding repository private type main module
+  types exports files bin directories scripts engines packageManager overrides resolutions publishConfig workspaces
+  dependencies devDependencies peerDependencies optionalDependencies
+`);

@@ -1,16 +1,17 @@
 // The project as an interpreter has it. Its files are judged by name at each request, so nothing is searched ahead.
-import { lstatSync } from 'node:fs';
+import { existsSync, lstatSync, opendirSync, statSync, type BigIntStats } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
+import { throwIfShortage } from '../../system/shortage.js';
 import { realDirectory } from '../packages/installation.js';
 import { offsetWithin } from '../paths/file-names.js';
 import { errorCode } from '../../common/error-fields.js';
 import { Root, walk } from '../paths/walk.js';
-import { CACHE_FOLDERS } from './lists.js';
-import { isPemKey, isSecret, isToolSetting, readsAsEmpty, standingOf } from './names.js';
+import { CACHE_FOLDERS, PEM_FILE } from './lists.js';
+import { isOutput, isPemKey, isSecret, isToolSetting, readsAsEmpty, standingOf } from './names.js';
 import { foldersAround } from './root.js';
 
-export const PROJECT_NAME = 'project';
+const MAX_SEARCHED = 20_000;
 
 /** `cache` is open, but in the packages, where fewer names are closed. */
 export type PathStanding = 'open' | 'protected' | 'packages' | 'cache' | 'closed';
@@ -29,20 +30,24 @@ function stepsBelow(dir: string, path: string): string[] | undefined {
 
 export class Project {
   readonly root: Root;
+  /** Of its token. */
+  readonly name: string;
   readonly writes: boolean;
   /** The real working folder, within the project. */
   readonly cwd: string;
   /** Nearest first. */
   readonly stores: Store[];
-  /** The secrets around the working folder that have another name too: `dev:ino` → the secret's path. */
-  readonly #linkedSecrets = new Map<string, string>();
+  /** The secrets around the working folder that have another name too. */
+  readonly #linkedSecrets: Set<string>;
 
-  constructor(dir: string, cwd: string, writes: boolean) {
+  constructor(dir: string, cwd: string, writes: boolean, name = 'project') {
+    this.name = name;
     this.root = new Root(dir);
     this.writes = writes;
     const realCwd = new Root(cwd).real;
     this.cwd = this.holds(realCwd) ? realCwd : this.root.real;
     const inside = [...ancestors(this.cwd)].filter((folder) => this.holds(folder));
+    this.#linkedSecrets = new Set(inside.flatMap(linkedSecretsIn));
     this.stores = [...inside, ...foldersAround(this.root.real).slice(1)].flatMap((folder) => {
       const real = realDirectory(join(folder, 'node_modules'));
       if (!real || this.holds(real) || basename(real) !== 'node_modules') return [];
@@ -69,7 +74,7 @@ export class Project {
    * The standing of a path, with the part of it that decides. A rule on `named` opens that file or folder, but not
    * what is closed or protected further down.
    */
-  judge(real: string, named = ''): [standing: PathStanding, decisive: string] {
+  judge(real: string, named = '', isWriting = false): [standing: PathStanding, decisive: string] {
     const top = this.#topOf(real);
     if (top === undefined) return ['open', real];
     const steps = stepsBelow(top, real)!;
@@ -86,7 +91,8 @@ export class Project {
         if (isCache && protectedAt === packagesAt) protectedAt = -1;
         continue;
       }
-      const standing = standingOf(name);
+      const isBuilt = isWriting && name === 'node_modules' && !this.#isInstalledIn(dirname(upTo(index)));
+      const standing = isBuilt ? 'open' : standingOf(name);
       if (standing === 'closed' && !isNamed) return ['closed', upTo(index)];
       if (standing === 'packages') packagesAt = index;
       if (standing !== 'open' && !isNamed && protectedAt < 0) protectedAt = index;
@@ -97,7 +103,7 @@ export class Project {
 
   /** Whether a rule on `named` may give this access, by the path's names alone. */
   admits(real: string, need: 'read' | 'write' | 'see', named: string): boolean {
-    const [standing, decisive] = this.judge(real, named);
+    const [standing, decisive] = this.judge(real, named, need === 'write');
     if (need === 'write') return standing === 'open' || standing === 'cache';
     // Tools find a repository's root by its .git.
     return standing !== 'closed' || (need === 'see' && decisive === real && isToolSetting(basename(real)));
@@ -122,10 +128,46 @@ export class Project {
     }
   }
 
+  /** Whether it is the package.json that makes the node_modules beside it an installed one. */
+  marksPackages(real: string): boolean {
+    const dir = dirname(real);
+    if (basename(real).toLowerCase() !== 'package.json' || dir === this.root.real || !this.holds(real)) return false;
+    return !this.isAmongPackages(real) && this.#isInstalledIn(dir) && existsSync(join(dir, 'node_modules'));
+  }
+
+  /** Builds write folders named node_modules too. */
+  #isInstalledIn(dir: string): boolean {
+    const steps = stepsBelow(this.root.real, dir);
+    return !steps?.length || (!steps.some(isOutput) && existsSync(join(dir, 'package.json')));
+  }
+
   /** Whether a file with an open name is a secret all the same. `real` has no symlink on its way. */
   hidesSecret(real: string): boolean {
-    if (!real.toLowerCase().endsWith('.pem') && this.#linkedSecrets.size === 0) return false;
-    if (!this.holds(real) || this.isInstalled(real)) return false;
-    return !!lstatSync(real, { throwIfNoEntry: false })?.isFile() && isPemKey(real);
+    if (!PEM_FILE.test(real) && this.#linkedSecrets.size === 0) return false;
+    const stats = this.holds(real) && lstatSync(real, { bigint: true, throwIfNoEntry: false });
+    if (!stats || !stats.isFile()) return false;
+    return this.#linkedSecrets.has(identityOf(stats)) || (!this.isInstalled(real) && isPemKey(real));
   }
+}
+
+const identityOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
+
+/** The files behind a folder's secrets that have another name too, by a symlink or a hard link. */
+function linkedSecretsIn(folder: string): string[] {
+  const identities: string[] = [];
+  try {
+    const listing = opendirSync(folder, { bufferSize: 256 });
+    try {
+      for (let entry, left = MAX_SEARCHED; left-- > 0 && (entry = listing.readSync());) {
+        const path = join(folder, entry.name);
+        const stats = isSecret(entry.name) && existsSync(path) && statSync(path, { bigint: true });
+        if (stats && (entry.isSymbolicLink() || stats.nlink > 1)) identities.push(identityOf(stats));
+      }
+    } finally {
+      listing.closeSync();
+    }
+  } catch (error) {
+    throwIfShortage(error);
+  }
+  return identities;
 }

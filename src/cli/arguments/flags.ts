@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { InterpOptions, LogEntry, SupervisorOptions } from '../../index.js';
-import { policyFrom, type PolicyFlags } from './policy-flags.js';
+import { policyFrom, projectAndPolicy, type PolicyFlags } from './policy-flags.js';
 import { UsageError } from './usage-error.js';
 
 export interface Flags extends PolicyFlags {
@@ -55,14 +55,15 @@ function allowance(command: Command, name: string, list: string, description: st
 
 export function addInterpFlags(command: Command): Command {
   command
+    .option('--project', 'open the project: its files and installed packages, but not its secrets')
     .option('--access-path <dir>', 'a folder that code may be loaded from (repeatable)', repeated)
     .option('--auto-path <dir>', 'search only these of them; turns sync mode off (repeatable)', repeated)
     .option('--package <name>', 'a package or folder to grant, with its dependencies (repeatable)', repeated)
-    .option('--time <ms>', 'wall time, pending work included (default 30s)', duration)
-    .option('--memory <mb>', 'memory above the idle process (default 512)', megabytes)
+    .option('--time <ms>', 'wall time, pending work included (default 30s; none with --project)', duration)
+    .option('--memory <mb>', 'memory above the idle process (default 512; up to 4096 with --project)', megabytes)
     .option('--cpu <ms>', 'CPU time (default none)', duration);
   allowance(command, 'read', 'paths', 'what the guest may read (bare: the working folder)');
-  allowance(command, 'write', 'paths', 'what the guest may write (bare: the working folder)');
+  allowance(command, 'write', 'paths', 'what the guest may write (bare: the working folder, or the project)');
   allowance(command, 'net', 'hosts', NET_HELP);
   allowance(command, 'run', 'programs', 'programs that the guest may start');
   return command
@@ -127,6 +128,6 @@ export function interpOptions(flags: Flags): InterpOptions & { accessPath: strin
     env: variablesFrom(flags),
     // Total output is unlimited. Backlog limits how much of it may wait unread.
     limits: { timeMs: flags.time, memoryMb: flags.memory, cpuMs: flags.cpu, outputBytes: Infinity },
-    policy: policyFrom(flags),
+    ...(flags.project ? projectAndPolicy(flags) : { policy: policyFrom(flags) }),
   };
 }

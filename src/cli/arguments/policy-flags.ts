@@ -128,3 +128,14 @@ export function policyFrom({
     ],
   };
 }
+
+/** With a project, bare --allow-write is all of it, bare --allow-read adds nothing, and what is written can be read. */
+export function projectAndPolicy(flags: PolicyFlags): { project: 'read' | 'readwrite'; policy: Policy } {
+  const named = (paths: string[] = []): string[] => paths.filter((path) => path !== BARE_FOLDER);
+  const policy = policyFrom({ ...flags, allowRead: named(flags.allowRead), allowWrite: [] });
+  const writable = named(flags.allowWrite).map((dir) => ({ dir, access: 'readwrite' as const }));
+  return {
+    project: flags.allowWrite?.includes(BARE_FOLDER) ? 'readwrite' : 'read',
+    policy: { ...policy, fs: [...policy.fs!, ...writable] },
+  };
+}

@@ -5,6 +5,7 @@ import { ancestors } from '../../common/ancestors.js';
 import { packageNameOf } from '../../common/package-name.js';
 import { toUtf8 } from '../../common/text.js';
 import type { Interp, InterpOptions } from '../../index.js';
+import { filesOf } from '../../tooling.js';
 import type { FindSource } from '../output/report.js';
 import { UsageError } from './usage-error.js';
 
@@ -90,5 +91,21 @@ export function sourceFinder(interp: Interp, { accessPath = [], packages = [] }:
       }
     }
     return undefined;
+  };
+}
+
+/** The same with a project, for the files that the guest may read. */
+export function projectSourceFinder(interp: Interp): FindSource {
+  const files = filesOf(interp);
+  return (file) => {
+    try {
+      const real = files.toReal(file.replace(/^file:\/\//, ''));
+      if (!real || files.refusal(real, 'read')) return undefined;
+      const stats = statSync(real);
+      if (!stats.isFile() || stats.size > 2 ** 26) return undefined;
+      return { name: relative('', real), text: toUtf8(readFileSync(real)).toString() };
+    } catch {
+      return undefined;
+    }
   };
 }

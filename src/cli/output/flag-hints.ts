@@ -53,3 +53,13 @@ export function withFlags(message: string): string {
   if (flags) return `${message.slice(0, start)}; to allow it, pass ${flags}`;
   return OPTIONS.reduce((text, [pattern, flag]) => text.replace(pattern, flag), message);
 }
+
+/** For the errors of the guest's module loader. */
+export function withGrantFlags(text: string): string {
+  return text
+    .replace(/add '([@\w./~-]{1,214})' to the packages option/, 'pass --package $1, or --project')
+    .replace(
+      /not in a folder of the accessPath option, nor in one of the packages option/,
+      'pass its folder with --access-path or --package, or pass --project',
+    );
+}

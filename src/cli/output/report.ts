@@ -1,8 +1,7 @@
 import { errorCode, errorMessage } from '../../common/error-fields.js';
-import { GuestError, type Interp } from '../../index.js';
+import { GuestError } from '../../index.js';
 import { printable } from '../../common/terminal.js';
-import { Backlog } from './backlog.js';
-import type { Flags } from '../arguments/flags.js';
+import { withFlags, withGrantFlags } from './flag-hints.js';
 import { showValue } from './show-value.js';
 
 const STATUS: Record<string, number | undefined> = {
@@ -65,7 +64,10 @@ export function describeFailure(
   findSource: FindSource = () => undefined,
 ): [text: string, status: number] {
   if (!(error instanceof GuestError))
-    return [`safe-interp: ${printable(cutErrorText(errorMessage(error)))}\n`, STATUS[errorCode(error) ?? ''] ?? 1];
+    return [
+      `safe-interp: ${printable(withFlags(cutErrorText(errorMessage(error))))}\n`,
+      STATUS[errorCode(error) ?? ''] ?? 1,
+    ];
   const [name, message, stack] = [error.name, error.message, error.stack ?? ''].map(cutErrorText);
   // Compare only their beginnings: a substring search can take time proportional to the product of the lengths.
   const hasMessage = stack.slice(0, 10_000).includes(message.slice(0, 1000));
@@ -76,7 +78,7 @@ export function describeFailure(
         ? stack
         : `${name}: ${message}\n${stack}`;
   const cause = error.cause === undefined ? '' : `Caused by: ${showValue(error.cause)}\n`;
-  return [printable(`${excerpt(stack, findSource)}${trace}\n${cause}`), 1];
+  return [printable(`${excerpt(stack, findSource)}${withGrantFlags(trace)}\n${cause}`), 1];
 }
 
 /** Prints the error, and returns the exit status. */
@@ -84,12 +86,4 @@ export function reportFailure(error: unknown, findSource?: FindSource): number {
   const [text, status] = describeFailure(error, findSource);
   process.stderr.write(text);
   return status;
-}
-
-export function forwardOutput(interp: Interp, { json, raw }: Flags): Backlog {
-  const backlog = new Backlog(interp);
-  interp.on('output', ({ stream, text }) =>
-    backlog.write(process[json ? 'stderr' : stream], raw ? text : printable(text)),
-  );
-  return backlog;
 }

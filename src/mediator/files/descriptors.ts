@@ -24,6 +24,7 @@ import { isHostBlocked } from '../host-thread.js';
 import { noteRemoved, OpenFile } from './open-file.js';
 import { atPlace, SET_ID_BITS, SLOW_BYTES } from './pinned.js';
 import { noteWritten } from './watchers.js';
+import { writtenBy } from './written.js';
 import { chunkBytes } from '../streams/open-stream.js';
 
 const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_WRONLY } = constants;
@@ -50,6 +51,7 @@ export function fsOpen(guest: Guest, path: string, asked: OpenFlags, mode: numbe
   if (!place.stats && !flags.create) throw missing();
   if (changes) refuseChange(place);
   if (!place.stats) files.charge(place, 0, 1);
+  if (changes) writtenBy(guest)?.add(place.real);
 
   const isWhole = (flags.truncate && !flags.append) || (flags.exclusive && !place.stats);
   // A draft would part the file from the other names that the guest gave it.

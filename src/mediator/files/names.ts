@@ -19,6 +19,7 @@ import { noteRemoved, noteRenamed } from './open-file.js';
 import { atPlace, freeingLater, inFolder } from './pinned.js';
 import { fsReadlink, requireLinksStayInside } from './symlinks.js';
 import { noteFolderRemoved } from './watchers.js';
+import { writtenBy } from './written.js';
 
 const MAX_ENTRIES = 200_000;
 const ENTRIES_PER_STEP = 256;
@@ -55,14 +56,27 @@ function linkSize(guest: Guest, path: string): number {
   }
 }
 
-export function fsAccess({ files }: Guest, path: string, mode: number): void {
+/** Tools ask whether they may write node_modules to learn whether they can keep a cache there, and do well without. */
+function requireCacheIn({ files }: Guest, path: string): void {
+  try {
+    files.locate(`${path}/.cache`, 'write');
+  } catch (error) {
+    if (error instanceof Refusal) error.notice = undefined;
+    throw error;
+  }
+}
+
+export function fsAccess(guest: Guest, path: string, mode: number): void {
+  const { files, grants } = guest;
   const stats = existing(files.locate(path, 'see'));
   if (mode & constants.R_OK) files.locate(path, 'read');
-  if (mode & constants.W_OK) files.locate(path, 'write');
+  if (mode & constants.W_OK && grants.project && path.endsWith('/node_modules')) requireCacheIn(guest, path);
+  else if (mode & constants.W_OK) files.locate(path, 'write');
   if (mode & constants.X_OK && !(stats.mode & 0o111)) throw new Refusal('EACCES', 'permission denied');
 }
 
-export function fsRealpath({ files }: Guest, path: string): string {
+export function fsRealpath({ files, grants }: Guest, path: string): string {
+  if (grants.tokens.isHolder(path.slice(1))) return path;
   const place = files.locate(path, 'see');
   existing(place);
   return place.path;
@@ -108,8 +122,20 @@ function* list({ files, grants, limits }: Guest, path: string): Generator<void, 
   return listing;
 }
 
-export function fsMkdir({ files }: Guest, path: string, mode: number): void {
-  const place = files.locate(path, 'write', false);
+/** Tools make each folder on a path and expect EEXIST for those that are there, whether or not they may write them. */
+function existingInProject({ files, grants }: Guest, path: string): Located | undefined {
+  try {
+    const place = grants.project && files.locate(path, 'see', false);
+    return place?.stats && place;
+  } catch {
+    return undefined;
+  }
+}
+
+export function fsMkdir(guest: Guest, path: string, mode: number): void {
+  const { files } = guest;
+  if (path === '/' && guest.grants.project) throw new Refusal('EEXIST', 'file already exists');
+  const place = existingInProject(guest, path) ?? files.leadingToRule(path) ?? files.locate(path, 'write', false);
   if (place.stats) throw new Refusal('EEXIST', 'file already exists');
   if (place.rules.some((rule) => rule.subdirs === false && rule.root.real !== place.real)) {
     throw denied(`mkdir "${place.real}": its rule leaves subfolders out`);
@@ -118,17 +144,19 @@ export function fsMkdir({ files }: Guest, path: string, mode: number): void {
   atPlace(place.real, (pinned) => mkdirSync(pinned, mode & 0o777));
 }
 
-function removable({ files }: Guest, path: string): Located {
+function removable({ files, grants }: Guest, path: string, isMoved: boolean): Located {
   const place = files.locate(path, 'write', false);
   existing(place);
   refuseChange(place, 'EACCES');
-  if (files.holdsRoot(place))
+  if (grants.project?.marksPackages(place.real))
+    throw denied(`"${place.real}": keeps the node_modules beside it read-only, so it can be changed but not removed`);
+  if (files.holdsRoot(place) && (isMoved || !files.isRemovableRoot(place)))
     throw denied(`"${place.real}": is or holds a granted folder, which cannot be moved or removed`);
   return place;
 }
 
 export function fsRemove(guest: Guest, path: string, isFolder: boolean): void {
-  const { real } = removable(guest, path);
+  const { real } = removable(guest, path, false);
   atPlace(real, (pinned) => (isFolder ? rmdirSync(pinned) : freeingLater(pinned, () => unlinkSync(pinned))));
   noteRemoved(real);
   if (isFolder) noteFolderRemoved(real);
@@ -136,7 +164,7 @@ export function fsRemove(guest: Guest, path: string, isFolder: boolean): void {
 
 export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
   const { files } = guest;
-  const from = removable(guest, fromPath);
+  const from = removable(guest, fromPath, true);
   const to = files.locate(toPath, 'write', false);
   refuseChange(to);
   if (from.stats!.isDirectory() && [...from.rules, ...to.rules].some((rule) => rule.subdirs === false))
@@ -153,4 +181,5 @@ export function fsRename(guest: Guest, fromPath: string, toPath: string): void {
   atPlace(from.real, (source) => atPlace(to.real, (target) => freeingLater(target, () => renameSync(source, target))));
   noteRenamed(from.real, to.real);
   followRename(guest, from.real, to.real);
+  writtenBy(guest)?.move(from.real, to.real, from.stats!.isDirectory());
 }

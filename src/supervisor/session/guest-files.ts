@@ -31,7 +31,7 @@ const isAbsence = (error: unknown): boolean =>
 
 function refusalOf({ grants, files }: View, real: string, need: 'read' | 'write'): string | undefined {
   const path = grants.tokens.toGuest(real) ?? grants.tokens.toGuest(new Root(real).real);
-  if (!path) return files.noRule(real, need).detail;
+  if (!path) return files.refusals.noRule(real, need).detail;
   const attempt = (locate: () => { real: string; stats?: unknown }): string | undefined => {
     try {
       const place = locate();

@@ -1,7 +1,7 @@
 // The host names files by real paths. These find what the guest is to call them.
 import { open } from 'node:fs/promises';
 import { constants } from 'node:fs';
-import { basename, isAbsolute, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MAX_SOURCE_BYTES } from '../../access/paths/open.js';
 import { NotText, toUtf8 } from '../../common/text.js';
@@ -11,7 +11,7 @@ import { errorCode } from '../../common/error-fields.js';
 import { InterpError } from '../../errors.js';
 import type { Guest } from '../../mediator/guest.js';
 
-type View = Pick<Guest, 'cwd' | 'isSafe' | 'grants' | 'resolver' | 'authority'>;
+type View = Pick<Guest, 'cwd' | 'isSafe' | 'grants' | 'resolver' | 'authority' | 'files'>;
 
 function tokenPathOf({ grants }: View, real: string): string | undefined {
   return grants.tokenPathOf(real) ?? grants.tokenPathOf(new Root(real).real);
@@ -51,6 +51,11 @@ export function guestSpecifier(view: View, specifier: string): string {
   const forGuest = real ? tokenPathOf(view, real) : specifier;
   if (!view.isSafe) return trustedSpecifier(view, forGuest) ?? (real ? pathToFileURL(real).href : specifier);
   if (forGuest) return forGuest;
+  if (view.grants.project)
+    throw new InterpError(
+      'ERR_NOT_FOUND',
+      view.files.refusals.because('it is outside the project', real!, 'read', dirname(real!)).detail!,
+    );
   throw new InterpError(
     'ERR_NOT_FOUND',
     `${real} is not granted; add its folder to the accessPath option, or its package to the packages option`,

@@ -71,10 +71,10 @@ function temporaryRule(maxBytes: number): FsRule {
 function projectFor(options: InterpOptions, cwd: string): Project | undefined {
   if (!options.project) return undefined;
   const given = projectRootOf(options);
-  const root = given === undefined ? findProject(cwd) : resolve(cwd, given);
+  const root = given === undefined ? findProject(cwd) : resolve(cwd, given.dir);
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory())
     throw invalidOption(`project: ${root} is not a folder`);
-  return new Project(root, cwd, options.project === 'readwrite');
+  return new Project(root, cwd, options.project === 'readwrite', given?.name);
 }
 
 export function planForHost(options: InterpOptions, parent: Pick<Guest, 'cwd' | 'isSafe'> | undefined): Plan {

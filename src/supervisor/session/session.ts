@@ -57,6 +57,7 @@ export class Session implements Guest {
   readonly supervisor: SupervisorState;
   readonly isSafe: boolean;
   readonly cwd: string;
+  readonly withheldVariables: string[];
   readonly limits: Required<Limits>;
   readonly authority: Authority;
   /** The interpreter whose guest asked for it. Whatever that one loses later, this one loses too. */
@@ -141,7 +142,10 @@ export class Session implements Guest {
       (specifier) => Object.hasOwn(supervisor.statics, specifier),
       this.authority.notices,
     );
-    this.files = new FileRules(grants, this.authority);
+    this.files = new FileRules(grants, this.authority, cwd);
+    this.withheldVariables = plan.project
+      ? Object.keys(process.env).filter((key) => !Object.hasOwn(plan.env, key))
+      : [];
     this.stdin = new StandardInput(plan.stdin);
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
   }

@@ -33,13 +33,13 @@ function inputFrom(port: MessagePort): Streams.Readable {
   return stream;
 }
 
-function adaptProcess({ env, timeZone, cwd, umask, stdin }: Start): void {
+function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin }: Start): void {
   settings.isWorker = true;
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, env);
   // The time zone is the main thread's, whatever this one's `env` says.
   if (timeZone !== settings.env.TZ) native('setTimeZone', timeZone);
-  Object.assign(settings, { cwd, umask, env: { ...env, TZ: timeZone } });
+  Object.assign(settings, { cwd, hasProject, umask, env: { ...env, TZ: timeZone } });
   const refuse = (what: string): never => {
     throw nodeError('ERR_WORKER_UNSUPPORTED_OPERATION', what);
   };

@@ -15,6 +15,7 @@ export interface Start {
   env: Record<string, string>;
   timeZone: string | undefined;
   cwd: string;
+  hasProject: boolean;
   umask: number;
   autoPath: unknown;
   /** With the `stdin` option. It carries chunks, and then null. */

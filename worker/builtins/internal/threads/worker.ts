@@ -63,6 +63,7 @@ export class Worker extends EventEmitter {
       environmentData: environmentData(),
       timeZone: settings.isWorker ? settings.env.TZ : ((settings.processEnv ?? settings.env) as Start['env']).TZ,
       cwd: settings.cwd,
+      hasProject: settings.hasProject,
       umask: settings.umask,
       autoPath: Reflect.get(globalThis, 'autoPath'),
       stdin: input?.port2,

@@ -1,4 +1,20 @@
-import { codedError, native, settings } from '../../../runtime/api.js';
+import { codedError, native, settings, tell } from '../../../runtime/api.js';
+
+const MAX_REPORTED = 512;
+const reported = new Set<string>();
+
+/** So that the user can hear of a variable that a build did without. '' stands for a listing. */
+function reportLack(name: string | symbol): void {
+  if (typeof name !== 'string' || name.length > 200 || reported.has(name) || reported.size >= MAX_REPORTED) return;
+  reported.add(name);
+  tell('reportVariable', name);
+}
+
+const WATCHING: ProxyHandler<NodeJS.ProcessEnv> = {
+  get: (variables, key) => (key in variables || reportLack(key), Reflect.get(variables, key) as unknown),
+  has: (variables, key) => key in variables || (reportLack(key), false),
+  ownKeys: (variables) => (reportLack(''), Reflect.ownKeys(variables)),
+};
 
 /** As in Node, it holds only strings, and `TZ` takes effect at once. */
 export function makeEnv(): NodeJS.ProcessEnv {
@@ -12,6 +28,7 @@ export function makeEnv(): NodeJS.ProcessEnv {
   return new Proxy<NodeJS.ProcessEnv>(
     { ...settings.env },
     {
+      ...(settings.hasProject && WATCHING),
       set,
       defineProperty(variables, key, descriptor) {
         const { configurable, writable, enumerable, value } = descriptor as PropertyDescriptor & { value: unknown };
