@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { failure, folder, link, ROOT, start, supervise } from '../support/index.js';
 
 const { filesOf, onRefusal, withProjectRoot } = createRequire(import.meta.url)(join(ROOT, 'dist/index.bundle.cjs'));
@@ -20,6 +20,8 @@ function workspace(more = {}) {
     '.husky/pre-commit': 'true',
     'key.pem': '-----BEGIN PRIVATE KEY-----',
     'cert.pem': '-----BEGIN CERTIFICATE-----',
+    '.env.production': link('production.txt'),
+    'production.txt': 'SECRET=3',
     'to-env': link('.env'),
     'to-outside': link('../outside'),
     'packages/a/package.json': { name: 'a' },
@@ -70,6 +72,7 @@ const CLOSED = {
   'read(".env")': 'SECRET=1',
   'read("to-env")': 'SECRET=1',
   'read("packages/a/.env")': 'SECRET=2',
+  'read("production.txt")': 'SECRET=3',
   'read(".git/config")': 'secret',
   'read("key.pem").length': 27,
   'require("./.hidden/a.js")': 'hidden',
@@ -92,7 +95,7 @@ test('closed names are closed, also in a listed package and under a wide rule, u
       [`read(${JSON.stringify(join(cwd, 'package.json'))})`]: 'ENOENT',
     });
   }
-  const fs = ['.env', 'packages/a/.env', '.git', 'key.pem', '.hidden', '../outside'].map((dir) => ({
+  const fs = ['.env', '.env.production', 'packages/a/.env', '.git', 'key.pem', '.hidden', '../outside'].map((dir) => ({
     dir,
     access: 'read',
   }));
@@ -127,6 +130,9 @@ test("writing spares what the user's other tools run, until a rule names it", as
       'fs.renameSync("key.pem", "key.txt")': 'EACCES',
       'void fs.mkdirSync("node_modules/.cache/tool", { recursive: true })': 'ok',
       'write("node_modules/.cache/tool/.state")': 'ok',
+      'fs.unlinkSync("packages/a/package.json")': 'EACCES',
+      'void fs.mkdirSync("built/node_modules/a", { recursive: true })': 'ok',
+      'fs.accessSync("node_modules", fs.constants.W_OK)': 'ok',
       'fs.renameSync("packages", "node_modules/.cache/moved")': 'EXDEV',
     });
   }
@@ -137,13 +143,22 @@ test("writing spares what the user's other tools run, until a rule names it", as
 
 test('a rule on a folder that is yet to be made keeps the names of the project', async () => {
   const cwd = workspace();
-  const interp = await start({ project: 'read', cwd, policy: { fs: [{ dir: 'dist', access: 'write', name: 'out' }] } });
-  await expectOutcomes(interp, {
-    'fs.mkdirSync("dist/a", { recursive: true })': '/$p_project/dist',
-    'write("/$p_out/a/b")': 'ok',
-    'fs.realpathSync("/$p_out/a/b")': '/$p_project/dist/a/b',
+  const interp = await start({
+    project: 'read',
+    cwd,
+    policy: { fs: [{ dir: 'build/out', access: 'write', name: 'out' }] },
   });
-  expect(readFileSync(join(cwd, 'dist/a/b'), 'utf8')).toBe('x');
+  await expectOutcomes(interp, {
+    'fs.mkdirSync("packages")': 'EEXIST',
+    'fs.mkdirSync("build/out", { recursive: true })': '/$p_project/build',
+    'fs.mkdirSync("build/other")': 'EACCES',
+    'fs.rmdirSync("build/out")': 'ok',
+    'fs.symlinkSync("..", "build/out")': 'EACCES',
+    'fs.mkdirSync("build/out/a", { recursive: true })': '/$p_project/build/out',
+    'write("/$p_out/a/b")': 'ok',
+    'fs.realpathSync("/$p_out/a/b")': '/$p_project/build/out/a/b',
+  });
+  expect(readFileSync(join(cwd, 'build/out/a/b'), 'utf8')).toBe('x');
   const planted = start({ project: 'read', cwd, policy: { fs: [{ dir: 'to-outside', access: 'write' }] } });
   expect((await failure(planted)).message).toMatch(/is a symlink in the project/);
 });
@@ -157,7 +172,7 @@ test('a narrower policy covers the files of the project, loaded or read, but not
 });
 
 test('a pool has the project, and the harmless variables under its own', async () => {
-  const cwd = workspace({ 'node_modules/task/index.js': 'exports.env = () => ({ ...process.env });' });
+  const cwd = workspace({ 'node_modules/task/index.js': 'exports.env = () => process.env;' });
   const pool = supervise().pool({ project: 'read', cwd, module: 'task', size: 1, env: { NO_COLOR: 'own' } });
   const env = await pool.call('env');
   expect(env).toMatchObject({ NODE_ENV: process.env.NODE_ENV, NO_COLOR: 'own' });
@@ -186,12 +201,19 @@ test('the host can ask what a guest may do, and hears what it was refused', asyn
     { dir: 'dist', access: 'write' },
     { dir: 'input', access: 'read', taint: true },
   ];
+  vi.stubEnv('VITE_KEY', 'secret');
+  onTestFinished(vi.unstubAllEnvs);
   const interp = await start({ project: 'read', cwd, packages: ['a'], policy: { fs } });
   const heard = [];
   onRefusal(interp, ({ kind, subject }) => heard.push([kind, subject]));
   await outcomes(interp, [
     ...['read(".env")', 'read(".env")', 'read(".env.local")', 'fs.readdirSync(".")', 'write("new")'],
-    ...['require("./.hidden/a")', 'require("child_process").execFileSync("git")'],
+    ...[
+      'require("./.hidden/a")',
+      'require("child_process").execFileSync("git")',
+      'process.env.PATH',
+      'Object.keys(process.env)',
+    ],
   ]);
   await interp.eval('fetch("http://127.0.0.1:65000").catch(() => {})');
   expect(heard).toEqual([
@@ -199,6 +221,7 @@ test('the host can ask what a guest may do, and hears what it was refused', asyn
     ['write', at('new')],
     ['read', at('.hidden/a.js')],
     ['exec', 'git'],
+    ['env', 'VITE_KEY'],
     ['net', '127.0.0.1:65000'],
   ]);
 

@@ -93,6 +93,8 @@ export class Search {
     const path = this.#files.underOwnToken(asked);
     const parsed = referrer ? undefined : this.#around.grants.tokens.parse(path);
     if (guesses && parsed?.segments.length === 0) return this.entryOf(`/${parsed.token}`);
+    if (parsed && mode !== 'require' && this.#around.grants.project && this.#files.manifestAt(path))
+      return this.entryOf(path);
     const place = guesses ? this.#fileOrFolder(path) : this.#file(path, false);
     if (place) return { place };
     if (!guesses && mode !== 'require' && (path.endsWith('/') || this.#files.isDirectory(path)))

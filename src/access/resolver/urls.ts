@@ -18,7 +18,8 @@ export function toPath({ host, pathname }: URL): string {
   if (host) throw new Refusal('ERR_INVALID_FILE_URL_HOST', 'File URL host must be "localhost" or empty');
   if (/%2f|%5c/i.test(pathname)) throw invalidSpecifier(pathname, 'must not include encoded "/" or "\\" characters');
   try {
-    return decodeURIComponent(pathname);
+    // Some packages write `file:///` before an absolute path.
+    return decodeURIComponent(pathname).replace(/^\/+/, '/');
   } catch {
     throw invalidSpecifier(pathname, 'has a "%" that is not an escape');
   }

@@ -11,6 +11,21 @@ type Stream = 'stdout' | 'stderr';
 
 /** How long the beginning of a path waits for its rest. */
 const HOLD_MS = 100;
+const SLICE_LENGTH = 65_536;
+/** Some tools colour their output whatever NO_COLOR says, which is unreadable once it is escaped. */
+// eslint-disable-next-line no-control-regex -- it is what it looks for
+const COLOUR = /\x1b\[[\d;]{0,32}m/g;
+
+/** In slices, as `replace` lists all its matches first and V8 aborts when that list is too long. */
+function withoutColours(text: string): string {
+  let plain = '';
+  for (let start = 0, end; start < text.length; start = end) {
+    end = text.indexOf('\x1b', start + SLICE_LENGTH);
+    if (end < 0) end = text.length;
+    plain += text.slice(start, end).replace(COLOUR, '');
+  }
+  return plain;
+}
 
 export class ForwardedOutput {
   readonly backlog: Backlog;
@@ -25,8 +40,9 @@ export class ForwardedOutput {
     this.backlog = new Backlog(interp);
     [this.#flags, this.#paths] = [flags, paths];
     interp.on('output', ({ stream, text }) => this.#take(stream, text));
-    // The log has these already.
-    if (flags.project || !flags.verbose) onRefusal(interp, ({ message }) => this.say(message), { everyVariable: true });
+    // With no project, what a flag cannot allow is left to the log, and --verbose prints it all.
+    const isNews = (message: string): boolean => flags.project || (!flags.verbose && withFlags(message) !== message);
+    onRefusal(interp, ({ message }) => isNews(message) && this.say(message), { everyVariable: true });
   }
 
   /** A line of the command's own. `message` must be printable. */
@@ -49,8 +65,8 @@ export class ForwardedOutput {
     if (given === '') return;
     const { json, raw } = this.#flags;
     const text = this.#paths?.toReal(given) ?? given;
-    const shown = raw ? text : printable(text);
-    this.#hasEscaped ||= stream === 'stdout' && shown.length !== text.length;
+    const shown = raw ? text : printable(this.#paths ? withoutColours(text) : text);
+    this.#hasEscaped ||= stream === 'stdout' && shown !== text;
     if (json || stream === 'stderr') this.#isMidLine = !shown.endsWith('\n');
     this.backlog.write(process[json ? 'stderr' : stream], shown);
   }
@@ -67,7 +83,7 @@ export class ForwardedOutput {
     this.#flush();
     // A formatter's output is a file's next content, which must not change unnoticed.
     if (this.#hasEscaped && this.#paths)
-      this.say('control characters in the output were escaped; to keep them, pass --raw');
+      this.say('colours were dropped from the output, or control characters escaped; to keep them, pass --raw');
     this.#hasEscaped = false;
   }
 }

@@ -23,7 +23,7 @@ export class ProjectRun {
   constructor(options: InterpOptions, { raw }: Flags) {
     const machineMb = Math.min(totalmem(), process.constrainedMemory() || Infinity) / MB;
     const { timeMs = Infinity, memoryMb = Math.min(MAX_MEMORY_MB, Math.floor(0.75 * machineMb)) } = options.limits!;
-    // Some tools use colours whenever CI is set, and those would come out escaped.
+    // Some tools use colours whenever CI is set, which would only be dropped again.
     const plain = !raw && !process.env.FORCE_COLOR && !options.env?.FORCE_COLOR && { NO_COLOR: '1' };
     const forTool: InterpOptions = {
       ...options,
