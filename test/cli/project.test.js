@@ -104,13 +104,18 @@ test('a tool that is stopped by a signal still leaves real paths, and no link le
     fs.writeFileSync('swapped', process.cwd());
     fs.unlinkSync('swapped');
     fs.symlinkSync('.eslintcache', 'swapped');
-    fs.writeFileSync('.eslintcache', process.cwd());
+    const code = 'for (const name of ["threaded", ".eslintcache"]) require("fs").writeFileSync(name, process.cwd())';
+    new (require('worker_threads').Worker)(code, { eval: true });
     setInterval(() => {}, 1000);`);
   const running = run(cwd, ['--allow-write', 'tool']);
   await eventually(() => existsSync(join(cwd, '.eslintcache'))).toBe(true);
   running.kill('SIGINT');
   expect((await running).signal).toBe('SIGINT');
-  expect(['kept', 'swapped'].map((name) => readFileSync(join(cwd, name), 'utf8') === cwd)).toEqual([true, false]);
+  expect(['kept', 'threaded', 'swapped'].map((name) => readFileSync(join(cwd, name), 'utf8') === cwd)).toEqual([
+    true,
+    true,
+    false,
+  ]);
 });
 
 test('prettier gives what it gives in Node, with a linked node_modules and a dotfile of code above', async () => {

@@ -9,6 +9,7 @@ import { errorCode } from '../../common/error-fields.js';
 import { packageAdmits } from '../packages/packages.js';
 import { FileRefusals } from './file-refusals.js';
 import { placesAbove, writtenAbove } from '../project/above.js';
+import { standingOf } from '../project/names.js';
 import type { Project } from '../project/project.js';
 import type { SearchBudget } from '../resolver/search-budget.js';
 import type { TokenPath } from '../paths/tokens.js';
@@ -195,7 +196,7 @@ export class FileRules {
     if (!project) return true;
     const real = join(dir, name);
     if (base.fs.some(({ root }) => root.real === real)) return true;
-    return (project.judge(real)[0] !== 'closed' || !!ruleFinder(real, 'read')(base)) && !project.hidesSecret(real);
+    return (standingOf(name) !== 'closed' || !!ruleFinder(real, 'read')(base)) && !project.hidesSecret(real);
   }
 
   tokenPath({ root }: Folder, segments: string[]): string {

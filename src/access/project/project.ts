@@ -8,10 +8,12 @@ import { offsetWithin } from '../paths/file-names.js';
 import { errorCode } from '../../common/error-fields.js';
 import { Root, walk } from '../paths/walk.js';
 import { CACHE_FOLDERS, PEM_FILE } from './lists.js';
-import { isOutput, isPemKey, isSecret, isToolSetting, readsAsEmpty, standingOf } from './names.js';
+import { isPemKey, isSecret, isToolSetting, readsAsEmpty, standingOf } from './names.js';
 import { foldersAround } from './root.js';
 
 const MAX_SEARCHED = 20_000;
+/** Bounds the look-ups for one path. Any deeper node_modules counts as installed. */
+const MAX_BUILT_DEPTH = 16;
 
 /** `cache` is open, but in the packages, where fewer names are closed. */
 export type PathStanding = 'open' | 'protected' | 'packages' | 'cache' | 'closed';
@@ -137,8 +139,14 @@ export class Project {
 
   /** Builds write folders named node_modules too. */
   #isInstalledIn(dir: string): boolean {
-    const steps = stepsBelow(this.root.real, dir);
-    return !steps?.length || (!steps.some(isOutput) && existsSync(join(dir, 'package.json')));
+    const depth = stepsBelow(this.root.real, dir)?.length ?? 0;
+    if (depth === 0 || depth > MAX_BUILT_DEPTH) return true;
+    try {
+      // Not followed, or a dangling link could take the manifest's place.
+      return !!lstatSync(join(dir, 'package.json'), { throwIfNoEntry: false });
+    } catch (error) {
+      return errorCode(error) !== 'ENOTDIR';
+    }
   }
 
   /** Whether a file with an open name is a secret all the same. `real` has no symlink on its way. */

@@ -3,6 +3,7 @@ import { closeSync, constants, fstatSync, ftruncateSync, openSync, readFileSync,
 import { join } from 'node:path';
 import { offsetWithin } from '../../access/paths/file-names.js';
 import { CAREFUL, MAX_SOURCE_BYTES, verifyOpened } from '../../access/paths/open.js';
+import type { Tokens } from '../../access/paths/tokens.js';
 import { errorCode, errorMessage } from '../../common/error-fields.js';
 import type { Guest } from '../guest.js';
 import { atPlace } from './pinned.js';
@@ -14,9 +15,10 @@ const MAX_MOVING_COST = 10_000_000;
 /** Gives the new content, or undefined to leave the file alone. */
 export type Rewrite = (bytes: Buffer, real: string) => Buffer | undefined;
 
-const records = new WeakMap<Guest, WrittenFiles>();
+/** By the tokens, which a guest shares with its workers. */
+const records = new WeakMap<Tokens, WrittenFiles>();
 
-export const writtenBy = (guest: Guest): WrittenFiles | undefined => records.get(guest);
+export const writtenBy = (guest: Guest): WrittenFiles | undefined => records.get(guest.grants.tokens);
 
 export class WrittenFiles {
   readonly #guest: Guest;
@@ -27,7 +29,7 @@ export class WrittenFiles {
   /** Starts to remember. */
   constructor(guest: Guest) {
     this.#guest = guest;
-    records.set(guest, this);
+    records.set(guest.grants.tokens, this);
   }
 
   add(real: string): void {

@@ -143,9 +143,9 @@ export class Session implements Guest {
       this.authority.notices,
     );
     this.files = new FileRules(grants, this.authority, cwd);
-    this.withheldVariables = plan.project
-      ? Object.keys(process.env).filter((key) => !Object.hasOwn(plan.env, key))
-      : [];
+    this.withheldVariables =
+      parentThread?.withheldVariables ??
+      (plan.project ? Object.keys(process.env).filter((key) => !Object.hasOwn(plan.env, key)) : []);
     this.stdin = new StandardInput(plan.stdin);
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
   }
