@@ -89,10 +89,12 @@ test("a tool's text stays text, and what cannot run points to exec", async () =>
   const cwd = withTool(`
     console.log('\\x1b[31mred\\x1b[0m\\x1b[2J');
     try { fs.writeFileSync('a\\x1b[2J\\nb', ''); } catch {}
+    require('child_process').spawnSync(__dirname + '/native');
     process.kill(1);`);
   const [tool, ...others] = await Promise.all(['tool', 'native', 'tools', 'absent'].map((name) => run(cwd, [name])));
   expect(tool.stdout).toBe('red\\u001b[2J\n');
   expect(tool.stderr).toMatch(/^safe-interp: write ".*a\\u001b\[2J\\u000ab"[^]*pass --raw[^]*use safe-interp exec\n$/);
+  expect(tool.stderr).toContain(`run "${cwd}/node_modules/tools/bin/native": an interpreter cannot start it`);
   expect(others.map(({ exitCode, stderr }) => [exitCode, stderr])).toEqual(
     [/safe-interp exec/, /one of tool, native/, /install it first/].map((text) => [2, expect.stringMatching(text)]),
   );

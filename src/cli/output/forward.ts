@@ -1,7 +1,7 @@
 // Passes on what a guest prints, and says what it was refused.
-import { printable } from '../../common/terminal.js';
+import { oneLine, printable } from '../../common/terminal.js';
 import type { Interp } from '../../index.js';
-import { onRefusal } from '../../tooling.js';
+import { onRefusal, type Notice } from '../../tooling.js';
 import type { Flags } from '../arguments/flags.js';
 import type { RealPaths } from '../project/real-paths.js';
 import { Backlog } from './backlog.js';
@@ -42,7 +42,14 @@ export class ForwardedOutput {
     interp.on('output', ({ stream, text }) => this.#take(stream, text));
     // With no project, what a flag cannot allow is left to the log, and --verbose prints it all.
     const isNews = (message: string): boolean => flags.project || (!flags.verbose && withFlags(message) !== message);
-    onRefusal(interp, ({ message }) => isNews(message) && this.say(message), { everyVariable: true });
+    onRefusal(interp, (notice) => isNews(notice.message) && this.say(this.#explain(notice)), { everyVariable: true });
+  }
+
+  /** No flag names the guest's own Node, or a program by its token path. */
+  #explain({ kind, subject, message }: Notice): string {
+    if (!this.#paths || kind !== 'exec' || !/^\/(node$|\$p)/.test(subject)) return message;
+    const program = subject === '/node' ? 'another Node' : `"${oneLine(this.#paths.toReal(subject))}"`;
+    return `run ${program}: an interpreter cannot start it; if the tool needs that, use safe-interp exec`;
   }
 
   /** A line of the command's own. `message` must be printable. */
