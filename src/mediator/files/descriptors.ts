@@ -28,6 +28,7 @@ import { writtenBy } from './written.js';
 import { chunkBytes } from '../streams/open-stream.js';
 
 const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_WRONLY } = constants;
+const SMALL_READ_BYTES = 1024;
 
 export function fsOpen(guest: Guest, path: string, asked: OpenFlags, mode: number): number | Promise<number> {
   const { files, resources } = guest;
@@ -127,7 +128,9 @@ export function fsFstat(guest: Guest, fd: number): FileStats {
 export function fsRead(guest: Guest, fd: number, length: number, position: number | undefined): Buffer {
   const file = opened(guest, fd, 'read');
   guest.files.noteRead(file.place);
-  const bytes = Buffer.allocUnsafe(Math.min(length, chunkBytes(guest)));
+  // `readFile` asks for a whole chunk, and a large buffer for each small file keeps the host collecting garbage.
+  const size = length > SMALL_READ_BYTES ? fstatSync(file.fd).size : 0;
+  const bytes = Buffer.allocUnsafe(Math.min(length, chunkBytes(guest), size > 0 ? size + SMALL_READ_BYTES : length));
   const count = readSync(file.fd, bytes, 0, bytes.length, position ?? null);
   if (position === undefined) file.offset += count;
   return bytes.subarray(0, count);
