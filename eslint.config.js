@@ -30,6 +30,7 @@ const MAY_IMPORT = {
   // The entry points, which put the folders below together.
   'worker/': ['src/wire/', ...BASE],
   'worker/outer/': ['worker/guards/', 'src/wire/', ...BASE],
+  'worker/adapters/': ['src/common/'],
   'worker/program/': ['src/common/'],
   'worker/builtins/': ['worker/runtime/', 'worker/guards/', 'src/wire/'],
   'worker/runtime/': ['worker/guards/', 'src/wire/'],

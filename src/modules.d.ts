@@ -2,6 +2,10 @@ declare module 'msgpackr/index-no-eval' {
   export { clearSource, Packr } from 'msgpackr';
 }
 
+declare module 'picomatch/posix' {
+  export default function picomatch(glob: string, options: { dot: boolean }): (path: string) => boolean;
+}
+
 declare module 'pidusage/lib/history.js' {
   export function set(pid: number, entry: { fd: number }, maxage: number): void;
   export function clear(): void;

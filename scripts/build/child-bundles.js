@@ -49,6 +49,16 @@ async function bundleEach(entries, options) {
   return Object.fromEntries(await Promise.all(bundles));
 }
 
+/** The adapters' code for a guest. Each is a script whose value is its `start` function. */
+async function adapters() {
+  const entries = { rollup: 'rollup/index', esbuild: 'esbuild/index', compiler: 'compiler' };
+  const named = Object.entries(entries).map(async ([name, file]) => {
+    const code = await bundle(`worker/adapters/${file}.ts`, { platform: 'node', minify: true, keepNames: true });
+    return [`adapters/${name}`, `${asFunction('', '', code, 'module.exports.start')}()`];
+  });
+  return Object.fromEntries(await Promise.all(named));
+}
+
 /** The text of everything that runs in a child, by the name that it is asked for. */
 export async function assetBundles() {
   const facts = JSON.parse(readFileSync('worker/builtins/node-facts.json', 'utf8'));
@@ -65,6 +75,7 @@ export async function assetBundles() {
   };
   const groups = await Promise.all([
     workers(),
+    adapters(),
     bundleEach(entriesOf('worker/outer', 'tools'), { platform: 'node', minify: true }),
     bundleEach(
       ['relay', 'preload'].map((name) => [`program/${name}`, `worker/program/${name}.ts`]),

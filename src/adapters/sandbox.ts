@@ -1,113 +1,159 @@
-import { statSync } from 'node:fs';
-import { basename, dirname, isAbsolute, resolve } from 'node:path';
-import { packageNameOf } from '../common/package-name.js';
+// One plugin's interpreter. It starts again if it is needed after it has ended.
+import { isAbsolute } from 'node:path';
+import { assets } from 'safe-interp:assets';
 import { errorCode, errorMessage } from '../common/error-fields.js';
-import { Supervisor, type Interp, type InterpOptions } from '../index.js';
-import { printable } from '../common/terminal.js';
-import { BINDINGS } from './bindings.js';
-import type { Project } from './project.js';
+import { NATIVES, type Callable } from '../common/plugin-protocol.js';
+import { oneLine, printable } from '../common/terminal.js';
+import { Supervisor, type Interp } from '../index.js';
+import { filesOf, onRefusal } from '../tooling.js';
+import { compiler } from './compiler.js';
+import { Gate } from './gate/gate.js';
+import { offBehalf } from './gate/reads.js';
+import { callNative, nativeStubs } from './natives.js';
+import { optionsToGuest } from './options.js';
+import { Paths } from './paths.js';
+import type { Plan } from './sandbox-options.js';
+import { Values } from './values.js';
 
-/** Runs in the guest, so it may use nothing from outside itself. Gives what the plugin's factory returns. */
-async function loadPlugin(specifier: string, exportName: string | undefined, options: unknown): Promise<unknown> {
-  // importPlugin is defined in a string in #start, because a bundler would rewrite a plain import() here.
-  const module = (await (globalThis as unknown as { importPlugin(name: string): Promise<unknown> }).importPlugin(
-    specifier,
-  )) as Record<string, unknown>;
-  const main = module.default as Record<string, unknown> | undefined;
-  const inner = typeof main === 'object' && main !== null && !('name' in main) ? main : undefined;
-  const functions = Object.values({ ...inner, ...module }).filter((value) => typeof value === 'function');
-  const factory = exportName
-    ? (module[exportName] ?? main?.[exportName])
-    : ((inner ? inner.default : main) ?? (functions.length === 1 ? functions[0] : undefined));
-  if (!factory)
-    throw new Error(`cannot tell which export of ${specifier} is the plugin; name it, as in "${specifier}#name"`);
-  return typeof factory === 'function' ? factory(options) : factory;
+const MAX_NOTICES = 100;
+/** Libraries read these to learn which Linux they are on. That is in the log, and no news to the user. */
+const SYSTEM = /^\/(proc\/(version|cpuinfo|self\/(cgroup|mountinfo))|usr\/bin\/ldd|etc\/[\w-]*release|\.dockerenv)$/;
+
+interface Running<Guest> {
+  supervisor: Supervisor;
+  started: Promise<Guest>;
+  interp?: Interp;
+  guest?: Guest;
 }
 
-/** One plugin's interpreter. It starts again if it is needed after it has ended. */
-export class Sandbox<Started> {
+export class Sandbox<Guest> {
   readonly name: string;
-  readonly #project: Project;
+  readonly cwd: string;
+  readonly paths = new Paths();
+  readonly values = new Values(this.paths, (fn, args) => this.callSync(fn, args));
+  readonly gate: Gate;
+  /** All that the guest may ask for. Arguments and results are the guest's values. */
+  readonly services: Record<string, (...args: never[]) => unknown> = {
+    native: (bundler: never, name: string, args: unknown[]) => callNative(this, bundler, name, args),
+    withheld: (name: unknown) =>
+      this.tell(
+        `it reads ${String(name).slice(0, 200)}, which is withheld from it; safe-interp exec confines the whole build instead`,
+      ),
+  };
+  /** Runs when an interpreter has taken the place of one that ended. */
+  onRestart?(guest: Guest): Promise<void>;
+  /** The esbuild that runs this plugin, if one does. */
+  esbuild: object | undefined;
+  readonly #plan: Plan;
   readonly #pluginOptions: unknown;
-  readonly #options: InterpOptions;
-  readonly #shim: (plugin: never) => unknown;
-  #running: { supervisor: Supervisor; interp?: Interp; started: Promise<Started> } | undefined;
+  readonly #half: [asset: string, ...args: unknown[]];
+  readonly #told = new Set<string>();
+  #running: Running<Guest> | undefined;
 
-  /** `shim` runs in the guest. It takes the plugin, and returns the object through which the adapter calls it. */
-  constructor(
-    name: string,
-    project: Project,
-    pluginOptions: unknown,
-    options: InterpOptions,
-    shim: (plugin: never) => unknown,
-  ) {
+  /** `half` names the adapter's code for the guest, and further arguments for it. */
+  constructor(name: string, plan: Plan, pluginOptions: unknown, half: [asset: string, ...args: unknown[]]) {
     this.name = name;
-    this.#project = project;
+    this.cwd = plan.cwd;
+    this.gate = new Gate(this.paths, plan.cwd, (message) => this.tell(message));
+    this.#plan = plan;
     this.#pluginOptions = pluginOptions;
-    this.#options = options;
-    this.#shim = shim;
+    this.#half = half;
   }
 
-  get isRunning(): boolean {
-    return !!this.#running && this.#running.interp?.alive !== false;
+  /** The guest, if it has started and lives. */
+  get guest(): Guest | undefined {
+    return this.#running?.interp?.alive ? this.#running.guest : undefined;
   }
 
-  start(): Promise<Started> {
-    if (!this.isRunning) {
-      const supervisor = new Supervisor({ statics: BINDINGS });
-      const started = this.#start(supervisor).catch(async (error: unknown) => {
+  start(): Promise<Guest> {
+    if (!this.#running || this.#running.interp?.alive === false) {
+      void this.#running?.supervisor.close();
+      const supervisor = new Supervisor({ ...this.#plan.supervisor, statics: nativeStubs(NATIVES) });
+      const running = (this.#running = { supervisor } as Running<Guest>);
+      running.started = offBehalf(() => this.#start(running)).catch(async (error: unknown) => {
         await this.close();
         throw this.failure(error);
       });
-      this.#running = { supervisor, started };
     }
-    return this.#running!.started;
+    return this.#running.started;
   }
 
-  async #start(supervisor: Supervisor): Promise<Started> {
-    const project = this.#project;
-    const { accessPath = [], packages = [], policy, deny, ...rest } = this.#options;
-    const [, module, exportName] = /^(.*?)(?:#([\w$]+))?$/s.exec(this.name)!;
-    const path = isAbsolute(module) || module.startsWith('.') ? resolve(project.root, module) : undefined;
-    const isFile = path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory();
-    // The bundler would load any of these files for the plugin anyway. Plugins build globs from the folder's name.
-    const readProject = { dir: project.root, name: 'project', access: 'read', dotfiles: false } as const;
-    const interp = await supervisor.create({
-      ...rest,
-      cwd: project.root,
-      // Plugins load their configuration from the root.
-      accessPath: [...(isFile ? [dirname(path)] : []), ...accessPath, project.root],
-      packages: isFile ? packages : [path ?? packageNameOf(module), ...packages],
-      policy: { ...policy, fs: [readProject, ...(policy?.fs ?? [])] },
-    });
-    if (this.#running?.supervisor === supervisor) this.#running.interp = interp;
-    interp.on('output', ({ stream, text }) => process[stream].write(printable(project.toHost(text))));
-    interp.on('backgroundError', (error) => process.stderr.write(`${this.failure(error).message}\n`));
-    const pluginToken = path && interp.findInAccessPath(isFile ? dirname(path) : path);
-    project.setTokens(interp.findInAccessPath(project.root), pluginToken);
+  async #start(running: Running<Guest>): Promise<Guest> {
+    const { interp: options, module, exportName, deny, cwd, givenCwd } = this.#plan;
+    const interp = (running.interp = await running.supervisor.create(options));
+    const files = filesOf(interp);
+    // The bundler may know the project by a path that leads through a link.
+    this.paths.setFolders([...files.folders, ...(givenCwd === cwd ? [] : [[givenCwd, files.toGuest(cwd)!] as never])]);
+    this.gate.open(files);
+    onRefusal(interp, ({ kind, subject, message }) => (kind === 'read' && SYSTEM.test(subject)) || this.tell(message));
+    interp.on('output', ({ stream, text }) => process[stream].write(printable(this.paths.toHost(text))));
+    interp.on('backgroundError', (error) => this.report(error));
 
-    const source = `globalThis.importPlugin = (name) => import(name);\n(...args) => (${loadPlugin})(...args).then(${this.#shim})`;
-    const start = await interp.eval<(...args: unknown[]) => Promise<Started>>(source, {
-      filename: 'safe-interp:adapter',
+    const [asset, ...rest] = this.#half;
+    const start = await interp.eval<Callable>(assets[asset]!(), { filename: 'safe-interp:adapter' });
+    if (deny.length > 0) await interp.deny(...deny);
+    const request = {
+      specifier: isAbsolute(module) ? this.paths.toGuest(module) : module,
+      exportName,
+      options: optionsToGuest(this.#pluginOptions, this.values, (file) => !files.refusal(file, 'read')),
+    };
+    const ask = this.values.lend((service: string, ...args: never[]) => {
+      if (!Object.hasOwn(this.services, service)) throw new TypeError('there is no such service');
+      return this.services[service](...args);
     });
-    if (deny) await interp.deny(...deny);
-    const specifier = isFile ? `${pluginToken}/${basename(path)}` : (pluginToken ?? module);
-    return start(specifier, exportName, project.toGuest(this.#pluginOptions));
+    const guest = await interp.call<Guest>(start, [request, ask, ...rest]);
+    await this.onRestart?.(guest);
+    return (running.guest = guest);
+  }
+
+  #interp(): Interp {
+    if (!this.#running?.interp) throw new Error('its interpreter has ended with the build');
+    return this.#running.interp;
+  }
+
+  call<T>(fn: Callable, args: unknown[]): Promise<T> {
+    return offBehalf(() => this.#interp().call<T>(fn, args));
+  }
+
+  callSync<T>(fn: Callable, args: unknown[]): T {
+    return offBehalf(() => this.#interp().callSync<T>(fn, args));
   }
 
   async close(): Promise<void> {
     const running = this.#running;
     this.#running = undefined;
-    await running?.supervisor.close();
+    this.gate.close();
+    await Promise.all([running?.supervisor.close(), compiler.release(this)]);
+  }
+
+  /** Tells the user of a refusal, which the plugin may well swallow. */
+  tell(message: string): void {
+    if (this.#told.has(message) || this.#told.size >= MAX_NOTICES) return;
+    this.#told.add(message);
+    process.stderr.write(`${oneLine(`[safe-interp: ${this.name}] ${message}`)}\n`);
+  }
+
+  /** For an error that no hook is there to throw. */
+  report(error: unknown): void {
+    process.stderr.write(`${this.failure(error).message}\n`);
+  }
+
+  /** An error for what no sandboxed plugin can do. The user is told too. */
+  unsupported(problem: string, fix = 'confine the whole build with safe-interp exec instead'): Error {
+    this.tell(`${problem}; ${fix}`);
+    return Object.assign(new Error(`${problem}; ${fix}`), { code: 'ERR_UNSUPPORTED' });
   }
 
   /** An error with the plugin's name and the reason, fit for a terminal. */
   failure(error: unknown, name = this.name): Error {
-    const message = printable(`[safe-interp: ${name}] ${this.#project.toHost(errorMessage(error))}`);
-    const frames = /(\n +at .*)+$/.exec((error as Error | undefined)?.stack?.slice(-10_000) ?? '')?.[0] ?? '';
+    const message = printable(`[safe-interp: ${name}] ${this.paths.toHost(errorMessage(error))}`);
+    const lines = String((error as Error | undefined)?.stack ?? '')
+      .slice(-10_000)
+      .split('\n');
+    const frames = lines.slice(lines.findLastIndex((line) => !/^ +at /.test(line)) + 1);
     return Object.assign(new Error(message), {
       code: errorCode(error),
-      stack: `Error: ${message}${printable(frames)}`,
+      stack: printable([`Error: ${message}`, ...frames].join('\n')),
     });
   }
 }

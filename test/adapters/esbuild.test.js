@@ -10,6 +10,7 @@ const optionsFor = (cwd, plugins) => ({
   entryPoints: ['./main.js'],
   bundle: true,
   write: false,
+  sourcemap: 'inline',
   logLevel: 'silent',
   plugins,
 });
@@ -68,7 +69,9 @@ test.each([
     'outside the project',
   ],
   ['injects a file', 'build.initialOptions.inject = ["/etc/passwd"]', 'outside the project'],
-  ['moves the output', 'build.initialOptions.outfile = "main.js"', 'may not change the setting outfile'],
+  ['moves the output', 'build.initialOptions.outfile = "main.js"', "is not the plugin's to write"],
+  ['names a tsconfig', 'build.initialOptions.tsconfig = "../secret.js"', 'may not change the setting tsconfig'],
+  ['starts a build of its own', 'return build.esbuild.build({})', 'safe-interp exec'],
 ])('a plugin that %s fails the build, with its name and the reason', async (_name, setup, reason) => {
   const { message } = await failure(bundle(withSetup(setup), [mine()]));
   expect(message).toContain(reason);

@@ -167,13 +167,13 @@ test("a plugin loads the project's configuration, and hands the bundler a file o
   expect((await bundle(cwd, [sandboxed('mine', {}, { cwd })]))[0].code).toContain('from the package');
 });
 
-test("a Vite plugin has Vite's helpers and logger, but not its native code", async () => {
+test("a Vite plugin has Vite's helpers and logger, and its parser, but not the bundler itself", async () => {
   const root = project({
     'index.html': '<script type="module" src="/main.js"></script>',
     'main.js': 'alert(1)',
-    'plugin.mjs': `import { createFilter, parseAst } from 'vite';
-      export default ({ parses }) => ({ name: 'mine', configResolved: ({ logger }) => logger.warnOnce('unheard'),
-        transform(code, id) { if (parses) parseAst(code); if (createFilter('*.js')(id)) return 'alert("' + this.environment.config.mode + '")' } })`,
+    'plugin.mjs': `import { createFilter, parseAst } from 'vite'; import { rolldown } from 'rolldown';
+      export default ({ bundles }) => ({ name: 'mine', configResolved: ({ logger }) => logger.warnOnce('unheard'),
+        async transform(code, id) { if (bundles) await rolldown({}); if (createFilter('*.js')(id) && parseAst(code).body[0].expression.callee.name === 'alert') return 'alert("' + this.environment.config.mode + '")' } })`,
   });
   const viteBuild = (options) =>
     build({
@@ -181,10 +181,10 @@ test("a Vite plugin has Vite's helpers and logger, but not its native code", asy
       configFile: false,
       logLevel: 'silent',
       build: { write: false },
-      plugins: [sandboxed('./plugin.mjs', options, { cwd: root, packages: ['vite'] })],
+      plugins: [sandboxed('./plugin.mjs', options, { cwd: root, packages: ['vite', 'rolldown'] })],
     });
   expect((await viteBuild({})).output[0].code).toMatch(/alert\(.production.\)/);
-  expect((await failure(viteBuild({ parses: true }))).message).toContain('is native code');
+  expect((await failure(viteBuild({ bundles: true }))).message).toContain('is native code');
 });
 
 test("this.error is the bundler's own", async () => {
@@ -196,18 +196,20 @@ test("this.error is the bundler's own", async () => {
 const OUTSIDE = 'outside the project, or a dotfile';
 test.each([
   ['reads a dotfile', 'buildStart() { fs.readFileSync(".secret.json") }', 'EACCES'],
-  ['reads above the project', 'buildStart() { fs.readFileSync("../secret.js") }', 'EACCES'],
+  ['reads above the project', 'buildStart() { fs.readFileSync("../secret.js") }', 'ENOENT'],
   ['writes', 'buildStart() { fs.writeFileSync("main.js", "") }', 'EACCES'],
   ['hangs', 'transform() { for (;;); }', 'took more than 2000 ms'],
   ['resolves to the outside', 'resolveId: () => process.cwd() + "/../secret.js"', OUTSIDE],
   ['resolves to a real path', 'resolveId: () => "/etc/passwd"', OUTSIDE],
   ['resolves to a dotfile', 'resolveId: () => ({ id: process.cwd() + "/.secret.json?x" })', OUTSIDE],
-  ['resolves through a link', 'resolveId: () => process.cwd() + "/node_modules/lodash/index.js"', OUTSIDE],
   ['loads from the outside', 'async buildStart() { await this.load({ id: "/etc/passwd" }) }', OUTSIDE],
-  ['emits a chunk from the outside', 'buildStart() { this.emitFile({ type: "chunk", id: "../secret.js" }) }', OUTSIDE],
+  [
+    'emits a chunk from the outside',
+    'buildStart() { this.emitFile({ type: "chunk", id: process.cwd() + "/../secret.js" }) }',
+    OUTSIDE,
+  ],
   ['watches the outside', 'buildStart() { this.addWatchFile("/etc") }', OUTSIDE],
   ['adds an import of the outside', 'transform: () => "export { default } from \'../secret.js\'"', OUTSIDE],
-  ['names an asset outside', 'transform: () => "new URL(\'../secret.js\', import.meta.url)"', OUTSIDE],
   [
     'emits above the output',
     'buildStart() { this.emitFile({ type: "asset", fileName: "a/../../x", source: "" }) }',
@@ -229,7 +231,6 @@ test.each([
     'options: (options) => ({ ...options, preserveSymlinks: true })',
     'may not change the setting preserveSymlinks',
   ],
-  ['has a synchronous hook', 'resolveImportMeta() {}', 'the resolveImportMeta hook of "mine" cannot be sandboxed'],
 ])('a plugin that %s fails the build, with its name and the reason', async (_name, hooks, reason) => {
   const { message } = await failure(withHooks(hooks, {}, {}, { limits: { timeMs: 2000 } }).built);
   expect(message).toContain(reason);
@@ -249,7 +250,7 @@ test("the project's own import of the outside still builds, under a name that hi
 });
 
 test.each([
-  ['build: { outDir: "../elsewhere" }', OUTSIDE],
+  ['build: { outDir: "../elsewhere" }', "is not the plugin's to write"],
   ['build: { outDir: process.cwd() }', 'a folder of its own'],
   ['envPrefix: ""', 'may not change the setting envPrefix'],
   ['resolve: { alias: { a: "/etc/passwd" } }', OUTSIDE],

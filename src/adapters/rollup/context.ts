@@ -1,121 +1,143 @@
 // The plugin context, with every id and file name checked on its way to the bundler.
-import type { EmittedFile, ModuleInfo, ResolvedId, TransformPluginContext } from 'rollup';
+import type { EmittedFile, ModuleInfo, TransformPluginContext } from 'rollup';
 import { isRecord } from '../../common/is-record.js';
-import { printable } from '../../common/terminal.js';
-import { OutOfBounds, type Project } from '../project.js';
-import { pick, snapshot } from '../settings.js';
-import type { Host } from './shim.js';
+import { put, type ContextShape, type Loose } from '../../common/plugin-protocol.js';
+import { compiler, type NativeBundler } from '../compiler.js';
+import { logToHost } from '../logs.js';
+import type { Adapter } from './adapter.js';
 
-type Context = TransformPluginContext;
-type Method = (context: Context, project: Project, ...args: never[]) => unknown;
+export type Context = TransformPluginContext;
+type Method = (context: Context, adapter: Adapter, ...args: never[]) => unknown;
 
-const ID_LISTS = ['importedIds', 'importers', 'dynamicImporters', 'dynamicallyImportedIds'] as const;
-const INFO =
-  'code isEntry isExternal isIncluded hasDefaultExport exports exportedBindings moduleSideEffects syntheticNamedExports attributes';
+const INFO_FIELDS = `ast code isEntry isExternal isIncluded hasDefaultExport exports exportedBindings moduleSideEffects
+  syntheticNamedExports attributes importedIds importers dynamicImporters dynamicallyImportedIds importedIdResolutions
+  dynamicallyImportedIdResolutions implicitlyLoadedBefore implicitlyLoadedAfterOneOf safeVariableNames
+  inputFormat`.split(/\s+/);
+/** Its syntax tree takes some fifty times as much of the host's memory. */
+const MAX_PARSED_LENGTH = 16 * 2 ** 20;
 
-/** Without the syntax tree, which the guest asks for if it wants it. */
-export function infoToGuest(info: ModuleInfo | null, project: Project): unknown {
-  if (!info) return info;
-  const lists = ID_LISTS.map((key) => [key, info[key]?.map((id) => project.pathToGuest(id))]);
-  const fields = Object.fromEntries(INFO.split(' ').map((key) => [key, info[key as keyof ModuleInfo]]));
-  const resolutions = info.importedIdResolutions?.map((resolved) => snapshot(resolved, project));
-  return {
-    ...Object.fromEntries(lists),
-    ...project.toGuest(fields),
-    id: project.idToGuest(info.id),
-    meta: snapshot(info.meta, project),
-    importedIdResolutions: resolutions,
-  };
+export const bundlerOf = (context: { meta?: object }): NativeBundler =>
+  'rolldownVersion' in (context.meta ?? {}) ? 'Rolldown' : 'Rollup';
+
+/** The guest asks for the other fields as it needs them. */
+export function infoToGuest(info: ModuleInfo | null, { values }: Adapter): unknown {
+  if (!info) return null;
+  // Vite's server has a proxy that lists no field, and throws at those that it lacks.
+  const fields = INFO_FIELDS.filter((name) => name in info).join(' ') || 'code';
+  return { id: values.toGuest(info.id), meta: values.toGuest({ ...info.meta }), fields };
 }
 
-/** A log's `id` and `loc` can make the bundler show lines of that file. */
-export function logToHost(log: unknown, project: Project): { message: string } {
-  const fields = isRecord(log) ? log : {};
-  const text = Object.entries(pick(fields, 'message code pluginCode frame url')).map(([key, value]) => [
-    key,
-    printable(project.toHost(String(value))),
-  ]);
-  const id =
-    typeof fields.id === 'string' && project.isHarmless(project.toHost(fields.id))
-      ? { id: printable(project.toHost(fields.id)) }
-      : {};
-  const { line, column } = isRecord(fields.loc) ? fields.loc : ({} as Record<string, unknown>);
-  const loc = typeof line === 'number' && typeof column === 'number' ? { loc: { line, column, file: id.id } } : {};
-  return { message: '', ...Object.fromEntries(text), ...id, ...loc };
+export function mapToGuest(map: unknown, { values }: Adapter): unknown {
+  return map && values.toGuest(JSON.parse(String(map).startsWith('{') ? String(map) : JSON.stringify(map)) as unknown);
 }
 
 const logging =
   (level: 'warn' | 'info' | 'debug'): Method =>
-  (context, project, log: unknown, position?: number) =>
-    context[level](logToHost(log, project), position);
+  (context, { sandbox }, log: unknown, position: unknown) =>
+    context[level](logToHost(log, sandbox), positionOf(position));
 
-async function resolve(
-  context: Context,
-  project: Project,
-  source: string,
-  importer: string | undefined,
-  options: object | undefined,
-): Promise<unknown> {
-  const isPath = /^(\/|\0|file:)/.test(source);
-  const from = importer == null ? undefined : project.admitId(importer, 'the importer');
-  const resolved: ResolvedId | null = await context.resolve(
-    isPath ? project.admitId(source, 'the id') : project.toHost(source),
-    from,
-    project.toHost(options),
-  );
-  // A forbidden file gets the same answer as a missing one, so the plugin cannot tell that it exists.
-  if (!resolved || (!resolved.external && !project.isHarmless(resolved.id))) return null;
-  return snapshot({ ...resolved }, project);
+export function positionOf(position: unknown): number | { line: number; column: number } | undefined {
+  if (isRecord(position)) return { line: Number(position.line), column: Number(position.column) };
+  return typeof position === 'number' ? position : undefined;
 }
 
-function emitFile(context: Context, project: Project, file: Record<string, unknown>): string {
+/** Converts what the plugin wants resolved, and notes that the wish was not the user's. */
+export function request(adapter: Adapter, source: unknown, importer: unknown): [string, string | undefined] {
+  const { gate } = adapter;
+  const ids = [gate.idToHost(source, 'the id'), importer ? gate.admitId(importer, 'the importer') : undefined] as const;
+  gate.authorship.noteRequest(...ids);
+  return [...ids];
+}
+
+/** A closed file gets the same answer as a missing one. The user is told. */
+export async function isResolvable(id: string, { gate, imports }: Adapter): Promise<boolean> {
+  const closed = await imports.closedFile(id);
+  if (closed) gate.explain(closed);
+  return !closed;
+}
+
+async function resolve(context: Context, adapter: Adapter, source: string, importer: unknown, options: object) {
+  const resolved = await context.resolve(...request(adapter, source, importer), adapter.values.toHost(options));
+  if (!resolved || (!resolved.external && !(await isResolvable(resolved.id, adapter)))) return null;
+  return adapter.values.toGuest({ ...resolved });
+}
+
+function emitFile(context: Context, adapter: Adapter, given: Loose): string {
+  const { gate, values } = adapter;
   for (const key of ['fileName', 'name', 'sourcemapFileName'])
-    if (file[key] != null) project.admitFileName(file[key], `the emitted ${key}`);
-  for (const key of ['id', 'importer', 'originalFileName'])
-    if (file[key] != null) project.admitId(file[key], `the emitted ${key}`);
-  if (file.type === 'chunk' && file.importer != null && /(^|[\\/])\.\.?[\\/]/.test(file.id as string)) {
-    throw new OutOfBounds('an emitted chunk with an importer needs an absolute id');
-  }
-  return context.emitFile(project.toHost(file) as unknown as EmittedFile);
+    if (given[key] != null) gate.admitFileName(given[key], `the emitted ${key}`);
+  for (const key of ['id', 'originalFileName', 'facadeModuleId'])
+    if (given[key] != null) gate.admitId(given[key], `the emitted ${key}`);
+  if (given.type === 'chunk') request(adapter, given.id, given.importer);
+  gate.hasNamedOutput = true;
+  return context.emitFile(values.toHost(given) as unknown as EmittedFile);
 }
 
+/** Tokens in the code stay, so that the tree's positions match the guest's text. */
+function parse(context: Context, adapter: Adapter, code: unknown, options: unknown): unknown {
+  if (typeof code !== 'string' || code.length > MAX_PARSED_LENGTH)
+    throw new TypeError(`this.parse takes a string of at most ${MAX_PARSED_LENGTH} characters`);
+  if (!adapter.isUsersCode(code)) compiler.check(bundlerOf(context), code, true);
+  const flags = Object.entries(Object(options) as Loose).filter(([, value]) => Object(value) !== value);
+  return context.parse(code, Object.fromEntries(flags));
+}
+
+const infoOf = (context: Context, { values }: Adapter, id: unknown): Loose =>
+  (context.getModuleInfo(values.toHost(String(id))) ?? { meta: {} }) as unknown as Loose;
+
+/** Those that the bundler's context has. */
 const METHODS: Record<string, Method> = {
   warn: logging('warn'),
   info: logging('info'),
   debug: logging('debug'),
-  // Tokens in the code are not converted to real paths, so that the tree's positions match the guest's text.
-  parse: (context, _project, code: string, options?: object) => context.parse(code, options),
+  parse,
   resolve,
-  load: async (context, project, options: { id: string }) =>
-    infoToGuest(await context.load({ ...project.toHost(options), id: project.admitId(options.id, 'the id') }), project),
   emitFile,
-  setAssetSource: (context, project, reference: string, source: string) =>
-    context.setAssetSource(reference, project.toHost(source)),
-  getFileName: (context, _project, reference: string) => context.getFileName(reference),
-  addWatchFile: (context, project, id: string) => context.addWatchFile(project.admitId(id, 'the watched file')),
-  getWatchFiles: (context, project) => context.getWatchFiles().map((id) => project.pathToGuest(id)),
-  getModuleIds: (context, project) => [...context.getModuleIds()].map((id) => project.idToGuest(id)),
-  getModuleInfo: (context, project, id: string) => infoToGuest(context.getModuleInfo(project.toHost(id)), project),
-  getCombinedSourcemap: (context, project) => project.toGuest({ ...context.getCombinedSourcemap() }),
-  cache: (context, _project, name: string, key: string, value: unknown) =>
+  async load(context, adapter, options: { id: string }) {
+    const id = adapter.gate.admitId(options.id, 'the id');
+    adapter.gate.authorship.noteAnswer();
+    return infoToGuest(await context.load({ ...adapter.values.toHost(options), id }), adapter);
+  },
+  setAssetSource: (context, { values }, reference: string, source: string) =>
+    context.setAssetSource(reference, values.toHost(source)),
+  getFileName: (context, _adapter, reference: string) => context.getFileName(reference),
+  addWatchFile: (context, { gate }, id: string) => context.addWatchFile(gate.admitPlace(id, 'the watched file')),
+  getWatchFiles: (context, { values }) => values.toGuest(context.getWatchFiles()),
+  getModuleIds: (context, { values }) => values.toGuest([...context.getModuleIds()]),
+  getModuleInfo: (context, adapter, id: string) =>
+    infoToGuest(context.getModuleInfo(adapter.values.toHost(String(id))), adapter),
+  getCombinedSourcemap: (context, adapter) => mapToGuest(context.getCombinedSourcemap(), adapter),
+  cache: (context, _adapter, name: string, key: string, value: unknown) =>
     ['get', 'set', 'has', 'delete'].includes(name) ? context.cache[name as 'set'](String(key), value) : undefined,
 };
 
-export function methodsOf(context: object): string[] {
-  return Object.keys(METHODS).filter((name) => name in context);
+/** Those behind a module's info. */
+const INFO_METHODS: Record<string, Method> = {
+  getInfoField(context, adapter, id: string, name: string) {
+    const info = infoOf(context, adapter, id);
+    if (name !== 'ast') return INFO_FIELDS.includes(name) ? adapter.values.toGuest(info[name]) : undefined;
+    // The bundler's own tree would have real paths in it, and their positions.
+    return typeof info.code === 'string' && info.ast ? context.parse(adapter.values.toGuest(info.code)) : null;
+  },
+  setInfoField(context, adapter, id: string, name: string, value: unknown) {
+    if (name !== 'moduleSideEffects') throw new TypeError(`a module's ${String(name)} cannot be set`);
+    infoOf(context, adapter, id)[name] = value === 'no-treeshake' || value === null ? value : !!value;
+  },
+  setMeta: (context, adapter, id: string, key: string, value: unknown) =>
+    put(infoOf(context, adapter, id).meta as object, String(key), adapter.values.toHost(value)),
+};
+
+export function callMethod(context: Context, adapter: Adapter, name: string, args: never[]): unknown {
+  const table = Object.hasOwn(METHODS, name) ? METHODS : INFO_METHODS;
+  if (!Object.hasOwn(table, name)) throw new TypeError('a sandboxed plugin has no such method');
+  return table[name](context, adapter, ...args);
 }
 
-export function hostFor(context: Context, project: Project): Host {
-  const hide = (error: unknown): never => {
-    throw project.toGuest(error);
-  };
-  return (method, args) => {
-    try {
-      if (!Object.hasOwn(METHODS, method)) throw new TypeError(`this.${method} is not available to a sandboxed plugin`);
-      const result = METHODS[method](context, project, ...(args as never[]));
-      return result instanceof Promise ? result.catch(hide) : result;
-    } catch (error) {
-      return hide(error);
-    }
+export function shapeOf(context: Context & { environment?: object }, adapter: Adapter): ContextShape {
+  return {
+    meta: adapter.values.toGuest({ ...context.meta }),
+    // The guest has the last two by itself.
+    methods: [...Object.keys(METHODS), 'error', 'fs'].filter((name) => name in context),
+    environment: context.environment && adapter.vite.environment(context.environment),
   };
 }

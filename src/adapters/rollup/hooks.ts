@@ -1,180 +1,165 @@
 // Every hook that a sandboxed plugin may have: what it is given, and what is done with its answer.
-import type { ModuleInfo, PluginContext } from 'rollup';
 import { isRecord } from '../../common/is-record.js';
-import { textOnDisk, type PluginCode } from '../plugin-code.js';
-import type { Project } from '../project.js';
-import { applyChanges, pick, ROLLUP_SETTINGS, snapshot, VITE_SETTINGS, type Settings } from '../settings.js';
-import { applyBundleChanges, bundleToGuest, chunkToGuest } from './bundle.js';
-import { infoToGuest } from './context.js';
+import { mark, type HookAnswer, type Loose } from '../../common/plugin-protocol.js';
+import { logToGuest } from '../logs.js';
+import { applyChanges } from '../settings/changes.js';
+import { COPY } from '../values.js';
+import type { Adapter } from './adapter.js';
+import { applyBundleChanges, applyChunkChanges, bundleToGuest, chunkToGuest } from './bundle.js';
+import { admitCode, admitTree } from './code.js';
+import { infoToGuest, type Context } from './context.js';
+import { INPUT, OUTPUT } from './settings.js';
 
-export interface Exchange {
-  context: PluginContext;
-  project: Project;
-  pluginCode: PluginCode;
-  /** The bundler's arguments, and the plugin's copies as they were sent. */
-  args: unknown[];
-  sent: unknown[];
-  /** The argument at the hook's `watched` index, with the plugin's changes. */
-  changed: unknown;
+export interface Exchange extends HookAnswer {
+  context: Context;
+  adapter: Adapter;
+  /** The bundler's arguments. */
+  args: never[];
 }
 
-type Convert = (value: never, project: Project) => unknown;
+export type Convert = (value: never, adapter: Adapter) => unknown;
 
-interface Hook {
+export interface Hook {
   takes: Convert[];
-  watched?: number;
-  /** Validates and converts the plugin's result for the bundler. If this is absent, the result is dropped. */
-  gives?(result: unknown, exchange: Exchange): unknown;
+  /** The bundler does not wait for it, so the host does. */
+  isSync?: boolean;
+  /** Checks and converts the plugin's answer for the bundler. If this is absent, the result is dropped. */
+  gives?(exchange: Exchange): unknown;
 }
 
-const plain: Convert = (value, project) => project.toGuest(value);
-const data: Convert = (value, project) => snapshot(value, project);
-const id: Convert = (value: string | undefined, project) => value && project.idToGuest(value);
-const error: Convert = (value: Error | undefined, project) => value && project.toGuest(new Error(value.message));
-const specifier: Convert = (value: unknown, project) =>
-  typeof value === 'string' ? project.pathToGuest(value) : value;
-/** Leaves out `cache`, which holds every module's code, and `fs`, which is the host's file system. */
-const inputOptions: Convert = (options: Settings, project) =>
-  snapshot({ ...options, cache: undefined, fs: undefined }, project);
-const translated = (result: unknown, { project }: Exchange): unknown => project.toHost(result);
+export const plain: Convert = (value, { values }) => values.toGuest(value);
+export const settings: Convert = (value, { snapshots }) => snapshots.of(value);
+export const lazy = (fetch: () => unknown, { values }: Adapter): Loose => mark('lazy', values.lend(fetch));
+export const translated = ({ result, adapter }: Exchange): unknown => adapter.values.toHost(result);
+const error: Convert = (value, { values }) => value && values.errorToGuest(value);
+const asIs: Convert = (value) => value;
+const withoutAst: Convert = (value, { values }) => values.toGuest(value, (_each, key) => (key === 'ast' ? null : COPY));
 
-const VITE_CONFIG =
-  'root base mode command isProduction isWorker appType publicDir cacheDir build resolve define json esbuild ssr plugins logLevel';
+/** Rolldown's has getters that parse the module, or make a native object. */
+const hookOptions: Convert = (options: Loose | undefined, adapter) => {
+  const entries = Object.entries(Object.getOwnPropertyDescriptors(options ?? {})).map(([key, { get, value }]) => [
+    key,
+    get ? mark('withheld', `the hook's option ${key}`) : adapter.values.toGuest(value),
+  ]);
+  return options && Object.fromEntries(entries);
+};
 
-/** The settings that a plugin may see. It gets neither the variables from .env files nor the server's TLS keys. */
-function viteConfig(config: Settings, project: Project): unknown {
-  const env = isRecord(config.env) ? { env: pick(config.env, 'MODE DEV PROD SSR BASE_URL') } : {};
-  return snapshot({ ...pick(config, VITE_CONFIG), ...env }, project);
-}
+/** Rolldown's normalised options are the getters of a class. */
+export const normalised: Convert = (options: Loose, adapter) => {
+  const copy: Loose = {};
+  for (let holder = options; holder && holder !== Object.prototype; holder = Object.getPrototypeOf(holder) as Loose)
+    for (const key of Object.getOwnPropertyNames(holder))
+      if (!/^(constructor|inner|_.*|normalized.*|input[A-Z].*s|outputOptions)$/.test(key)) copy[key] ??= options[key];
+  return adapter.snapshots.of(copy);
+};
 
-/** Sent with every hook, so it is kept small. */
-export function environmentToGuest({ name, config }: Settings, project: Project): Settings {
-  const { build } = (config ?? {}) as { build?: Settings };
-  const settings = pick(config ?? {}, 'consumer root base mode command isProduction');
-  const buildSettings = pick(build ?? {}, 'outDir assetsDir sourcemap minify ssr');
-  return { name, config: snapshot({ ...settings, build: buildSettings }, project) };
-}
-
-function resolution(result: unknown, { project }: Exchange): unknown {
+async function resolution({ result, adapter }: Exchange): Promise<unknown> {
   if (!result) return result;
+  const { gate, imports, values } = adapter;
   const resolved = isRecord(result) ? result : { id: result };
-  if (!resolved.external) project.admitId(resolved.id, 'the resolved id');
-  return project.toHost(result);
+  if (!resolved.external) {
+    await imports.closedFile(gate.idToHost(resolved.id, 'the resolved id'));
+    gate.admitId(resolved.id, 'the resolved id');
+  }
+  if (resolved.packageJsonPath != null) gate.admitId(resolved.packageJsonPath, 'packageJsonPath');
+  return values.toHost(result);
 }
 
-function code(result: unknown, { project, pluginCode }: Exchange, moduleId: string, original: () => string): unknown {
-  // Drop the plugin's syntax tree: only the text is checked, and the tree could differ from it.
-  const converted = project.toHost(isRecord(result) ? { ...result, ast: undefined } : result);
+/** Converts a result with code in it. The bundler gets it only when it is known to survive parsing it. */
+async function code({ result, adapter, context }: Exchange, given?: string, id?: string): Promise<unknown> {
+  const converted = adapter.values.toHost(isRecord(result) ? { ...result, ast: undefined } : result);
   const text = isRecord(converted) ? converted.code : converted;
-  if (typeof text === 'string') pluginCode.record(moduleId, text, original);
-  else if (text != null) throw new TypeError('code must be a string');
+  if (text != null && typeof text !== 'string') throw new TypeError('code must be a string');
+  const isNew = text != null && text !== given;
+  // With another `moduleType`, the same text is read in another way.
+  if (id !== undefined && converted != null && (isNew || (converted as Loose).moduleType))
+    adapter.gate.authorship.noteCode(id, given);
+  if (isNew) await admitCode(text, id, context, adapter);
+  // With a real path in a token's place, the tree's positions no longer fit the text.
+  if (isRecord(result) && isRecord(result.ast) && text === result.code)
+    (converted as Loose).ast = admitTree(result.ast);
   return converted;
 }
 
-const addon: Hook = { takes: [chunkToGuest], gives: translated };
+const addon: Hook = { takes: [chunkToGuest], gives: (exchange) => code(exchange) };
 
-export const HOOKS: Record<string, Hook> = {
-  options: {
-    takes: [inputOptions],
-    watched: 0,
-    gives: (result, { args, sent, changed, project }) =>
-      applyChanges(args[0] as Settings, sent[0], result ?? changed, ROLLUP_SETTINGS, project),
+function changedOptions(rules: typeof INPUT): Hook['gives'] {
+  return ({ args, changes, adapter }) => {
+    const options: Loose = args[0];
+    const scope = { ...adapter.scope, outputFolder: (options.dir as string | undefined) ?? adapter.scope.outputFolder };
+    return changes?.length ? applyChanges({ ...options }, changes, rules, scope) : undefined;
+  };
+}
+
+export const ROLLUP_HOOKS: Record<string, Hook> = {
+  options: { takes: [settings], gives: changedOptions(INPUT) },
+  buildStart: {
+    takes: [normalised],
+    gives: ({ args, changes, adapter }) => void applyChanges(args[0], changes, INPUT, adapter.scope),
   },
-  buildStart: { takes: [inputOptions] },
-  resolveId: { takes: [specifier, id, data], gives: resolution },
+  resolveId: { takes: [plain, plain, hookOptions], gives: resolution },
   resolveDynamicImport: {
-    takes: [specifier, id, data],
+    takes: [plain, plain, hookOptions],
     // When the specifier is an expression, Rollup inserts a string result as code.
-    gives: (result, exchange) =>
-      typeof exchange.args[0] !== 'string' && typeof result === 'string'
-        ? translated(result, exchange)
-        : resolution(result, exchange),
+    gives: (exchange) =>
+      typeof exchange.args[0] !== 'string' && typeof exchange.result === 'string'
+        ? translated(exchange)
+        : resolution(exchange),
   },
-  load: {
-    takes: [id, data],
-    gives: (result, exchange) =>
-      code(result, exchange, exchange.args[0] as string, textOnDisk(exchange.args[0] as string)),
-  },
+  load: { takes: [plain, hookOptions], gives: (exchange) => code(exchange, undefined, exchange.args[0]) },
   transform: {
-    takes: [plain, id, data],
-    gives: (result, exchange) => code(result, exchange, exchange.args[1] as string, () => exchange.args[0] as string),
+    takes: [plain, plain, hookOptions],
+    gives: (exchange) => code(exchange, exchange.args[0], exchange.args[1]),
   },
-  shouldTransformCachedModule: {
-    takes: [(module: Settings, project) => snapshot({ ...module, ast: undefined }, project)],
-    gives: (result) => result && true,
-  },
-  moduleParsed: { takes: [(info: ModuleInfo, project) => infoToGuest(info, project)] },
+  shouldTransformCachedModule: { takes: [withoutAst], gives: ({ result }) => result && true },
+  moduleParsed: { takes: [infoToGuest] },
   buildEnd: { takes: [error] },
-  watchChange: { takes: [specifier, data] },
+  watchChange: { takes: [plain, plain] },
   closeWatcher: { takes: [] },
+  onLog: {
+    isSync: true,
+    takes: [asIs, (log: object, { sandbox }) => logToGuest(log, sandbox)],
+    gives: ({ result }) => (result === false ? false : undefined),
+  },
 
-  renderStart: { takes: [data, inputOptions] },
+  outputOptions: { isSync: true, takes: [settings], gives: changedOptions(OUTPUT) },
+  renderStart: { takes: [normalised, normalised] },
   banner: addon,
   footer: addon,
   intro: addon,
   outro: addon,
+  renderDynamicImport: {
+    isSync: true,
+    takes: [
+      ({ getTargetChunkImports, ...options }: Loose, { values }) => ({
+        ...values.toGuest(options),
+        getTargetChunkImports: values.lend(() => values.toGuest((getTargetChunkImports as () => unknown)())),
+      }),
+    ],
+    gives: translated,
+  },
+  resolveFileUrl: { isSync: true, takes: [plain], gives: translated },
+  resolveImportMeta: { isSync: true, takes: [plain, plain], gives: translated },
+  augmentChunkHash: { isSync: true, takes: [chunkToGuest], gives: translated },
   renderChunk: {
     takes: [
       plain,
       chunkToGuest,
-      data,
-      (meta: { chunks?: unknown } | undefined, project) => ({ chunks: bundleToGuest(meta?.chunks ?? {}, project) }),
+      normalised,
+      (meta: Loose | undefined, adapter) => ({
+        chunks: lazy(() => bundleToGuest(meta?.chunks ?? {}, adapter), adapter),
+      }),
     ],
-    gives: translated,
+    gives(exchange) {
+      applyChunkChanges(exchange.args[1], exchange.changes, exchange.adapter);
+      return code(exchange, exchange.args[0]);
+    },
   },
   generateBundle: {
-    takes: [data, bundleToGuest, plain],
-    watched: 1,
-    gives: (_result, { context, args, sent, changed, project }) =>
-      applyBundleChanges(context, args[1] as never, sent[1] as never, changed, project),
+    takes: [normalised, bundleToGuest, asIs],
+    gives: ({ args, changes, adapter }) => applyBundleChanges(args[1], changes, adapter),
   },
-  writeBundle: { takes: [data, bundleToGuest] },
+  writeBundle: { takes: [normalised, bundleToGuest] },
   renderError: { takes: [error] },
   closeBundle: { takes: [error] },
-
-  // Hooks that only Vite has.
-  config: {
-    takes: [viteConfig, data],
-    watched: 0,
-    gives(result, { args, sent, changed, project }) {
-      applyChanges(args[0] as Settings, sent[0], changed, VITE_SETTINGS, project);
-      return applyChanges({}, changed, result, VITE_SETTINGS, project);
-    },
-  },
-  configEnvironment: {
-    takes: [plain, viteConfig, data],
-    gives: (result, { project }) => applyChanges({}, {}, result, VITE_SETTINGS, project),
-  },
-  configResolved: { takes: [viteConfig] },
-  applyToEnvironment: {
-    takes: [environmentToGuest],
-    gives: (result) => !!result,
-  },
-  transformIndexHtml: {
-    takes: [plain, (page: Settings, project) => snapshot(pick(page, 'path filename'), project)],
-    gives(result, exchange) {
-      const converted = translated(result, exchange);
-      const page = (exchange.args[1] as { filename: string }).filename;
-      const text =
-        typeof converted === 'string'
-          ? converted
-          : JSON.stringify(converted ?? '')
-              .replace(/"(src|href)":/g, '$1=')
-              .replaceAll('\\"', '"');
-      exchange.pluginCode.record(page, text, () => exchange.args[0] as string);
-      return converted;
-    },
-  },
 };
-
-/** Hooks that the bundler calls synchronously, which a plugin in another process cannot answer. */
-export const SYNCHRONOUS = [
-  'outputOptions',
-  'augmentChunkHash',
-  'renderDynamicImport',
-  'resolveFileUrl',
-  'resolveImportMeta',
-  'onLog',
-];
-/** Hooks that receive a live server or builder, which a plugin may not have. A plain build does not call them. */
-export const LIVE_OBJECTS = ['configureServer', 'configurePreviewServer', 'handleHotUpdate', 'hotUpdate', 'buildApp'];

@@ -1,58 +1,55 @@
-import type { Plugin } from 'rollup';
-import type { InterpOptions } from '../../index.js';
-import { PluginCode } from '../plugin-code.js';
-import { OutOfBounds, Project } from '../project.js';
-import { shim, type GuestPlugin } from './shim.js';
-import { proxyPlugin, type Adapter } from './proxy-plugin.js';
+import { markOf, type HookAnswer } from '../../common/plugin-protocol.js';
+import { compiler } from '../compiler.js';
+import { ImportGate } from '../gate/imports.js';
+import { planOf, type SandboxOptions } from '../sandbox-options.js';
 import { Sandbox } from '../sandbox.js';
+import { Snapshots } from '../settings/snapshot.js';
+import type { Adapter, Guest } from './adapter.js';
+import { HookCalls, HOOKS } from './calls.js';
+import { guardPlugins } from './guard.js';
+import { ProxyPlugins } from './proxy-plugin.js';
+import { ViteObjects } from './vite/objects.js';
 
 /**
  * Runs a Rollup or Vite plugin in a safe interpreter. `plugin` is a package or a path, with `#name` if its factory is
- * a named export. The project is `interpOptions.cwd`, by default the working folder.
+ * a named export. The project is `interpOptions.cwd`, by default the workspace around the working folder.
  */
 export async function sandboxed(
   plugin: string,
   pluginOptions?: unknown,
-  interpOptions: InterpOptions = {},
+  interpOptions: SandboxOptions = {},
 ): Promise<{ name: string }[]> {
-  const project = new Project(interpOptions.cwd ?? process.cwd());
-  const sandbox = new Sandbox<GuestPlugin[]>(plugin, project, pluginOptions, interpOptions, shim);
-  const adapter = { sandbox, project, pluginCode: new PluginCode(project) };
-  const guests = await sandbox.start();
+  const plan = planOf(plugin, interpOptions, process.cwd(), true);
+  const sandbox = new Sandbox<Guest>(plugin, plan, pluginOptions, ['adapters/rollup', Object.keys(HOOKS)]);
+  const { values, gate } = sandbox;
+  const snapshots = new Snapshots(sandbox);
+  const adapter = {
+    sandbox,
+    values,
+    gate,
+    snapshots,
+    imports: new ImportGate(gate),
+    scope: { sandbox, snapshots },
+    isUsersCode: (code) => calls.isUsersCode(code),
+    isProxy: (each) => markOf(values.markFor(each))?.[0] === 'plugin',
+  } as Adapter;
+  const vite = (adapter.vite = new ViteObjects(adapter));
+  const proxies = new ProxyPlugins(adapter, (invocation) => calls.run(invocation));
+  const onSetup = ({ plugins, configChanges }: HookAnswer): void => {
+    plugins!.forEach((description, index) => proxies.update(index, description));
+    vite.applyChanges(configChanges);
+  };
+  const calls: HookCalls = new HookCalls(adapter, onSetup, interpOptions.env?.NODE_ENV === undefined);
+
+  // It starts meanwhile, and is waited for by the first hook that may need it.
+  void compiler.ready(sandbox);
+  const guest = await sandbox.start();
   try {
-    const plugins = await Promise.all(
-      guests.map((guest, index) => proxyPlugin(guest, async () => (await sandbox.start())[index], adapter)),
-    );
-    return [...plugins, guardPlugin(adapter)];
+    const [first, last] = guardPlugins(adapter, () => calls.forgetSetup());
+    const own = guest.plugins.filter((each) => markOf(each)?.[0] === 'plugin');
+    return [first, ...(values.toHost(own) as { name: string }[]), last];
   } catch (error) {
     await sandbox.close();
     throw sandbox.failure(error);
   }
-}
-
-/** A second plugin, in the host. It checks the imports that the guest adds, and ends its interpreter with the build. */
-function guardPlugin({ sandbox, project, pluginCode }: Adapter): Plugin & { enforce: 'pre' } {
-  const last = { order: 'post', sequential: true } as const;
-  return {
-    name: `safe-interp:${sandbox.name}`,
-    enforce: 'pre',
-    resolveId: {
-      order: 'pre',
-      async handler(source, importer, options) {
-        if (!pluginCode.introduced(importer, source)) return null;
-        const resolved = await this.resolve(source, importer, { ...options, skipSelf: true });
-        if (!resolved || resolved.external || project.isHarmless(resolved.id)) return resolved;
-        throw sandbox.failure(
-          new OutOfBounds(`its code imports ${JSON.stringify(source)}, which is outside the project, or a dotfile`),
-        );
-      },
-    },
-    closeBundle: {
-      ...last,
-      async handler() {
-        if (!this.meta.watchMode) await sandbox.close();
-      },
-    },
-    closeWatcher: { ...last, handler: () => sandbox.close() },
-  };
 }

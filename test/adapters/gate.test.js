@@ -1,0 +1,278 @@
+// Each route is taken twice: by the plain plugin, to show that it works, and by the sandboxed one.
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { sandboxed } from 'safe-interp/rollup';
+import { describe, expect, test } from 'vitest';
+import { BUNDLERS, captureNotices, PAGE, withPlugin } from '../support/builds.js';
+import { failure, folder, host, interpreters, link } from '../support/index.js';
+
+const SECRETS = { '.env': 'SECRET', '.secret.css': '.SECRET { color: red }', '.secret.js': 'console.log("SECRET")' };
+const hooks = (text) => `({ root }) => ({ name: 'mine', enforce: 'pre', ${text} })`;
+const main = (code) => `transform: (code, id) => id.endsWith('main.js') ? ${JSON.stringify(code)} : null`;
+const style = (css, file = 'a.css') =>
+  `${main(`import './${file}'`)}, load: (id) => id.endsWith('${file}') ? ${JSON.stringify(css)} : null`;
+const EMPTY = { 'a.css': '', 'a.less': '' };
+const leaks = (text) => text.includes('SECRET') || text.includes(btoa('SECRET'));
+
+describe('a closed file stays out of the bundle', () => {
+  test.each([
+    [
+      'rollup',
+      'an import that it loads',
+      hooks(`load: (id) => id.endsWith('main.js') ? 'import "./.secret.js"' : null, transform: (code) => code + ' '`),
+    ],
+    ['rollup', 'an import with escapes', hooks(main('import "./\\x2esecret.js"'))],
+    [
+      'rollup',
+      "a string in the user's code",
+      hooks(main('import "./.secret.js"')),
+      { 'main.js': 'read("./.secret.js")' },
+    ],
+    ['rollup', 'a link', hooks(main('import "./linked.js"')), { 'linked.js': link('.secret.js') }],
+    [
+      'rollup',
+      'a chunk with an importer',
+      hooks(`buildStart() { this.emitFile({ type: 'chunk', id: './.secret.js', importer: root + '/main.js' }) }`),
+    ],
+    ['rollup', 'its first resolution', hooks(`resolveId: () => root + '/.secret.js'`)],
+    ['vite', 'a raw import', hooks(main('import a from "./.env?raw"; console.log(a)'))],
+    [
+      'vite',
+      'a glob',
+      hooks(main('console.log(import.meta.glob("./.e*", { query: "?raw", eager: true, exhaustive: true }))')),
+    ],
+    ['vite', 'an asset URL', hooks(main('console.log(new URL(`./.env`, import.meta.url))'))],
+    ['vite', 'a worker', hooks(main('new Worker(new URL("./.secret.js", import.meta.url))'))],
+    [
+      'vite',
+      "a worker's import",
+      hooks(main('import W from "./plugin/worker.js?worker"; new W()')),
+      { 'plugin/worker.js': 'import "../.secret.js"' },
+      { packages: ['./plugin'] },
+    ],
+    ['vite', 'a url() with an escape', hooks(style('a { background: url(./%2eenv) }'))],
+    ['vite', 'an @import', hooks(style('@import "./.secret.css";'))],
+    ['vite', "Less's data-uri", hooks(style('@a: ".e"; a { b: data-uri("text/plain;base64", "@{a}nv") }', 'a.less'))],
+    [
+      'vite',
+      'a tag in the page',
+      hooks(`transformIndexHtml: { order: 'pre', handler: (html) => html + '<img src="./&#46;env">' }`),
+    ],
+    [
+      'vite',
+      'an alias that is expanded',
+      hooks(
+        `config: () => ({ resolve: { alias: [{ find: /^(\\.)\\/a\\.js$/, replacement: root + '/\${1}env?raw' }] } })`,
+      ),
+      { 'main.js': 'import a from "./a.js"; console.log(a)', 'a.js': '' },
+    ],
+    [
+      'vite',
+      'an injected import',
+      hooks(`config: () => ({ oxc: { jsxInject: 'import "./.secret.js"' } })`),
+      { 'main.js': 'import "./b.jsx"', 'b.jsx': '' },
+    ],
+    [
+      'esbuild',
+      'a source map',
+      `() => ({ name: 'mine', setup: (b) => b.onLoad({ filter: /main/ }, () => ({ contents: 'a()\\n//# sourceMappingURL=data:application/json;base64,' + btoa('{"version":3,"sources":["%2eenv"],"mappings":"AAAA"}') })) })`,
+    ],
+    [
+      'esbuild',
+      'an importer that it names',
+      `({ root }) => ({ name: 'mine', setup: (b) => b.onLoad({ filter: /main/ }, async () => (await b.resolve('./.secret.js', { kind: 'import-statement', importer: root + '/other.js', resolveDir: root }), { contents: 'import "./.secret.js"' })) })`,
+      { 'other.js': '' },
+    ],
+  ])('%s: through %s', async (bundler, _name, factory, files, interpOptions) => {
+    const told = captureNotices();
+    const built = withPlugin(bundler, factory, { ...SECRETS, ...EMPTY, ...files });
+    const settings = bundler === 'esbuild' ? { sourcemap: true } : {};
+    expect(leaks(await built.plain(settings))).toBe(true);
+    const { message } = await failure(built.sandboxed(settings, {}, interpOptions));
+    expect(message).toContain('outside the project, or a dotfile');
+    expect(leaks(message)).toBe(false);
+    expect(told()).toContain('to policy.fs');
+  });
+});
+
+test('a glob lists no names outside the project', async () => {
+  captureNotices();
+  const listing = (pattern) =>
+    withPlugin('vite', hooks(main(`console.log(Object.keys(import.meta.glob("${pattern}")))`)), { 'a/b.js': '' });
+  const [outside, inside] = [listing('../*.js'), listing('../app/a/*.js')];
+  expect(await outside.plain()).toContain('secret.js');
+  expect((await failure(outside.sandboxed())).message).toContain('outside the project');
+  expect(await inside.sandboxed()).toContain('b.js');
+});
+
+test('a rule in policy.fs opens the file to the bundler too', async () => {
+  const built = withPlugin('vite', hooks(main('console.log(new URL("./.env", import.meta.url))')), SECRETS);
+  const policy = { fs: [{ dir: '.env', access: 'read' }] };
+  expect(await built.sandboxed({}, {}, { policy })).toBe(await built.plain());
+});
+
+test("the user's own code may use closed files beside a sandboxed plugin", async () => {
+  const files = {
+    ...SECRETS,
+    'main.js': 'import "./a.css"; import "@closed"; import "./.secret"',
+    'a.css': 'a { b: url(./.env) }',
+  };
+  const built = withPlugin(
+    'vite',
+    hooks(`transform: (code, id) => id.endsWith('main.js') ? code + ';console.log(1)' : null`),
+    files,
+  );
+  const settings = { resolve: { alias: { '@closed': join(dirname(built.root), 'secret.js') } } };
+  expect(await built.sandboxed(settings)).toBe(await built.plain(settings));
+});
+
+describe('a plugin cannot have the host run its code', () => {
+  const MARKER =
+    "require('fs').writeFileSync(fileInfo.filename.replace(/run.cjs$/, 'ran'), ''); module.exports = { install() {} }";
+  test.each([
+    ['in its text', style('@plugin "./plugin/run.cjs";', 'a.less')],
+    ['in a file that it imports', style('@import (less) "./plugin/inner.txt";', 'a.less')],
+  ])("by Less's @plugin %s", async (_name, text) => {
+    const files = { ...EMPTY, 'plugin/run.cjs': MARKER, 'plugin/inner.txt': '@plugin "./run.cjs";' };
+    const built = withPlugin('vite', hooks(text), files);
+    expect((await failure(built.sandboxed())).message).toContain('safe-interp exec');
+    expect(existsSync(join(built.root, 'plugin/ran'))).toBe(false);
+    await built.plain();
+    expect(existsSync(join(built.root, 'plugin/ran'))).toBe(true);
+  });
+
+  test.each([
+    ['css: { postcss: root + "/plugin" }', 'css.postcss'],
+    ['root: root + "/plugin"', 'root'],
+    ['server: { open: true }', 'server.open'],
+    ['test: { setupFiles: "plugin/run.cjs" }', 'test.setupFiles'],
+    ['publicDir: ".."', 'publicDir'],
+  ])('by setting %s', async (setting, name) => {
+    const built = withPlugin('vite', hooks(`config: () => ({ ${setting} })`));
+    expect((await failure(built.sandboxed())).message).toContain(`may not change the setting ${name};`);
+    expect(interpreters()).toEqual([]);
+  });
+
+  test('or take the gate out of the list of plugins', async () => {
+    const built = withPlugin('rollup', hooks('options: (options) => ({ ...options, plugins: [] })'));
+    expect((await failure(built.sandboxed())).message).toContain('may only add plugins of its own');
+  });
+});
+
+describe('the bundler writes and deletes only where the user or the policy says', () => {
+  const emit = (name) => `generateBundle() { this.emitFile({ type: 'asset', fileName: '${name}', source: 'new' }) }`;
+  test.each([
+    [
+      'vite',
+      'outDir',
+      `config: () => ({ build: { outDir: 'scripts' } }), ${emit('a.sh')}`,
+      () => ({ build: { write: true } }),
+    ],
+    [
+      'rollup',
+      'outputOptions',
+      `outputOptions: (options) => ({ ...options, dir: root + '/scripts' }), ${emit('a.sh')}`,
+      () => ({ write: true }),
+    ],
+    ['rollup', 'a name in a shared folder', emit('scripts/a.sh'), (root) => ({ write: true, output: { dir: root } })],
+    ['rollup', 'a link in the output folder', emit('up/a.sh'), () => ({ write: true })],
+  ])('%s: %s', async (bundler, _name, text, settings) => {
+    captureNotices();
+    const built = withPlugin(bundler, hooks(text), { 'scripts/a.sh': 'old', 'dist/up': link('../scripts') });
+    const content = () => readFileSync(join(built.root, 'scripts/a.sh'), 'utf8');
+    expect((await failure(built.sandboxed(settings(built.root)))).message).toContain("not the plugin's to write");
+    expect(content()).toBe('old');
+    await built.sandboxed(settings(built.root), {}, { policy: { fs: [{ dir: '.', access: 'readwrite' }] } });
+    expect(content()).toBe('new');
+  });
+
+  test("a folder inside the user's output folder needs no rule", async () => {
+    const built = withPlugin(
+      'vite',
+      hooks(`config: () => ({ build: { outDir: 'dist/client' } }), ${emit('.nojekyll')}`),
+    );
+    await built.sandboxed({ build: { write: true } });
+    expect(existsSync(join(built.root, 'dist/client/.nojekyll'))).toBe(true);
+    rmSync(join(built.root, 'dist'), { recursive: true });
+  });
+});
+
+describe('a plugin cannot crash or hold up the host', () => {
+  const run = async (bundler, text, isSandboxed) => {
+    const { root } = withPlugin(bundler, hooks(text));
+    const plugin = isSandboxed
+      ? `(await import('safe-interp/rollup')).sandboxed('./plugin/index.mjs', {}, { cwd: root })`
+      : `(await import(root + '/plugin/index.mjs')).default({})`;
+    const build =
+      bundler === 'vite'
+        ? `(await import('vite')).build({ root, plugins: [${plugin}], configFile: false, logLevel: 'silent' })`
+        : `(await import('rollup')).rollup({ input: root + '/main.js', plugins: [${plugin}] })`;
+    const code = `const root = ${JSON.stringify(root)}; await ${build}.catch((error) => console.log(error.message))`;
+    return host(code, { place: ['sh', '-c', 'ulimit -c 0; exec "$@"', 'sh'], reject: false });
+  };
+  test.each([
+    ['rollup', 'buildStart() { this.parse("[".repeat(1e5)) }'],
+    ['rollup', 'load: () => "a = " + "!".repeat(1e6) + "1"'],
+    ['vite', 'transform: (code, id) => id.endsWith(".js") ? "a = " + "a + ".repeat(2e5) + "1" : null'],
+    [
+      'vite',
+      `${main('import "./a.css"')}, load: (id) => id.endsWith('.css') ? ':is(/*)*/'.repeat(2e4) + 'a' + ')'.repeat(2e4) + '{ top: 0 }' : null, resolveId: (id) => id.endsWith('.css') ? 'a.css' : null`,
+    ],
+  ])('%s: by deep nesting in %s', async (bundler, text) => {
+    const [plain, boxed] = await Promise.all([run(bundler, text, false), run(bundler, text, true)]);
+    expect(boxed).toMatchObject({ exitCode: 0, stdout: expect.stringContaining('nested too deeply') });
+    expect(plain.signal).toMatch(/SIG/);
+  });
+
+  test("a filter's regular expression runs under the plugin's deadline", async () => {
+    const text = hooks('transform: { filter: { code: /(a+)+b/ }, handler() {} }');
+    const built = withPlugin('rollup', text, { 'main.js': `"${'a'.repeat(60)}"` });
+    expect((await failure(built.sandboxed({}, {}, { limits: { timeMs: 1500 } }))).code).toBe('PLUGIN_ERROR');
+  });
+
+  test.each(['/(a+)+b/', '/(a|a)*b/', '/.*a.*a.*b/', String.raw`/(a)\1/`, `/${'a?'.repeat(30)}b/`])(
+    'a setting cannot have the pattern %s',
+    async (pattern) => {
+      const built = withPlugin('rollup', hooks(`options: (options) => ({ ...options, external: [${pattern}] })`));
+      expect((await failure(built.sandboxed())).message).toContain('could hold up the bundler');
+    },
+  );
+});
+
+test('a path that the plugin has put together does not come back as a real one', async () => {
+  const text = `load: () => 'console.log("x' + root + 'y", "' + root + '" + "z", "x" + "' + root + '")',
+    renderChunk: (code) => JSON.stringify(Buffer.from(code).toString('hex'))`;
+  const built = withPlugin('vite', hooks(text));
+  const seen = async (side) => {
+    const output = await built[side]({
+      build: { minify: true, lib: { entry: 'main.js', formats: ['es'], fileName: 'a' } },
+    });
+    return Buffer.from(/[\da-f]{40,}/.exec(output)[0], 'hex').toString();
+  };
+  expect(await seen('plain')).toContain(built.root);
+  expect(await seen('sandboxed')).not.toContain(dirname(built.root));
+});
+
+test('the user is told of a refusal that the plugin swallows, and the log has it too', async () => {
+  const [told, lines] = [captureNotices(), []];
+  const built = withPlugin(
+    'vite',
+    hooks(`configResolved(config) { config.env.VITE_KEY; try { fs.readFileSync(root + '/.env') } catch {} }`),
+    { '.env': 'VITE_KEY=SECRET' },
+  );
+  await built.sandboxed({}, {}, { log: ({ message }) => lines.push(message), confinement: 'auto' });
+  expect(told()).toMatch(/the variable VITE_KEY, which is withheld[^]*\.env.*policy\.fs/);
+  expect(lines.join()).toContain('.env');
+});
+
+test('a build can insist on confinement', async () => {
+  const root = folder({ 'index.html': PAGE, 'p.mjs': 'export default () => ({ name: "p" })' });
+  const code = `const { sandboxed } = await import('safe-interp/rollup');
+    for (const confinement of ['off', 'required'])
+      await sandboxed('./p.mjs', {}, { cwd: ${JSON.stringify(root)}, confinement }).then(() => console.log('runs'), (error) => console.log(error.code))`;
+  // With no PATH there is no tool to confine with.
+  expect((await host(code, { env: { PATH: root } })).stdout).toBe('runs\nERR_CONFINEMENT');
+  expect(
+    (await failure(BUNDLERS.rollup(root, [sandboxed('./p.mjs', {}, { cwd: root, confinement: 'yes' })]))).code,
+  ).toBe('ERR_INVALID_OPTION');
+});
