@@ -228,3 +228,12 @@ test('a native addon gets a clear refusal', async () => {
     /native addon .*addon\.node: native code cannot run/,
   );
 });
+
+test('a built-in that the top level has required before is refused once statics are off', async () => {
+  const interp = await start();
+  expect(await interp.eval('require("path") === require("path") && require("path") === require("node:path")')).toBe(
+    true,
+  );
+  await interp.configure({ statics: false });
+  expect((await failure(interp.eval('require("path")'))).message).toMatch(/static package/);
+});

@@ -28,6 +28,8 @@ const files = new SafeMap<string, ModuleFile>();
 /** The files that have a suffix, by the name that V8 knows them by. */
 const suffixed = new SafeMap<string, ModuleFile>();
 const resolutions = new SafeMap<string, ModuleFile>();
+/** For the top level: the only specifiers whose meaning its autoPath cannot change. */
+const staticNames = new SafeMap<string, ModuleFile>();
 /**
  * The text of each of the host's own static packages, which the operator mask does not govern. It is kept apart, as a
  * guest that changes Array.prototype can get hold of a ModuleFile.
@@ -46,6 +48,7 @@ export function dirname(path: string): string {
 
 export function forgetResolutions(): void {
   resolutions.clear();
+  staticNames.clear();
 }
 
 function isInTokenFolder(path: string): boolean {
@@ -53,15 +56,19 @@ function isInTokenFolder(path: string): boolean {
   return start !== undefined && path[start.restAt - 1] === '/';
 }
 
+function isStaticName(specifier: string, { format, path }: ModuleFile): boolean {
+  return format === 'static' && (path === specifier || path === `node:${specifier}`);
+}
+
 /** Resolves in batches the specifiers that are not cached. With no referrer, they are resolved for the top level. */
 export function resolveAll(specifiers: string[], referrer: string | undefined, mode: Mode): ModuleFile[] {
   const from = referrer && isInTokenFolder(referrer) ? referrer : '';
-  // TypeScript files resolve differently, as they may leave extensions out. The top level's results are not cached, as
+  // TypeScript files resolve differently, as they may leave extensions out. The top level's files are not cached, as
   // it may change its autoPath.
   const scope = `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
   const found: ModuleFile[] = [];
   while (found.length < specifiers.length) {
-    const known = from ? resolutions.get(scope + specifiers[found.length]) : undefined;
+    const known = from ? resolutions.get(scope + specifiers[found.length]) : staticNames.get(specifiers[found.length]);
     if (known) {
       append(found, known);
       continue;
@@ -77,7 +84,9 @@ export function resolveAll(specifiers: string[], referrer: string | undefined, m
     const answers = ask<ResolvedModule[]>('resolve', specifiers.slice(found.length, end), from, mode, autoPath);
     for (let index = 0; index < answers.length; index++) {
       const file = register(answers[index]);
-      if (from) resolutions.set(scope + specifiers[found.length], file);
+      const specifier = specifiers[found.length];
+      if (from) resolutions.set(scope + specifier, file);
+      else if (isStaticName(specifier, file)) staticNames.set(specifier, file);
       append(found, file);
     }
   }
