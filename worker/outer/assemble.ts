@@ -12,6 +12,7 @@ import { Loop } from './loop.js';
 import { Mask } from './mask.js';
 import { Pipe } from './pipe.js';
 import { Tools } from './tool-loader.js';
+import type { Realm } from './tools/objects/results.js';
 
 export interface Platform {
   target: Target;
@@ -40,6 +41,7 @@ export function assembleWorker(platform: Platform): Worker {
   const loop: Loop = new Loop(pipe, mask, sigint);
   const states = new WeakMap<object, object>();
   const { Array: GuestArray, Object: GuestObject } = (target.context ?? globalThis) as typeof globalThis;
+  const { transfer } = (target.context ?? globalThis).ArrayBuffer.prototype as Pick<Realm, 'transfer'>;
   let objects: ObjectOperations | undefined;
 
   /** A trusted guest has Node's own crypto, and an event loop for its jobs. */
@@ -49,7 +51,7 @@ export function assembleWorker(platform: Platform): Worker {
   }
 
   function outerObjects(operation: string, ...args: unknown[]): unknown {
-    const realm = { Array: GuestArray, Object: GuestObject, Bytes };
+    const realm = { Array: GuestArray, Object: GuestObject, Bytes, transfer };
     objects ??= tools.load('objects').connect(realm, { builtin, requireAbility: (name) => mask.requireAbility(name) });
     if (!Object.hasOwn(objects, asText(operation))) throw new TypeError('not an operation');
     return Reflect.apply(objects[operation as keyof ObjectOperations], undefined, args);

@@ -409,6 +409,17 @@ test('no outer object reaches a guest through its arguments, its hooks or a stac
   expect(foreign).toBe(0);
 });
 
+test("a cipher's large output is the guest's own, and no replaced method sees it on its way", async () => {
+  const interp = await start();
+  const result = await interp.eval(`
+    const c = require('crypto'), cipher = c.createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));
+    let seen = 0;
+    ArrayBuffer.prototype.transfer = () => seen++;
+    const { buffer } = cipher.update(Buffer.alloc(1e6));
+    [buffer.byteLength, Object.getPrototypeOf(buffer) === ArrayBuffer.prototype, seen]`);
+  expect(result).toEqual([1e6, true, 0]);
+});
+
 test.each([
   'createSecretKey("a")',
   'createSign("md5")',

@@ -1,5 +1,6 @@
 // A cipher's output is as large as its input, and making it twice, once in each realm, costs more than the cipher does.
-// So a large input is fed in pieces, whose output is moved to the guest's memory while it is still in the CPU's cache.
+// So the guest is given the memory of a large output. Where Node cannot do that, a large input is fed in pieces, whose
+// output is copied while it is still in the CPU's cache.
 import type { MessagePort } from 'node:worker_threads';
 import type { Method, Services } from './table.js';
 
@@ -12,8 +13,17 @@ const divisible = new WeakSet<object>();
 let closedPort: MessagePort | undefined;
 
 export function adaptCipher(name: string, real: Method, services: Services): Method | undefined {
+  const isUpdate = /^(C|Dec)ipheriv\.update$/.test(name);
+  if (services.moveResult) return isUpdate ? moving(real, services.moveResult) : undefined;
   if (/^(create(C|Dec)ipheriv|(C|Dec)ipheriv\.constructor)$/.test(name)) return remembering(real);
-  return /^(C|Dec)ipheriv\.update$/.test(name) ? inPieces(real, services) : undefined;
+  return isUpdate ? inPieces(real, services) : undefined;
+}
+
+function moving(update: Method, move: (bytes: Buffer) => Buffer): Method {
+  return function (...args) {
+    const output = update.apply(this, args) as Buffer | string;
+    return typeof output !== 'string' && output.length >= PIECE ? move(output) : output;
+  };
 }
 
 function remembering(create: Method): Method {

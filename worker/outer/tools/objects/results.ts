@@ -13,6 +13,8 @@ export interface Realm {
   Array: ArrayConstructor;
   Object: ObjectConstructor;
   Bytes: Uint8ArrayConstructor;
+  /** `ArrayBuffer.prototype.transfer`, which Node 20 lacks. What it gives is of the guest's realm, whatever it takes. */
+  transfer?: (this: ArrayBuffer) => ArrayBuffer;
 }
 
 type Originals = Map<unknown, unknown>;
@@ -41,7 +43,17 @@ export class Results {
   }
 
   allocate(length: number): Buffer {
-    const bytes = new this.#realm.Bytes(length);
+    return this.#outerView(new this.#realm.Bytes(length));
+  }
+
+  /** Bytes that share their memory with others are left as they are, to be copied. */
+  move(bytes: Buffer): Buffer {
+    const { Bytes, transfer } = this.#realm;
+    if (bytes.length !== bytes.buffer.byteLength) return bytes;
+    return this.#outerView(new Bytes(Reflect.apply(transfer!, bytes.buffer, []) as ArrayBuffer));
+  }
+
+  #outerView(bytes: Uint8Array): Buffer {
     const view = viewOf(bytes);
     this.#allocated.set(view, bytes);
     return view;
