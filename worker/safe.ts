@@ -5,7 +5,7 @@ import { constants, createContext, Script } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
 import { resetUnpacker } from '../src/wire/frames.js';
-import { Kind } from '../src/wire/messages.js';
+import { Kind, PIPE_FD } from '../src/wire/messages.js';
 import type { Bridge, ContextBridge, LibraryBridge, Runtime, StartRuntime } from '../src/wire/bridge.js';
 import { asText } from './outer/bytes.js';
 import { now } from './outer/clock.js';
@@ -14,6 +14,7 @@ import { esModules } from './outer/es-modules.js';
 import { installHooks, takeInternals } from './outer/internals.js';
 import { nodeLibrary } from './outer/library.js';
 import { exitProcess } from './outer/pipe.js';
+import { Poller } from './outer/poller.js';
 
 const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
 /**
@@ -23,6 +24,8 @@ const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
 const MS_BETWEEN_LOOP_TURNS = 2;
 
 export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buffer | undefined): void {
+  // Nobody reads the stack of an outer error, and polling throws many.
+  Error.stackTraceLimit = 0;
   const internals = takeInternals(require);
   const { binding, builtin } = internals;
   const { getPromiseDetails, privateSymbols } = binding('util');
@@ -37,6 +40,9 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     Bytes,
     builtin,
     sigint: () => binding('contextify'),
+    // Only a stream's handle can switch a descriptor's blocking. Unlike a socket's, a terminal's needs no grant of the
+    // network on Node 26. Nothing is read or written through it.
+    poller: process.platform === 'linux' ? new Poller(() => new (binding('tty_wrap').TTY)(PIPE_FD, {})) : undefined,
   });
 
   let contexts: ContextBridge | undefined;

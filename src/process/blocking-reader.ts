@@ -1,13 +1,14 @@
 // Waits for a child's bytes on the host's own thread, and always comes back in time to check the limits.
 //
 // The cheapest wait is a blocking read with a timeout. Node cannot give a socket one, but Perl can, at the price of a
-// process. So the first waits, and all where there is no Perl, read without blocking and sleep in between. Spinning
-// does not pay: a read that finds nothing throws, which costs as much as being woken.
+// process. So the first waits, and all where there is no Perl, read without blocking and sleep in between. Either way a
+// wait begins by polling, where that has been paying.
 import { spawnSync } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { now } from '../common/clock.js';
 import { environment } from '../system/run-tool.js';
 import { findLinuxTool } from '../system/wrappers.js';
+import { POLL_MS, PollingPolicy } from '../wire/polling.js';
 import { descriptorOf, handleOf, readNow } from './descriptor.js';
 
 /** The kernel rounds the timeout up to its own tick, so a read may block for twice as long. */
@@ -29,6 +30,7 @@ export function sleep(ms: number): void {
 
 export class BlockingReader {
   readonly #socket: Socket;
+  readonly #policy = new PollingPolicy();
   #reads = 0;
   #hasTimeout = false;
   #silentSince: number | undefined;
@@ -40,17 +42,33 @@ export class BlockingReader {
   /** Like `readNow`, but waits for up to `mostMs`. It may give up sooner. */
   read(mostMs: number): Buffer | null | undefined {
     const mayBlock = this.#hasTimeout && mostMs > 2 * TIMEOUT_MS;
-    const bytes = mayBlock ? this.#readBlocking() : readNow(this.#socket);
+    const since = (this.#silentSince ??= now());
+    let bytes = this.#policy.shouldPoll && mostMs > POLL_MS ? this.#poll(since + POLL_MS) : undefined;
+    if (bytes === undefined) bytes = mayBlock ? this.#readBlocking() : readNow(this.#socket);
     if (bytes) {
+      this.#policy.record(now() - since);
       this.#silentSince = undefined;
       this.#reads++;
-    } else if (bytes === undefined && !mayBlock && mostMs > 0) this.#pause(mostMs);
+    } else if (bytes === undefined && !mayBlock && mostMs > 0) this.#pause(mostMs, since);
     return bytes;
   }
 
   /** Something has happened, so an answer may come soon. */
   expectSoon(): void {
     this.#silentSince = undefined;
+  }
+
+  #poll(until: number): Buffer | null | undefined {
+    const { stackTraceLimit } = Error;
+    // A read that finds nothing throws, and its stack would cost more than the read. `Error` may be frozen.
+    Reflect.set(Error, 'stackTraceLimit', 0);
+    try {
+      let bytes: Buffer | null | undefined;
+      while (bytes === undefined && now() < until) bytes = readNow(this.#socket);
+      return bytes;
+    } finally {
+      Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    }
   }
 
   #readBlocking(): Buffer | null | undefined {
@@ -63,14 +81,13 @@ export class BlockingReader {
     }
   }
 
-  #pause(mostMs: number): void {
+  #pause(mostMs: number, silentSince: number): void {
     if (this.#reads >= READS_BEFORE_TIMEOUT && mostMs > PERL_MS) {
       this.#reads = -Infinity;
       this.#hasTimeout = setReadTimeout(descriptorOf(this.#socket));
       return;
     }
-    const time = now();
-    const share = (time - (this.#silentSince ??= time)) * SLEEP_SHARE;
+    const share = (now() - silentSince) * SLEEP_SHARE;
     sleep(Math.min(Math.max(share, LEAST_SLEEP_MS), MOST_SLEEP_MS, mostMs));
   }
 }

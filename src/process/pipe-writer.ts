@@ -3,7 +3,7 @@
 // Bytes that libuv has queued can be neither flushed nor taken back, so the queue is kept here and written straight to
 // the descriptor. When the pipe is full, libuv is given one byte, just to learn when there is room. If a synchronous
 // call has to write past that byte, the byte's memory is later filled with whichever comes next by then.
-import { writevSync } from 'node:fs';
+import { writeSync, writevSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { errorCode } from '../common/error-fields.js';
 import { descriptorOf, handleOf } from './descriptor.js';
@@ -84,7 +84,7 @@ export class PipeWriter {
       while (this.#bytes > 0) {
         const parts = this.#queue.length > MAX_PARTS ? this.#queue.slice(0, MAX_PARTS) : this.#queue;
         const count = parts.length;
-        if (this.#drop(writevSync(fd, parts)) < count) return;
+        if (this.#drop(count === 1 ? writeSync(fd, parts[0]) : writevSync(fd, parts)) < count) return;
       }
     } catch (error) {
       // Any other error means that the child has gone, which its exit reports.

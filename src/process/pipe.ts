@@ -4,6 +4,8 @@ import { errorMessage } from '../common/error-fields.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
 import { Kind, type Encoded, type Message } from '../wire/messages.js';
 import { BlockingReader, sleep } from './blocking-reader.js';
+import { onRead } from './descriptor.js';
+import { LoopPoller } from './loop-poller.js';
 import { PipeWriter } from './pipe-writer.js';
 
 /** A little more work on one message. Gives whether it is done. */
@@ -37,6 +39,7 @@ export class Pipe {
   readonly #socket: Socket;
   readonly #writer: PipeWriter;
   readonly #blockingReader: BlockingReader;
+  readonly #poller = new LoopPoller();
   #batch: Uint8Array[] = [];
   #batchBytes = 0;
   /** Messages that are read and not yet delivered, from `#delivered` on. */
@@ -60,7 +63,7 @@ export class Pipe {
     this.#socket = socket;
     this.#writer = new PipeWriter(socket, () => this.listener.drained());
     this.#blockingReader = new BlockingReader(socket);
-    socket.on('data', (chunk: Buffer) => this.#read(chunk));
+    onRead(socket, (chunk, length) => this.#read(chunk, length));
     // An error here means that the child has gone, which its exit reports.
     socket.on('error', () => {});
   }
@@ -110,8 +113,10 @@ export class Pipe {
       this.#batch = [];
       this.#batchBytes = 0;
     }
-    if (this.#drivers === 0) this.#writer.flush();
-    else if (this.#writer.flushNow()) this.#blockingReader.expectSoon();
+    if (this.#drivers === 0) {
+      this.#writer.flush();
+      if (batch.length > 0) this.#poller.begin();
+    } else if (this.#writer.flushNow()) this.#blockingReader.expectSoon();
   }
 
   /** From now until `handBack`, the caller does the event loop's part with `poll`. */
@@ -140,23 +145,24 @@ export class Pipe {
       const bytes = this.#blockingReader.read(this.#writer.hasQueue ? Math.min(mostMs, ROOM_POLL_MS) : mostMs);
       if (bytes === null) this.#hasEnded = true;
       if (!bytes) return;
-      this.#parse(bytes);
+      this.#parse(bytes, bytes.length);
     }
     this.#deliver(now());
   }
 
   readonly #enqueue = (message: Message): void => void this.#inbox.push(message);
 
-  #read(chunk: Buffer): void {
+  #read(chunk: Buffer, length: number): void {
     const start = now();
-    this.#parse(chunk);
+    this.#poller.end();
+    this.#parse(chunk, length);
     if (this.#drivers === 0 && !this.#isClosed) this.#deliver(start);
   }
 
-  #parse(chunk: Buffer): void {
+  #parse(chunk: Buffer, length: number): void {
     if (this.#isClosed || this.#fault) return;
     try {
-      this.reader.push(chunk, this.#enqueue);
+      this.reader.push(chunk, this.#enqueue, length);
     } catch (error) {
       this.#fault = error;
     }
@@ -242,6 +248,7 @@ export class Pipe {
     this.#isClosed = true;
     this.#batch = [];
     this.#writer.clear();
+    this.#poller.end();
     this.#dropInput();
     this.resume();
   }

@@ -26,9 +26,7 @@ export function frameParts({ tokens, blobs }: Encoded): Uint8Array[] {
   const packed = packr.pack(tokens);
   // msgpackr keeps its largest buffer for good.
   if (packed.length > SCRATCH_BYTES) packr.useBuffer(Buffer.allocUnsafeSlow(SCRATCH_BYTES));
-  const head = Buffer.allocUnsafe(HEADER_BYTES + packed.length);
-  head.set(packed, HEADER_BYTES);
-  const parts: Uint8Array[] = [head];
+  const parts: Uint8Array[] = [packed];
   let blobBytes = 0;
   for (let index = 0; index < blobs.length; index++) {
     const blob = blobs[index];
@@ -36,9 +34,13 @@ export function frameParts({ tokens, blobs }: Encoded): Uint8Array[] {
     parts.push(bytes);
     blobBytes += bytes.length;
   }
+  const isSmall = blobBytes <= SMALL_BLOB_BYTES;
+  const head = Buffer.allocUnsafe(HEADER_BYTES + packed.length + (isSmall ? blobBytes : 0));
   head.writeUInt32LE(packed.length, 0);
   head.writeUInt32LE(blobBytes, 4);
-  return blobBytes > 0 && blobBytes <= SMALL_BLOB_BYTES ? [Buffer.concat(parts)] : blobBytes > 0 ? parts : [head];
+  for (let index = 0, at = HEADER_BYTES; at < head.length; at += parts[index++].length) head.set(parts[index], at);
+  parts[0] = head;
+  return isSmall ? [head] : parts;
 }
 
 /** Forgets an unpacking that was cut short by an interruption. */
@@ -109,19 +111,22 @@ export class FrameReader {
     this.maxBytes = maxBytes;
   }
 
-  push(chunk: Buffer, deliver: (message: Message) => void): void {
+  /** Takes the first `length` bytes, and keeps no view of them. */
+  push(chunk: Buffer, deliver: (message: Message) => void, length = chunk.length): void {
     let offset = 0;
-    while (offset < chunk.length) {
-      if (this.#target === this.#header && this.#filled === 0 && chunk.length - offset >= HEADER_BYTES) {
+    while (offset < length) {
+      if (this.#target === this.#header && this.#filled === 0 && length - offset >= HEADER_BYTES) {
         const { arrayBytes, blobBytes } = this.#sizes(chunk, offset);
         const end = offset + HEADER_BYTES + arrayBytes;
-        if (blobBytes === 0 && end <= chunk.length) {
-          deliver(checkedMessage(chunk, offset + HEADER_BYTES, end, NO_BLOB));
-          offset = end;
+        if (end + blobBytes <= length) {
+          const blob = blobBytes === 0 ? NO_BLOB : Buffer.allocUnsafeSlow(blobBytes);
+          if (blobBytes > 0) chunk.copy(blob, 0, end, end + blobBytes);
+          deliver(checkedMessage(chunk, offset + HEADER_BYTES, end, blob));
+          offset = end + blobBytes;
           continue;
         }
       }
-      const copied = chunk.copy(this.#target, this.#filled, offset);
+      const copied = chunk.copy(this.#target, this.#filled, offset, length);
       offset += copied;
       this.#filled += copied;
       if (this.#filled === this.#target.length) this.#advance(deliver);

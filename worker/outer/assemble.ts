@@ -11,6 +11,7 @@ import type { ModuleBridge } from './es-modules.js';
 import { Loop } from './loop.js';
 import { Mask } from './mask.js';
 import { Pipe } from './pipe.js';
+import type { Poller } from './poller.js';
 import { Tools } from './tool-loader.js';
 import type { Realm } from './tools/objects/results.js';
 
@@ -20,6 +21,8 @@ export interface Platform {
   Bytes: Uint8ArrayConstructor;
   builtin<Exports>(id: string): Exports;
   sigint(): SigintBinding;
+  /** Without one, the child never polls. */
+  poller?: Poller;
 }
 
 export interface Worker {
@@ -35,7 +38,7 @@ export interface Worker {
 /** What safe and trusted interpreters have in common. */
 export function assembleWorker(platform: Platform): Worker {
   const { target, Bytes, sigint } = platform;
-  const pipe = new Pipe((bytes) => new Bytes(bytes));
+  const pipe = new Pipe((bytes) => new Bytes(bytes), platform.poller);
   const tools = new Tools((frame) => loop.request(frame, false), builtin);
   const mask = new Mask(tools);
   const loop: Loop = new Loop(pipe, mask, sigint);

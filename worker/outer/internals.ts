@@ -4,6 +4,7 @@
 import type { Context } from 'node:vm';
 import type { PromiseHook, RealmHooks } from '../../src/wire/bridge.js';
 import type { SigintBinding } from './interrupts.js';
+import type { BlockingSwitch } from './poller.js';
 
 export interface ModuleWrap {
   getModuleRequests?(): { specifier: string }[];
@@ -46,6 +47,7 @@ interface Bindings {
       function: object;
     };
   };
+  tty_wrap: { TTY: new (fd: number, failure: object) => BlockingSwitch };
   v8: { setFlagsFromString(flags: string): void };
 }
 

@@ -17,6 +17,7 @@ import {
   type Token,
 } from '../../src/wire/messages.js';
 import type { Runtime } from '../../src/wire/bridge.js';
+import { PollingPolicy } from '../../src/wire/polling.js';
 import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
@@ -34,6 +35,9 @@ export class Loop {
   readonly #pipe: Pipe;
   readonly #mask: Mask;
   readonly #sigint: () => SigintBinding;
+  /** Apart, as a host may answer requests at once and yet call seldom. */
+  readonly #betweenTurns = new PollingPolicy();
+  readonly #forReplies = new PollingPolicy();
   #interrupts: Interrupts | undefined;
   #inTurn = false;
   /** The synchronous calls, other than nested ones, that may be unanswered. */
@@ -61,7 +65,7 @@ export class Loop {
   step(): void {
     const { queue } = this.#pipe;
     try {
-      if (queue.length === 0) this.#pipe.receive();
+      if (queue.length === 0) this.#pipe.receive(this.#betweenTurns);
     } catch (error) {
       // Such as no memory for the frame. No later message can be reached past it.
       writeSync(2, `${errorMessage(error)}\n`);
@@ -179,7 +183,7 @@ export class Loop {
     this.#pipe.send(frame);
     this.#pipe.flush();
     for (let index = queue.length; ; index++) {
-      if (index >= queue.length) this.#pipe.receive();
+      if (index >= queue.length) this.#pipe.receive(this.#forReplies);
       const message = queue[index];
       const { kind } = message;
       if (kind === Kind.reply && message.id === id) {

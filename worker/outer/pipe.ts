@@ -6,9 +6,12 @@ import process from 'node:process';
 import { errorCode } from '../../src/common/error-fields.js';
 import { frameParts, HEADER_BYTES, readHeader, unpackMessage } from '../../src/wire/frames.js';
 import { PIPE_FD, type Encoded, type Message } from '../../src/wire/messages.js';
+import { neverInlined, type PollingPolicy } from '../../src/wire/polling.js';
 import { byteLength, viewOf } from './bytes.js';
+import type { Poller } from './poller.js';
 
 const BUFFER_BYTES = 64 * 1024;
+const read = neverInlined(readSync);
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
 export function sleep(ms: number): void {
@@ -27,6 +30,7 @@ export class Pipe {
   received = 0;
   readonly #allocate: (bytes: number) => Uint8Array;
   readonly #noBlob: Uint8Array;
+  readonly #poller: Poller | undefined;
   #buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
   #start = 0;
   #end = 0;
@@ -35,8 +39,9 @@ export class Pipe {
   #written = 0;
 
   /** `allocate` gives bytes of the guest's realm. */
-  constructor(allocate: (bytes: number) => Uint8Array) {
+  constructor(allocate: (bytes: number) => Uint8Array, poller: Poller | undefined) {
     this.#allocate = allocate;
+    this.#poller = poller;
     this.#noBlob = allocate(0);
   }
 
@@ -56,15 +61,19 @@ export class Pipe {
     this.#start = 0;
   }
 
-  /** Blocks until one more message is in the queue. */
-  receive(): void {
+  /** Blocks until one more message is in the queue. With a policy, it may poll first. */
+  receive(policy?: PollingPolicy): void {
+    const poller = policy && this.#start === this.#end ? this.#poller : undefined;
+    poller?.begin(policy!);
     for (let attempt = 0; ; attempt++) {
       try {
-        return this.#receive();
+        this.#receive();
+        break;
       } catch (error) {
-        waitOrLeave(error, attempt);
+        this.#waitOrLeave(error, attempt);
       }
     }
+    poller?.end(policy!);
   }
 
   #receive(): void {
@@ -106,7 +115,7 @@ export class Pipe {
     }
     while (this.#end - this.#start < bytes) {
       const before = this.#end;
-      this.#end += readSync(PIPE_FD, this.#buffer, before, this.#buffer.length - before, null);
+      this.#end += read(PIPE_FD, this.#buffer, before, this.#buffer.length - before, null);
       if (this.#end === before) exitProcess();
     }
   }
@@ -119,7 +128,7 @@ export class Pipe {
         frame.filled += copied;
         this.#start += copied;
       } else {
-        frame.filled += readSync(PIPE_FD, target, offset, target.length - offset, null);
+        frame.filled += read(PIPE_FD, target, offset, target.length - offset, null);
         if (frame.filled - base === offset) exitProcess();
       }
     }
@@ -142,13 +151,21 @@ export class Pipe {
         if (rest.length > 0) this.#written += writevSync(PIPE_FD, rest);
         attempt = 0;
       } catch (error) {
-        waitOrLeave(error, attempt);
+        this.#waitOrLeave(error, attempt);
       }
       if (this.#written === total) {
         this.#unsent = [];
         this.#written = 0;
       }
     }
+  }
+
+  #waitOrLeave(error: unknown, attempt: number): void {
+    const code = errorCode(error);
+    if (code === 'EAGAIN') {
+      if (!this.#poller?.mayRetry()) sleep(Math.min(0.02 * attempt, 2));
+    } else if (code === 'EPIPE' || code === 'ECONNRESET' || code === 'EOF') exitProcess();
+    else if (code !== 'EINTR') throw error;
   }
 }
 
@@ -161,13 +178,6 @@ function skipBytes(parts: Uint8Array[], bytes: number): Uint8Array[] {
   let index = 0;
   while (index < parts.length && bytes >= parts[index].length) bytes -= parts[index++].length;
   return index === parts.length ? [] : [parts[index].subarray(bytes), ...parts.slice(index + 1)];
-}
-
-function waitOrLeave(error: unknown, attempt: number): void {
-  const code = errorCode(error);
-  if (code === 'EAGAIN') sleep(Math.min(0.02 * attempt, 2));
-  else if (code === 'EPIPE' || code === 'ECONNRESET' || code === 'EOF') exitProcess();
-  else if (code !== 'EINTR') throw error;
 }
 
 /** Exits at once, running no exit handler: for when the supervisor is gone, or the child cannot go on. */
