@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Supervisor } from '../../dist/index.js';
+import { contention } from './contention.js';
 import { cryptography } from './crypto.js';
 import { requests } from './http.js';
 import { confinedPrograms } from './exec.js';
@@ -164,7 +165,7 @@ export const comparisons = [
     title: 'one small call, awaited',
     unit: 'µs',
     rounds: 20,
-    targets: { 'fork + JSON': 1.25, tinypool: 0.6 },
+    targets: { 'fork + JSON': 0.5, tinypool: 0.6, 'isolated-vm': 1 },
     contenders: across([...PROCESSES, 'isolated-vm', 'quickjs'], oneByOne, CALLS, 1000 / CALLS),
   },
   {
@@ -178,7 +179,7 @@ export const comparisons = [
     title: 'one alias call from the guest',
     unit: 'µs',
     rounds: 20,
-    targets: { 'fork + JSON': 1.25 },
+    targets: { 'fork + JSON': 0.5 },
     contenders: across(
       ['safe-interp', 'fork + JSON', 'isolated-vm', 'quickjs'],
       (call) => call('callHost', [CALLS]),
@@ -186,6 +187,7 @@ export const comparisons = [
       1000 / CALLS,
     ),
   },
+  ...contention,
   {
     title: '10,000 calls in flight',
     unit: 'ms',
