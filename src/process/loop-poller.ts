@@ -2,10 +2,14 @@
 // served as promptly as ever.
 import timers from 'node:timers';
 import { now } from '../common/clock.js';
+import { keepHiddenClass } from '../wire/hidden-classes.js';
 import { POLL_MS, PollingPolicy } from '../wire/polling.js';
 
 /** Taken now, as fake timers in a host's tests would run the chain below without ever letting time pass. */
-const { setImmediate } = timers;
+const { setImmediate, clearImmediate } = timers;
+const idle = setImmediate(turn);
+clearImmediate(idle);
+keepHiddenClass(idle);
 
 /** One chain of immediates serves all the waits that poll. */
 let polling = 0;

@@ -7,7 +7,7 @@ export const POLL_MS = 0.1;
 const WAKING_MS = 0.05;
 /** So that a short conversation has no polling at all. */
 const FIRST_REST = 32;
-const LONGEST_REST = 1024;
+const LONGEST_REST = 256;
 
 /** Learns whether polling pays for one kind of wait. It goes on only while about five polls in six are answered. */
 export class PollingPolicy {

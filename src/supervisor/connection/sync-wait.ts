@@ -6,6 +6,7 @@ import type { Mediator } from '../../mediator/mediator.js';
 import type { Child, Exit } from '../../process/child.js';
 import { sampleIfDue } from '../../process/watchdog.js';
 import type { Settler } from '../../wire/handles.js';
+import { keepHiddenClass } from '../../wire/hidden-classes.js';
 
 /** The parts of a connection that the event loop would drive. */
 export interface Driven {
@@ -92,3 +93,6 @@ export class SyncWait implements Settler {
     if (!this.#outcome) child.pipe.poll(hasWork || hasPrinted ? 0 : dueAt - time);
   }
 }
+
+if (process.platform !== 'win32')
+  keepHiddenClass(new SyncWait({ mediator: { isStuck: () => false } } as unknown as Driven, 0, false));
