@@ -28,7 +28,7 @@ async function writeTypes() {
   ];
   await promisify(execFile)(process.execPath, ['node_modules/typescript/bin/tsc', ...options]);
   // Only the declarations that the public ones lead to.
-  const entries = ['index', 'adapters/rollup/index', 'adapters/esbuild/index'];
+  const entries = ['index', ...['rollup', 'esbuild', 'bullmq'].map((name) => `adapters/${name}/index`)];
   const wanted = new Set(entries.map((name) => new URL(`file:///${name}.d.ts`).pathname));
   for (const path of wanted) {
     const text = readFileSync(`dist/all-types/src${path}`, 'utf8');

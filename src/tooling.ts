@@ -7,8 +7,9 @@ import { errorMessage } from './common/error-fields.js';
 import { oneLine } from './common/terminal.js';
 import { sessionOf, type Interp } from './supervisor/interp.js';
 import { PROJECT_ROOT } from './supervisor/options.js';
+import { PREPARER, type Preparer } from './supervisor/pool/recipe.js';
 import { guestFiles, type GuestFiles } from './supervisor/session/guest-files.js';
-import type { InterpOptions } from './supervisor/types.js';
+import type { InterpOptions, PoolOptions } from './supervisor/types.js';
 
 export { findProject } from './access/project/root.js';
 export type { GuestFiles, Notice };
@@ -16,6 +17,11 @@ export type { GuestFiles, Notice };
 /** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read', and the token's name to 'project'. */
 export function withProjectRoot(options: InterpOptions, root: string, name?: string): InterpOptions {
   return { ...options, project: options.project ?? 'read', ...{ [PROJECT_ROOT]: { dir: root, name } } };
+}
+
+/** Has each process of a pool prepared before its module is loaded. */
+export function withPreparer(options: PoolOptions, prepare: Preparer): PoolOptions {
+  return { ...options, ...{ [PREPARER]: prepare } };
 }
 
 export function filesOf(interp: Interp): GuestFiles {

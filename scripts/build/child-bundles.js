@@ -51,7 +51,7 @@ async function bundleEach(entries, options) {
 
 /** The adapters' code for a guest. Each is a script whose value is its `start` function. */
 async function adapters() {
-  const entries = { rollup: 'rollup/index', esbuild: 'esbuild/index', compiler: 'compiler' };
+  const entries = { rollup: 'rollup/index', esbuild: 'esbuild/index', bullmq: 'bullmq', compiler: 'compiler' };
   const named = Object.entries(entries).map(async ([name, file]) => {
     const code = await bundle(`worker/adapters/${file}.ts`, { platform: 'node', minify: true, keepNames: true });
     return [`adapters/${name}`, `${asFunction('', '', code, 'module.exports.start')}()`];

@@ -7,6 +7,7 @@ const PUBLIC = {
   index: { entry: 'src/library.ts', names: ['GuestError', 'Interp', 'InterpError', 'Pool', 'Supervisor', 'lend'] },
   rollup: { entry: 'src/adapters/rollup/index.ts', names: ['sandboxed'] },
   esbuild: { entry: 'src/adapters/esbuild/index.ts', names: ['sandboxed'] },
+  bullmq: { entry: 'src/adapters/bullmq/index.ts', names: ['sandboxed'] },
 };
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */

@@ -135,16 +135,6 @@ export class Interp extends EventEmitter<{ output: [Output]; backgroundError: [G
     return this.#session.runSync('import', [name, argv], call) as RemoteSync<Given<T>>;
   }
 
-  /** @internal Loads a pool's module. Its exports stay in the guest. */
-  async loadTasks(specifier: string): Promise<void> {
-    await this.#session.runSetup('loadTasks', [guestSpecifier(this.#session, specifier)]);
-  }
-
-  /** @internal */
-  callTask(exportName: string, args: unknown[], options: CallOptions): Promise<unknown> {
-    return this.#session.run('callTask', [exportName, args], options);
-  }
-
   /** Calls a global by its name, or a function that this guest gave the host, which has no other way to take options. */
   call<T = any>(globalName: string | HostFunction, args: unknown[] = [], options?: CallOptions): Promise<T> {
     try {

@@ -11,6 +11,7 @@ import type {
   Limits,
   PoolOptions,
   SupervisorOptions,
+  TaskOptions,
 } from './types.js';
 
 export const DEFAULT_LIMITS: Required<Limits> = {
@@ -125,6 +126,9 @@ export const checkPoolOptions = keepingProjectRoot(
       size: check.integer(1, 1024),
       maxQueue: check.number(0),
       maxCalls: check.number(1),
+      min: check.integer(0, 1024),
+      idleMs: check.number(0),
+      onUsage: callback,
     },
     ['module'],
   ),
@@ -132,6 +136,7 @@ export const checkPoolOptions = keepingProjectRoot(
 
 const CALL = { timeMs: check.number(1), cpuMs: check.number(1), signal, onOutput: callback };
 export const checkCallOptions = check.objectOf<CallOptions>(CALL);
+export const checkTaskOptions = check.objectOf<TaskOptions>({ ...CALL, onUsage: callback });
 export const checkEvalOptions = check.objectOf<CallOptions & { filename?: string; strict?: boolean }>({
   ...CALL,
   filename: check.text,

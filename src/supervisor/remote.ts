@@ -74,5 +74,13 @@ export type Remote<T> = Crossed<T, 'async'>;
 /** The same from `importSync`, where each gives its awaited result at once. */
 export type RemoteSync<T> = Crossed<T, 'sync'>;
 
+type Task = (...args: never) => unknown;
+/** The names of a module's functions. A module of no known type has none, and its pool takes any name. */
+export type TaskName<Module> = unknown extends Module
+  ? never
+  : { [Name in keyof Module]: Module[Name] extends Task ? Name : never }[keyof Module] & string;
+export type TaskArguments<T> = T extends (...args: infer Args) => unknown ? Args : never;
+export type TaskResult<T> = T extends (...args: never) => infer Value ? Result<Value, 'async'> : never;
+
 /** Keeps TypeScript from guessing a type argument from how the result is destructured. */
 export type Given<T> = [T][T extends unknown ? 0 : never];

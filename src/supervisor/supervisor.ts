@@ -12,7 +12,8 @@ import { interpOf, type Interp } from './interp.js';
 import { writeLog } from './log.js';
 import { checkInterpOptions, checkPoolOptions, checkSupervisorOptions, DEFAULT_LIMITS } from './options.js';
 import { planForHost } from './session/plan.js';
-import { Pool } from './pool.js';
+import { Pool } from './pool/pool.js';
+import { preparerOf, Recipe } from './pool/recipe.js';
 import { startConfined } from './program.js';
 import { Session, type SupervisorState } from './session/session.js';
 import type { ExecOptions, InterpOptions, LogEntry, PoolOptions, Program, SupervisorOptions } from './types.js';
@@ -104,8 +105,10 @@ export class Supervisor {
     this.#log = log ?? undefined;
   }
 
-  pool(options: PoolOptions): Pool {
-    const pool: Pool = new Pool(this, checkPoolOptions(options, ''), () => this.#pools.delete(pool));
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- an untyped pool takes any call
+  pool<Module = any>(options: PoolOptions): Pool<Module> {
+    const recipe = new Recipe(this, checkPoolOptions(options, ''), preparerOf(options));
+    const pool: Pool = new Pool(recipe, () => this.#pools.delete(pool));
     this.#pools.add(pool);
     return pool;
   }

@@ -122,6 +122,38 @@ export interface PoolOptions extends Omit<InterpOptions, 'stdin'> {
   maxQueue?: number;
   /** Tasks after which a process is replaced. Default none; 1 gives each task a fresh process. */
   maxCalls?: number;
+  /** Processes that are started at once, and kept. Default 0. */
+  min?: number;
+  /** How long a process beyond `min` may be idle before it is ended. Default none. */
+  idleMs?: number;
+  /** Called for each task that got a process, once it has given it back. */
+  onUsage?: (usage: TaskUsage) => void;
+}
+
+export interface TaskOptions extends CallOptions, Pick<PoolOptions, 'onUsage'> {}
+
+export interface TaskUsage {
+  /** The export that was called. */
+  name: string;
+  failed: boolean;
+  /** Time in the queue. */
+  waitMs: number;
+  /** Time for which it had a process, its streams included. */
+  timeMs: number;
+  cpuMs: number;
+  /** The most resident memory that its process was seen to have. */
+  memoryBytes: number;
+}
+
+export interface PoolStats {
+  processes: number;
+  /** Tasks that have a process, those with a stream that is still open included. */
+  running: number;
+  waiting: number;
+  /** Tasks so far that gave a result. */
+  finished: number;
+  /** Tasks so far that threw, passed a limit, or were cancelled or turned away. */
+  failed: number;
 }
 
 export interface Output {

@@ -18,9 +18,10 @@ export interface RealmCommands {
   evalFile(code: string, filename: string): unknown;
   /** With `argv`, the module runs as the main program. */
   import(specifier: string, argv: string[] | undefined): unknown;
-  /** Loads a pool's module. Its exports stay in the guest, for `callTask`. */
-  loadTasks(specifier: string): unknown;
-  callTask(exportName: string, args: unknown[]): unknown;
+  /** Loads a pool's module. Its exports stay in the guest, for `callTask`. `wrap` gives other tasks in their place. */
+  loadTasks(specifier: string, wrap: ((exports: object) => object) | undefined): unknown;
+  /** With `isHeard`, what earlier tasks left behind is kept apart from this one, at a cost to its promises. */
+  callTask(exportName: string, args: unknown[], isHeard: boolean): unknown;
   call(globalName: string, args: unknown[]): unknown;
   /** Calls a function that the guest lent. */
   invoke(...invocation: Invocation): unknown;

@@ -1,6 +1,7 @@
 import { STANDARD_TYPES } from './builtin-classes.js';
 import { Malformed, MAX_PARTS, Tag, VIEW_TYPES, Weight } from './format.js';
 import type { Callable, Handles } from './handles.js';
+import { watched } from './proxies.js';
 import { indexIn, isSparse, storeIndicesByHash } from './index-keys.js';
 import { isCalledImplicitly, MAX_METHODS } from './instances.js';
 import { append, define, getPrototypeOf, getter, isArray, stringSlice, uncurry } from './intrinsics.js';
@@ -278,7 +279,7 @@ export class Decoder {
         return this.#standard();
       default:
         this.#expect(Tag.function, Tag.function, false);
-        return this.#remember(remoteIterator(this.#read(undefined) as Callable));
+        return this.#remember(remoteIterator(watched(this.#read(undefined) as Callable, 'Iterator', this.#handles())));
     }
   }
 

@@ -11,9 +11,10 @@ import {
   type Callable,
   type Invocation,
   type Invoker,
+  type StreamWatcher,
 } from './proxies.js';
 
-export type { Callable, Invocation, Operation } from './proxies.js';
+export type { Callable, Invocation, Operation, StreamKind } from './proxies.js';
 
 export interface Loan {
   id: number;
@@ -61,6 +62,8 @@ export class Handles {
   readonly originals = new Originals();
   /** How many times a handle has been borrowed. */
   borrowings = 0;
+  /** In the host, for a pool. */
+  watchStream: StreamWatcher | undefined = undefined;
   readonly #peer: Peer;
   #lastId = 0;
 

@@ -24,6 +24,16 @@ export interface Borrowed {
   byHolder?: SafeWeakMap<object, Binding>;
 }
 
+export type StreamKind = 'Readable' | 'Writable' | 'Duplex' | 'Iterator';
+/** Takes the function through which a borrowed stream is used, and gives the one to use in its place. */
+export type StreamWatcher = (step: Callable, kind: StreamKind) => Callable;
+
+export const watched = (
+  step: Callable,
+  kind: StreamKind,
+  { watchStream }: { watchStream?: StreamWatcher },
+): Callable => (watchStream ? watchStream(step, kind) : step);
+
 /** A member of a lent object, as bits. */
 export const Member = { method: 1, enumerable: 2 } as const;
 

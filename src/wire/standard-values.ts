@@ -3,6 +3,7 @@
 import type { Duplex } from 'node:stream';
 import type { StandardType } from './builtin-classes.js';
 import type { Callable, Handles } from './handles.js';
+import { watched } from './proxies.js';
 import type { StandardCodec } from './side.js';
 import { Signals } from './standard-signals.js';
 import * as streams from './standard-streams.js';
@@ -109,7 +110,7 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
       (type !== 'Writable' && stream.readableEncoding) || '',
       lent(streams.lendNodeStream(stream, type !== 'Writable', type !== 'Readable'), handles),
     ],
-    build(parts) {
+    build(parts, handles) {
       const [readsObjects, writesObjects] = [parts.flag(), parts.flag()];
       const encoding =
         parts.take<BufferEncoding | ''>((part) => part === '' || ENCODINGS.includes(part as string)) || undefined;
@@ -117,7 +118,7 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
         platform.streams(),
         type,
         { readsObjects, writesObjects, encoding },
-        parts.step(),
+        watched(parts.step(), type, handles),
       ) as Duplex;
     },
   });
@@ -216,11 +217,13 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
     }),
     ReadableStream: codec<ReadableStream>({
       describe: (stream, handles) => [lent(streams.lendWebReadable(stream), handles)],
-      build: (parts) => streams.borrowWebReadable(global('ReadableStream'), parts.step()),
+      build: (parts, handles) =>
+        streams.borrowWebReadable(global('ReadableStream'), watched(parts.step(), 'Readable', handles)),
     }),
     WritableStream: codec<WritableStream>({
       describe: (stream, handles) => [lent(streams.lendWebWritable(stream), handles)],
-      build: (parts) => streams.borrowWebWritable(global('WritableStream'), parts.step()),
+      build: (parts, handles) =>
+        streams.borrowWebWritable(global('WritableStream'), watched(parts.step(), 'Writable', handles)),
     }),
     TransformStream: codec<TransformStream>({
       describe: ({ readable, writable }) => [readable, writable],

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { codeOf, delay, eventually, failure, folder, ROOT, supervise } from '../support/index.js';
+import { codeOf, delay, eventually, failure, folder, host, ROOT, supervise } from '../support/index.js';
 
 const TASKS = `
   let calls = 0;
@@ -88,6 +88,76 @@ test.each([true, false])('with safe: %s, what a task left behind prints to no la
   await pool.call('leave', ['heard'], { onOutput() {} });
   await pool.call('relay', [(print) => print()], { onOutput: ({ text }) => (printed += text) });
   expect(printed).toBe('called back\nown\nown\n');
+});
+
+test('a continuation that a task left behind prints to no later task, which resumes it', async () => {
+  const pool = pooling(
+    {},
+    `let open; const gate = new Promise((resolve) => (open = resolve));
+    export function leave() { gate.then(() => console.log('left behind')) }
+    export async function resume() { open(); await gate; await null; console.log('own') }`,
+  );
+  let printed = '';
+  await pool.call('leave');
+  await pool.call('resume', [], { onOutput: ({ text }) => (printed += text) });
+  expect(printed).toBe('own\n');
+});
+
+test('min warms the pool and is kept up, and idleMs gives the rest back', async () => {
+  const pool = pooling({ min: 2, size: 3, idleMs: 100 });
+  await pool.ready();
+  expect([pool.stats.processes, created(pool)]).toEqual([2, 2]);
+  await Promise.all([1, 2, 3].map(() => pool.call('wait', [300])));
+  expect(created(pool)).toBe(3);
+  await eventually(() => pool.supervisor.children().length).toBe(2);
+  process.kill(pool.supervisor.get(pool.supervisor.children()[0]).pid, 'SIGKILL');
+  await eventually(() => [created(pool), pool.stats.processes]).toEqual([4, 2]);
+  expect(() => pooling({ min: 2, size: 1 })).toThrow('raise size');
+});
+
+test('ready fails with the error of a module that cannot load, and of a closed pool', async () => {
+  const pool = pooling({ min: 1 }, 'throw new Error("cannot load")');
+  expect((await failure(pool.ready())).message).toBe('cannot load');
+  await pool.close();
+  expect([await codeOf(pool.ready()), created(pool)]).toEqual(['ERR_DELETED', 1]);
+});
+
+test('a warm pool does not keep its host alive', async () => {
+  const code = `await new Supervisor().pool({ module: 'semver', min: 1, idleMs: 60_000 }).call('valid', ['1.0.0'])`;
+  expect((await host(code)).exitCode).toBe(0);
+});
+
+test('the host reads the counts of tasks, and what each has used, even one that is killed', async () => {
+  const used = [];
+  const source = `${TASKS}
+    export function burn(ms) { const { user } = process.cpuUsage(); while (process.cpuUsage().user - user < ms * 1000); }
+    export function fill() { globalThis.kept = Buffer.alloc(100e6, 1) }`;
+  const pool = pooling({ onUsage: (usage) => used.push(usage) }, source);
+  await pool.ready();
+  let own;
+  const tasks = [
+    ['burn', [200]],
+    ['wait', [200], { onUsage: (usage) => (own = usage) }],
+    ['fill'],
+    ['loop', [], { cpuMs: 150 }],
+  ];
+  const done = Promise.allSettled(tasks.map((task) => pool.call(...task)));
+  expect(pool.stats).toEqual({ processes: 1, running: 1, waiting: 3, finished: 0, failed: 0 });
+  await done;
+  expect(pool.stats).toMatchObject({ waiting: 0, finished: 3, failed: 1 });
+  const [burn, wait, fill, loop] = used;
+  expect([own, used.map(({ name, failed }) => name + failed).join()]).toEqual([
+    wait,
+    'burnfalse,waitfalse,fillfalse,looptrue',
+  ]);
+  expect([
+    burn.cpuMs >= 180,
+    wait.cpuMs < 100,
+    wait.timeMs >= 195,
+    wait.waitMs >= 195,
+    loop.cpuMs >= 150,
+  ]).not.toContain(false);
+  expect(fill.memoryBytes - wait.memoryBytes).toBeGreaterThan(90e6);
 });
 
 test('a module that cannot load fails every task, after one try', async () => {

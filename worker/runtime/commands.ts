@@ -12,8 +12,10 @@ import { defineLazyGlobals } from './lazy-globals.js';
 import { asGuestError, awaitsSupervisor, handles, limits, markConstructed } from './requests.js';
 import { importForHost } from './modules/host-import.js';
 import { fullNode, outer } from './outer.js';
+import { followOverlappingCalls } from './owners.js';
 import { runFile, runProgram } from './scripts.js';
 import { settings } from './settings.js';
+import { task } from './tasks.js';
 import { aliasStub, callGlobal, defineGlobal, deleteGlobal, shareVariable, variable } from './variables.js';
 
 /** A module's exports on their way to the host. Their functions are called on `self`. */
@@ -94,11 +96,15 @@ export const commands: RealmCommands = {
   evalFile: (code: string, filename: string) => runFile(code, filename),
   import: (specifier: string, argv?: string[]) =>
     importForHost(specifier, argv, (self, extra) => new Exports(self, extra)),
-  loadTasks: (specifier: string) =>
-    importForHost(specifier, undefined, (self, extra) => void (tasks = new Exports(self, extra))),
-  callTask(name: string, args: unknown[]): unknown {
-    const task = hasOwn(tasks!.copy, name) ? (tasks!.copy as Record<string, unknown>)[name] : undefined;
-    if (typeof task === 'function') return apply(task, tasks!.self, args);
+  loadTasks: (specifier, wrap) =>
+    importForHost(specifier, undefined, (self, extra) => {
+      tasks = new Exports(self, extra);
+      if (wrap) tasks = new Exports(wrap(tasks.copy), undefined);
+    }),
+  callTask(name, args, isHeard): unknown {
+    if (isHeard && !fullNode) followOverlappingCalls(0, task.owner);
+    const exported = hasOwn(tasks!.copy, name) ? (tasks!.copy as Record<string, unknown>)[name] : undefined;
+    if (typeof exported === 'function') return apply(exported, tasks!.self, args);
     throw codedError('ERR_NOT_FOUND', `the module exports no function named ${name}`, TypeError);
   },
   call: callGlobal,

@@ -173,6 +173,10 @@ export class Connection {
     return this.#activity.isBusy;
   }
 
+  get receivedCost(): number {
+    return this.#incoming.totalCost;
+  }
+
   timeLeft(): number {
     return this.#calls.timeLeft() ?? this.#limits.timeMs;
   }

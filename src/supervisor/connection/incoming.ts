@@ -62,6 +62,8 @@ export class Incoming {
   outputBytes = 0;
   /** What the host cannot free until its outermost synchronous call is over. */
   pinnedBytes = 0;
+  /** What all the values so far have cost the host's memory. */
+  totalCost = 0;
   readonly #to: Recipients;
   readonly #limits: WireLimits;
   readonly #mostOutputBytes: number;
@@ -136,6 +138,7 @@ export class Incoming {
 
   #use(use: Use, message: Message, decoder: Decoder, borrowingsBefore: number): void {
     const cost = message.size + decoder.cost;
+    this.totalCost += cost;
     if (isHostBlocked() && message.kind !== Kind.result) {
       // Finalizers wait for the event loop, and a promise's reactions hold its value until they have run.
       this.pinnedBytes += HANDLE_BYTES * (this.#to.handles.borrowings - borrowingsBefore);

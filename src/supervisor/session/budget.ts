@@ -17,6 +17,8 @@ export function outOfMemory(memoryMb: number): InterpError {
 /** An interpreter's use of memory and CPU, which counts against its own limits and those of each ancestor. */
 export class Budget {
   usage: Usage = { memoryBytes: 0, cpuMs: 0 };
+  /** The most resident memory seen since it was last set, with what descendants add. */
+  peakBytes = 0;
   readonly #limits: Required<Limits>;
   readonly #parent: Budget | undefined;
   readonly #exceeded: (error: InterpError) => void;
@@ -44,6 +46,11 @@ export class Budget {
     return !!this.#parent && (this.#parent.#limits.cpuMs !== Infinity || this.#parent.owesCpuTime);
   }
 
+  /** With that of descendants, also those that have ended. */
+  get totalCpuMs(): number {
+    return this.#total.cpuMs;
+  }
+
   record(usage: Usage): void {
     const ownBytes = Math.max(0, usage.memoryBytes - this.#freeBytes);
     const [moreBytes, moreCpuMs] = [ownBytes - this.#ownBytes, usage.cpuMs - this.usage.cpuMs];
@@ -61,6 +68,8 @@ export class Budget {
     const { memoryMb, cpuMs: mostCpuMs } = this.#limits;
     this.#total.memoryBytes += bytes;
     this.#total.cpuMs += cpuMs;
+    if (bytes >= 0)
+      this.peakBytes = Math.max(this.peakBytes, this.usage.memoryBytes + this.#total.memoryBytes - this.#ownBytes);
     if (this.#parent) this.#parent.#add(bytes, cpuMs);
     if (bytes > 0 && this.#total.memoryBytes > memoryMb * MB) this.#exceeded(outOfMemory(memoryMb));
     else if (this.#total.cpuMs > mostCpuMs) {

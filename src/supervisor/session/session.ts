@@ -18,7 +18,7 @@ import { StandardInput } from '../../mediator/streams/standard-input.js';
 import { Watch } from '../../process/watchdog.js';
 import { readUsageNow } from '../../system/usage-now.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
-import type { Callable, Invocation, Lent } from '../../wire/handles.js';
+import type { Callable, Handles, Invocation, Lent } from '../../wire/handles.js';
 import { Kind, type Setup } from '../../wire/messages.js';
 import { Budget } from './budget.js';
 import { currentContext } from '../connection/call-contexts.js';
@@ -80,6 +80,7 @@ export class Session implements Guest {
   readonly shared = new Map<string, Record<string, unknown>>();
   readonly sentModules = new Set<string>();
   readonly required = new Map<string, { version: string; path: string }>();
+  #isMetered = false;
   onEvent: ((event: 'output' | 'backgroundError', value: unknown) => void) | undefined;
 
   readonly closed: Promise<Closed>;
@@ -273,12 +274,44 @@ export class Session implements Guest {
     }
   }
 
-  #sampled(usage: Usage): void {
-    const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
+  #record({ cpuMs, memoryBytes }: Usage): void {
+    // A sample that was under way may be older than one taken at once.
+    const usage = { cpuMs: Math.max(cpuMs, this.#budget.usage.cpuMs), memoryBytes };
     this.threads.charge(usage.cpuMs - this.#budget.usage.cpuMs);
     this.#budget.record(usage);
+  }
+
+  #sampled(usage: Usage): void {
+    const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
+    this.#record(usage);
     if (this.#connection.isBusy) this.#watch.touch();
     else if (isWorking) this.#connection.ping();
+  }
+
+  /** Starts to count afresh. Gives the way to read what it and its descendants have used since. */
+  meter(): () => Usage {
+    const budget = this.#budget;
+    this.#isMetered = true;
+    this.#sampleAtOnce();
+    budget.peakBytes = 0;
+    const from = budget.totalCpuMs;
+    return () => {
+      if (this.alive) this.#sampleAtOnce();
+      return { cpuMs: budget.totalCpuMs - from, memoryBytes: budget.peakBytes || budget.usage.memoryBytes };
+    };
+  }
+
+  #sampleAtOnce(): void {
+    const usage = readUsageNow(this.process.pid);
+    if (usage) this.#record(usage);
+  }
+
+  get handles(): Handles {
+    return this.#connection.handles;
+  }
+
+  get receivedCost(): number {
+    return this.#connection.receivedCost;
   }
 
   async usage(): Promise<Usage> {
@@ -368,6 +401,7 @@ export class Session implements Guest {
   async #end(ending: Ending, orderly: boolean): Promise<void> {
     const isFirst = !this.#intended;
     this.#intended ??= ending;
+    if (isFirst && this.#isMetered) this.#sampleAtOnce();
     const hasHooks = [this, ...this.family.descendants()].some(({ base }) => base.deleteHook);
     if (isFirst) this.log(orderly ? 'notice' : 'error', orderly ? 'About to delete' : ending.error.message);
     if (!orderly || (isFirst && !hasHooks)) void this.#release(this.#intended);

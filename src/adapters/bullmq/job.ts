@@ -1,0 +1,91 @@
+// One job on its way to a guest, what the guest may do to it, and the outcome on its way back to BullMQ.
+import type { Job } from 'bullmq';
+import { errorMessage } from '../../common/error-fields.js';
+import { GuestError, InterpError } from '../../index.js';
+
+const FIELDS =
+  `id name data opts progress attemptsMade attemptsStarted stalledCounter delay priority timestamp processedOn
+  failedReason stacktrace queueName deduplicationId`.split(/\s+/) as (keyof Job)[];
+
+/** What one run of a job may put into its log, and have on its way to Redis at once. */
+const MAX_BYTES = 16 * 2 ** 20;
+const CALL_BYTES = 256;
+const MAX_PROGRESS_LENGTH = 65_536;
+const MAX_REASON_LENGTH = 65_536;
+/** A guest must not be able to pass for a limit in a reason, nor to have BullMQ slow the whole worker down. */
+const RESERVED_REASON = /^(ERR_[A-Z_]+: |bullmq:rateLimitExceeded$)/;
+/** At these BullMQ takes the job to have been moved, and leaves it active. */
+const RESERVED_NAME = /^(Delayed|Waiting|WaitingChildren)Error$/;
+
+export const jobToGuest = (job: Job): string =>
+  JSON.stringify(Object.fromEntries(FIELDS.map((key) => [key, job[key]])));
+
+export function fromJson(text: unknown): unknown {
+  if (text !== undefined && typeof text !== 'string') throw new TypeError('the processor sent no JSON');
+  return text === undefined ? undefined : JSON.parse(text);
+}
+
+/** One attempt at a job. */
+export class Run {
+  readonly #job: Job;
+  readonly #mayUpdateData: boolean;
+  readonly #pending = new Set<Promise<unknown>>();
+  #loggedBytes = 0;
+  #pendingBytes = 0;
+
+  constructor(job: Job, mayUpdateData: boolean) {
+    this.#job = job;
+    this.#mayUpdateData = mayUpdateData;
+  }
+
+  async serve(method: unknown, text: unknown): Promise<unknown> {
+    if (typeof text !== 'string') throw new TypeError('the processor sent no text');
+    const bytes = CALL_BYTES + text.length;
+    if (method === 'log' && (this.#loggedBytes += bytes) > MAX_BYTES)
+      throw new RangeError(`a job may log at most ${MAX_BYTES} bytes`);
+    if (this.#pendingBytes + bytes > MAX_BYTES)
+      throw new RangeError(`over ${MAX_BYTES} bytes are on their way to Redis; await the job's methods`);
+    // Redis's own error may name its address.
+    const work = this.#start(method, text).catch(() => Promise.reject(new Error(`job.${String(method)} failed`)));
+    this.#pendingBytes += bytes;
+    this.#pending.add(work);
+    try {
+      return await work;
+    } finally {
+      this.#pendingBytes -= bytes;
+      this.#pending.delete(work);
+    }
+  }
+
+  #start(method: unknown, text: string): Promise<unknown> {
+    if (method === 'log') return this.#job.log(text);
+    if (method === 'updateProgress') {
+      if (text.length > MAX_PROGRESS_LENGTH)
+        throw new RangeError(`progress may take ${MAX_PROGRESS_LENGTH} characters`);
+      return this.#job.updateProgress(fromJson(text) as object);
+    }
+    if (method === 'updateData' && this.#mayUpdateData) return this.#job.updateData(fromJson(text));
+    const problem =
+      "job.updateData is not available where options depend on the job, as a retry could get another tenant's";
+    throw Object.assign(new Error(problem), { code: 'ERR_UNSUPPORTED' });
+  }
+
+  /** What the processor did not wait for still comes before the job's end. */
+  settled(): Promise<unknown> | undefined {
+    return this.#pending.size > 0 ? Promise.allSettled(this.#pending) : undefined;
+  }
+}
+
+/** BullMQ stores the message as the job's reason, and goes by the name. */
+export function toFailure(error: unknown): unknown {
+  if (error instanceof InterpError)
+    return new InterpError(error.code, `${error.code}: ${error.message}`, { cause: error });
+  if (!(error instanceof GuestError)) return error;
+  const message = errorMessage(error).slice(0, MAX_REASON_LENGTH);
+  const isUnrecoverable = (error as { isUnrecoverable?: unknown }).isUnrecoverable === true;
+  return Object.assign(error, {
+    name: isUnrecoverable ? 'UnrecoverableError' : RESERVED_NAME.test(error.name) ? 'Error' : error.name,
+    message: RESERVED_REASON.test(message) ? `the processor threw: ${message}` : message,
+    stack: error.stack?.slice(0, 2 * MAX_REASON_LENGTH),
+  });
+}

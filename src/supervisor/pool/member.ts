@@ -1,0 +1,89 @@
+// One process of a pool, and the task that has it.
+import type { AsyncResource } from 'node:async_hooks';
+import { now } from '../../common/clock.js';
+import { errorMessage } from '../../common/error-fields.js';
+import { InterpError } from '../../errors.js';
+import { sessionOf, type Interp } from '../interp.js';
+import { withHiddenLevel } from '../session/output.js';
+import type { Output, TaskOptions, TaskUsage } from '../types.js';
+import { HeldStreams } from './held-streams.js';
+import type { Recipe } from './recipe.js';
+
+export interface Task extends TaskOptions {
+  exportName: string;
+  args: unknown[];
+  queuedAt: number;
+  /** The caller's async context. The task may start in that of the one before it. */
+  context: AsyncResource;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+  unlisten?: () => void;
+}
+
+export class Member {
+  readonly interp: Interp;
+  /** Of the task that has the process. */
+  streams: HeldStreams | undefined;
+  idleSince = now();
+  hasEndedInTask = false;
+  readonly #settings: Recipe['settings'];
+  #calls = 0;
+
+  constructor(interp: Interp, settings: Recipe['settings']) {
+    this.interp = interp;
+    this.#settings = settings;
+    void interp.closed.then(() => this.streams?.abandon());
+  }
+
+  get isBusy(): boolean {
+    return this.streams !== undefined;
+  }
+
+  /** Resolves when the process is free again, or has ended. `onHolding` is called if the task leaves a stream open. */
+  async run(task: Task, onHolding: () => void): Promise<void> {
+    const { exportName, args, timeMs, cpuMs, signal } = task;
+    const session = sessionOf(this.interp);
+    const listeners = [task.onUsage, this.#settings.onUsage].filter((listener) => listener !== undefined);
+    const [startedAt, readMeter] = [now(), listeners.length > 0 && session.meter()];
+    const onOutput = task.onOutput && ((output: Output): void => task.onOutput!(withHiddenLevel(output)));
+    const streams = (this.streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost));
+    session.handles.watchStream = streams.hold;
+    let isSpent = ++this.#calls >= this.#settings.maxCalls;
+
+    const report = (failed: boolean): void => {
+      if (!readMeter) return;
+      const times = { waitMs: startedAt - task.queuedAt, timeMs: now() - startedAt };
+      const usage: TaskUsage = { name: exportName, failed, ...times, ...readMeter() };
+      for (const listener of listeners) {
+        const log = (error: unknown): void => session.log('error', `onUsage threw: ${errorMessage(error)}`);
+        (async () => listener({ ...usage }))().catch(log);
+      }
+    };
+    try {
+      let result = await session.run('callTask', [exportName, args, !!onOutput], { timeMs, cpuMs, signal, onOutput });
+      const { isHolding } = streams;
+      if (!isHolding) report(false);
+      task.resolve(result);
+      // Or a stream that the caller drops would never be collected.
+      result = task.resolve = task.reject = () => {};
+      if (isHolding) {
+        const ended = streams.ended();
+        onHolding();
+        // What was cut short may have left anything behind.
+        const isWhole = (await ended) && this.interp.alive;
+        report(!isWhole);
+        isSpent ||= !isWhole;
+      }
+    } catch (error) {
+      // After an interruption the module's state is whatever the task left.
+      isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|LIMIT_CPU|CANCELLED)$/.test(error.code);
+      report(true);
+      task.reject(error);
+    }
+    session.handles.watchStream = undefined;
+    this.hasEndedInTask = !this.interp.alive;
+    if (isSpent) await this.interp.delete();
+    this.streams = undefined;
+    this.idleSince = now();
+  }
+}
