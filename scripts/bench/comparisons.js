@@ -10,6 +10,7 @@ import { contention } from './contention.js';
 import { cryptography } from './crypto.js';
 import { requests } from './http.js';
 import { confinedPrograms } from './exec.js';
+import { jobs } from './jobs.js';
 import { timed } from './measure.js';
 import { mechanisms } from './mechanisms.js';
 import { ivm, peers } from './peers.js';
@@ -245,4 +246,5 @@ export const comparisons = [
   ...cryptography,
   ...requests,
   ...confinedPrograms,
+  jobs,
 ];

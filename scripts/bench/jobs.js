@@ -15,7 +15,7 @@ async function startRedis() {
   const dir = mkdtempSync(join(tmpdir(), 'bench-redis-'));
   const path = join(dir, 'socket');
   const server = spawn('redis-server', ['--port', '0', '--unixsocket', path, '--save', ''], { cwd: dir });
-  for (let printed = ''; !/ready to accept/i.test(printed); ) printed += (await once(server.stdout, 'data'))[0];
+  for (let printed = ''; !/ready to accept/i.test(printed);) printed += (await once(server.stdout, 'data'))[0];
   const stop = async () => (server.kill(), await once(server, 'exit'), rmSync(dir, { recursive: true }));
   return { connection: { path }, stop };
 }
@@ -24,12 +24,18 @@ const contender = (makeProcessor) => async () => {
   if (spawnSync('redis-server', ['--version']).error) return undefined;
   const [{ connection, stop }, processor] = [await startRedis(), makeProcessor()];
   const queue = new Queue('jobs', { connection });
-  const worker = new Worker('jobs', processor, { connection, concurrency: CONCURRENCY, removeOnComplete: { count: 0 } });
+  const worker = new Worker('jobs', processor, {
+    connection,
+    concurrency: CONCURRENCY,
+    removeOnComplete: { count: 0 },
+  });
   async function sample() {
     await queue.pause();
     await queue.addBulk(Array.from({ length: JOBS }, (_none, number) => ({ name: 'double', data: { number } })));
     let [count, sum] = [0, 0];
-    const done = new Promise((resolve) => worker.on('completed', (_job, result) => ((sum += result), ++count === JOBS && resolve())));
+    const done = new Promise((resolve) =>
+      worker.on('completed', (_job, result) => ((sum += result), ++count === JOBS && resolve())),
+    );
     const start = performance.now();
     await Promise.all([queue.resume(), done]);
     const ms = performance.now() - start;

@@ -210,3 +210,14 @@ for (const code of [
 
 is<RollupOptions>()({ plugins: [forRollup('a'), forRollup('a', { b: 1 }, options)] });
 is<Plugin[]>()([forEsbuild('a'), forEsbuild('a', { b: 1 }, options)]);
+
+const typedPool = new Supervisor().pool<{ add(a: number, b: number): number; version: string }>({
+  module: 'a',
+  min: 1,
+});
+is<number>()(await typedPool.call('add', [1, 2]));
+is<Pool>()(typedPool);
+// @ts-expect-error not a function
+void typedPool.call('version');
+// @ts-expect-error an argument of the wrong type
+void typedPool.call('add', [1, '2']);
