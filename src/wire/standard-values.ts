@@ -74,6 +74,9 @@ function withOwn<T extends object>(object: T, fields: Record<string, unknown>): 
   return object;
 }
 
+/** The streams of readable-stream 2 and 3, which many packages are built on, have no public getters for these. */
+type StreamStates = Partial<Record<'_readableState' | '_writableState', { objectMode?: boolean; encoding?: string }>>;
+
 function codecs(platform: Platform): Record<StandardType, Codec<object>> {
   const { global } = platform;
   const signals = new WeakMap<Handles, Signals>();
@@ -104,10 +107,10 @@ function codecs(platform: Platform): Record<StandardType, Codec<object>> {
     return message;
   }
   const nodeStream = (type: 'Readable' | 'Writable' | 'Duplex'): Codec<Duplex> => ({
-    describe: (stream, handles) => [
-      stream.readableObjectMode === true,
-      stream.writableObjectMode === true,
-      (type !== 'Writable' && stream.readableEncoding) || '',
+    describe: (stream: Duplex & StreamStates, handles) => [
+      (stream.readableObjectMode ?? stream._readableState?.objectMode) === true,
+      (stream.writableObjectMode ?? stream._writableState?.objectMode) === true,
+      (type !== 'Writable' && (stream.readableEncoding ?? stream._readableState?.encoding)) || '',
       lent(streams.lendNodeStream(stream, type !== 'Writable', type !== 'Readable'), handles),
     ],
     build(parts, handles) {

@@ -168,6 +168,11 @@ describe('a stream', () => {
     await eventually(() => given.errored?.message).toBe('mine');
   });
 
+  test('a stream with no getter for its mode, as of readable-stream 3, still gives objects', async () => {
+    const code = `Object.defineProperty(require('stream').Readable.from([{ a: 1 }]), 'readableObjectMode', { value: undefined })`;
+    expect(await (await (await start()).eval(code)).toArray()).toEqual([{ a: 1 }]);
+  });
+
   test('can still be stepped as an async iterator', async () => {
     const stream = await (await start()).eval('require("stream").Readable.from([1, 2])');
     expect([await stream.next(), (await stream.return()).done]).toEqual([{ done: false, value: 1 }, true]);
