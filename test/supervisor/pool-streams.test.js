@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
@@ -10,6 +11,10 @@ const TASKS = `
   export const nested = () => ({ response: new Response(Readable.toWeb(Readable.from(letters(), { objectMode: false }))) });
   export const duplex = () => new PassThrough();
   export async function* endless() { for (;;) yield 'a'.repeat(1e6) }
+  export async function* slow() { for (;;) yield await new Promise((resolve) => setTimeout(resolve, 20)) }
+  export async function* stuck() { await new Promise(() => {}) }
+  export async function* users() { yield await user(); yield await user() }
+  export const piped = () => stream().pipe(new PassThrough());
   export const one = () => 1;
   export function loop() { for (;;); }`;
 const module = () => join(folder({ 'tasks.mjs': TASKS }), 'tasks.mjs');
@@ -35,25 +40,31 @@ test('a stream that is read, or stopped early, gives the same process back', asy
   const names = supervisor.children();
   (await pool.call('stream')).destroy();
   await (await pool.call('endless')).return();
+  (await pool.call('piped')).resume();
   expect([await pool.call('one'), supervisor.children()]).toEqual([1, names]);
 });
 
-test('a caller may wait for more streams than there are processes before it reads any', async () => {
-  const pool = pooling();
-  const results = await Promise.all(['stream', 'letters', 'stream'].map((name) => pool.call(name)));
+test("streams that outnumber the processes are read ahead, each in its own caller's async context", async () => {
+  const user = new AsyncLocalStorage();
+  const pool = pooling({ aliases: { user: () => user.getStore() } });
+  const names = ['users', 'letters', 'piped', 'stream'];
+  const results = await Promise.all(names.map((name, index) => user.run(`${index}`, () => pool.call(name))));
   await pool.close();
-  expect(await Promise.all(results.map(text))).toEqual(['abc', 'abc', 'abc']);
+  expect(await Promise.all(results.map(text))).toEqual(['00', 'abc', 'abc', 'abc']);
 });
 
-test('one that nobody reads is read ahead only so far, and then loses its process', async () => {
-  const pool = pooling();
-  const endless = await pool.call('endless', [], { timeMs: 1200 });
-  expect(await pool.call('one')).toBe(1);
+test('one that nobody reads is read ahead only so far and so long, and then loses its process', async () => {
+  const pool = pooling({ size: 3, limits: { timeMs: Infinity } });
+  const [endless, slow, stuck] = await Promise.all(
+    ['endless', 'slow', 'stuck'].map((name) => pool.call(name, [], { timeMs: 2000 })),
+  );
+  await pool.close();
   let count = 0;
   const read = async () => {
     while (await endless.next()) count++;
   };
-  expect([await codeOf(read()), count > 0 && count < 20]).toEqual(['ERR_LIMIT_TIME', true]);
+  expect([await codeOf(read()), count < 20]).toEqual(['ERR_LIMIT_TIME', true]);
+  expect([await slow.return(1), await codeOf(stuck.next())]).toEqual([{ done: true, value: 1 }, 'ERR_LIMIT_TIME']);
 });
 
 test('a process that dies under its stream is replaced', async () => {

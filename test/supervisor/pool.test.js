@@ -167,15 +167,18 @@ test('a module that cannot load fails every task, after one try', async () => {
   expect([errors.map(({ message }) => message), created(pool)]).toEqual([Array(4).fill('cannot load'), 1]);
 });
 
-test.each([
-  ['the first', 0],
-  ['a later', 1],
-])('when %s start is too slow, one task fails and the pool goes on', async (_which, slow) => {
-  let starts = 0;
-  const options = { maxCalls: 1, limits: { timeMs: 1000 }, aliases: { isSlow: () => starts++ === slow } };
-  const pool = pooling(options, 'while (isSlow()) for (;;); export const one = () => 1');
-  const outcomes = await Promise.all([0, 1, 2].map(() => pool.call('one').catch(({ code }) => code)));
-  expect(outcomes).toEqual([1, 1, 1].with(slow, 'ERR_LIMIT_TIME'));
+test('when the first start is too slow, or a later one, one task fails and the pool goes on', async () => {
+  async function check(slow) {
+    let starts = 0;
+    const options = { maxCalls: 1, limits: { timeMs: 1000 }, aliases: { isSlow: () => starts++ === slow } };
+    const pool = pooling(
+      options,
+      'if (isSlow()) await new Promise(() => setInterval(() => {}, 1000)); export const one = () => 1',
+    );
+    const outcomes = await Promise.all([0, 1, 2].map(() => pool.call('one').catch(({ code }) => code)));
+    expect(outcomes).toEqual([1, 1, 1].with(slow, 'ERR_LIMIT_TIME'));
+  }
+  await Promise.all([0, 1].map(check));
 });
 
 test('a module that could not load is tried again for a later task', async () => {

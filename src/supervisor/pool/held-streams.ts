@@ -1,4 +1,5 @@
 // The streams and iterators that a task has given the host. They keep the task's process until each is read or dropped.
+import type { AsyncResource } from 'node:async_hooks';
 import { now } from '../../common/clock.js';
 import { startTimer } from '../../common/timer.js';
 import { InterpError } from '../../errors.js';
@@ -15,6 +16,7 @@ interface Held {
   step: Callable;
   /** What has yet to end. An iterator is one that reads. */
   reads: boolean;
+  /** Of a Duplex, only once the host has written to it: a task that returns `source.pipe(gzip)` does that itself. */
   writes: boolean;
   isIterator: boolean;
   ahead: Promise<Outcome>[];
@@ -27,7 +29,9 @@ export class HeldStreams {
   readonly #open = new Set<Held>();
   readonly #timeMs: number;
   readonly #received: () => number;
-  #pendingSteps = 0;
+  readonly #context: AsyncResource;
+  #pendingUses = 0;
+  #isReadingAhead = false;
   #usedAt = now();
   #aheadBytes = 0;
   #isCut = false;
@@ -36,8 +40,12 @@ export class HeldStreams {
   #timer: NodeJS.Timeout | undefined;
   #onEnded: ((isWhole: boolean) => void) | undefined;
 
-  /** `timeMs` is how long they may lie unread. `received` counts what the process's results have cost the host's memory. */
-  constructor(timeMs: number, received: () => number) {
+  /**
+   * `timeMs` is how long they may lie unread. `received` counts what the process's results have cost the host's memory.
+   * They are read ahead in `context`, the task's, as the aliases that they call must not run for another caller.
+   */
+  constructor(timeMs: number, received: () => number, context: AsyncResource) {
+    this.#context = context;
     this.#timeMs = timeMs;
     this.#received = received;
   }
@@ -53,7 +61,7 @@ export class HeldStreams {
 
   /** Takes the function through which a stream is used, and gives the one for the host to have. */
   readonly hold = (step: Callable, kind: StreamKind): Callable => {
-    const [reads, writes, isIterator] = [kind !== 'Writable', /Writable|Duplex/.test(kind), kind === 'Iterator'];
+    const [reads, writes, isIterator] = [kind !== 'Writable', kind === 'Writable', kind === 'Iterator'];
     const held: Held = { step, reads, writes, isIterator, ahead: [] };
     const watched: Callable = (name, argument) => this.#use(held, name as string, argument);
     this.#open.add(held);
@@ -62,7 +70,7 @@ export class HeldStreams {
   };
 
   #dropper(held: Held): () => void {
-    return () => this.#open.has(held) && this.#drop(held, 'nobody has the stream any more');
+    return () => this.#open.has(held) && this.#cut([held], 'nobody has the stream any more');
   }
 
   /** Resolves when none is left, with whether all of them came to their own end. */
@@ -84,86 +92,103 @@ export class HeldStreams {
     this.#review();
   }
 
+  /** Only the host's own use keeps a stream from being dropped. Reading ahead does not. */
   async #use(held: Held, name: string, argument: unknown): Promise<unknown> {
-    const isRead = name === 'read' || name === 'next';
+    this.#pendingUses++;
+    try {
+      return await this.#answer(held, name, argument);
+    } finally {
+      this.#pendingUses--;
+      this.#usedAt = now();
+      this.#review();
+    }
+  }
+
+  async #answer(held: Held, name: string, argument: unknown): Promise<unknown> {
+    const [isRead, isWrite] = [name === 'read' || name === 'next', name === 'write' || name === 'end'];
     if (isRead && held.ahead.length > 0) {
       if (argument !== undefined)
         throw new TypeError(
           'this iterator was read ahead to free its process, and cannot take a value; read it sooner',
         );
-      this.#usedAt = now();
       const outcome = await held.ahead.shift()!;
       if ('error' in outcome) throw outcome.error;
       return outcome.value;
     }
-    if (!isRead && name !== 'write' && name !== 'end') held.ahead.length = 0;
-    if (held.dropped && (isRead || name === 'write' || name === 'end')) throw held.dropped;
-    if (this.#open.has(held)) return this.#step(held, name, argument);
+    if (!isRead && !isWrite) held.ahead.length = 0;
+    if (held.dropped && (isRead || isWrite)) throw held.dropped;
+    if (this.#open.has(held)) {
+      held.writes ||= isWrite;
+      return this.#step(held, name, argument);
+    }
     // Its process may be another task's by now.
-    if (!held.reads && !held.writes && name === 'throw') throw argument;
-    if (held.reads || held.writes) return held.dropped ? undefined : held.step(name, argument);
+    if (isWrite || (!held.dropped && (held.reads || held.writes))) return held.step(name, argument);
+    if (name === 'throw') throw argument;
     return held.isIterator ? { done: true, value: name === 'return' ? argument : undefined } : [];
   }
 
-  async #step(held: Held, name: string, argument: unknown, onAnswer?: () => void): Promise<unknown> {
-    const isRead = name === 'read' || name === 'next';
-    this.#pendingSteps++;
+  async #step(held: Held, name: string, argument: unknown): Promise<unknown> {
     try {
       const result = await held.step(name, argument);
       const isLast = held.isIterator ? (result as { done?: unknown } | null)?.done : !(result as [])?.length;
-      if (name === 'stop' || ((isRead || held.isIterator) && isLast)) held.reads = false;
+      if (name === 'stop' || ((name === 'read' || held.isIterator) && isLast)) held.reads = false;
       if (name === 'stop' || name === 'end') held.writes = false;
       return result;
     } catch (error) {
       this.#isCut ||= error instanceof InterpError;
       held.reads = held.writes = false;
-      throw error;
+      throw held.dropped ?? error;
     } finally {
-      this.#pendingSteps--;
-      onAnswer?.();
-      this.#usedAt = now();
       if (!held.reads && !held.writes) this.#open.delete(held);
-      this.#review();
     }
   }
 
   #review(): void {
     clearTimeout(this.#timer);
-    if (!this.#onEnded || this.#pendingSteps > 0) return;
-    if (this.#open.size === 0) return this.#onEnded(!this.#isCut);
-    const mayReadAhead = this.#aheadBytes < AHEAD_BYTES && [...this.#open].every(({ writes }) => !writes);
-    const isReadingAhead = mayReadAhead && this.#patienceMs < this.#timeMs;
-    if (isReadingAhead && this.wasReadAhead) return this.#readAhead();
-    const waitMs = this.#usedAt + (isReadingAhead ? this.#patienceMs : this.#timeMs) - now();
-    this.#timer = startTimer(Math.max(0, waitMs), () => (isReadingAhead ? this.#readAhead() : this.#expire()));
+    if (!this.#onEnded || this.#pendingUses > 0) return;
+    if (this.#open.size === 0 && (this.#isCut || !this.#isReadingAhead)) return this.#onEnded(!this.#isCut);
+    const [unreadMs, aheadMs] = [now() - this.#usedAt, this.#readAheadAfterMs()];
+    if (unreadMs >= this.#timeMs) return this.#expire();
+    if (unreadMs >= aheadMs) return void this.#context.runInAsyncScope(this.#readAhead, this);
+    this.#timer = startTimer(Math.ceil(Math.min(aheadMs, this.#timeMs) - unreadMs), () => this.#review());
     // An unread stream keeps the host alive only while someone waits for its process.
     if (this.#patienceMs === Infinity) this.#timer.unref();
   }
 
-  #readAhead(): void {
+  #readAheadAfterMs(): number {
+    if (this.#isReadingAhead || this.#aheadBytes >= AHEAD_BYTES || this.#patienceMs === Infinity) return Infinity;
+    if ([...this.#open].some(({ writes }) => writes)) return Infinity;
+    return this.wasReadAhead ? 0 : this.#patienceMs;
+  }
+
+  async #readAhead(): Promise<void> {
     const [held] = this.#open;
     const before = this.#received();
+    this.#isReadingAhead = true;
     this.#aheadBytes += CHUNK_BYTES;
-    const count = (): number => (this.#aheadBytes += this.#received() - before);
-    const reading = this.#step(held, held.isIterator ? 'next' : 'read', undefined, count);
-    held.ahead.push(
-      reading.then(
-        (value) => ({ value }),
-        (error: unknown) => ({ error }),
-      ),
+    const reading = this.#step(held, held.isIterator ? 'next' : 'read', undefined).then(
+      (value) => ({ value }),
+      (error: unknown) => ({ error }),
     );
+    held.ahead.push(reading);
+    this.#review();
+    await reading;
+    this.#aheadBytes += this.#received() - before;
+    this.#isReadingAhead = false;
+    this.#review();
   }
 
   #expire(): void {
-    if (now() - this.#usedAt < this.#timeMs) return this.#review();
     const problem = `the task's stream lay unread for ${this.#timeMs} ms, so its process was given back`;
-    for (const held of this.#open) this.#drop(held, `${problem}; read it sooner, or raise timeMs`);
+    this.#cut([...this.#open], `${problem}; read it sooner, or raise timeMs`);
   }
 
-  #drop(held: Held, reason: string): void {
-    held.dropped = new InterpError('ERR_LIMIT_TIME', reason);
+  #cut(streams: Held[], reason: string): void {
     this.#isCut = true;
-    this.#open.delete(held);
+    for (const held of streams) {
+      held.dropped = new InterpError('ERR_LIMIT_TIME', reason);
+      this.#open.delete(held);
+    }
     this.#review();
   }
 }

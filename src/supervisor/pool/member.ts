@@ -46,7 +46,8 @@ export class Member {
     const listeners = [task.onUsage, this.#settings.onUsage].filter((listener) => listener !== undefined);
     const [startedAt, readMeter] = [now(), listeners.length > 0 && session.meter()];
     const onOutput = task.onOutput && ((output: Output): void => task.onOutput!(withHiddenLevel(output)));
-    const streams = (this.streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost));
+    const streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost, task.context);
+    this.streams = streams;
     session.handles.watchStream = streams.hold;
     let isSpent = ++this.#calls >= this.#settings.maxCalls;
 
