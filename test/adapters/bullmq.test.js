@@ -33,6 +33,38 @@ async function outcomes(queue, jobs) {
   return Promise.all(added.map(describeJob));
 }
 
+test('a result is held to the limits of any value, whatever JSON the guest sends', async () => {
+  const source = `JSON.stringify = (text) => text;
+    export default ({ data: [open, count, close] }) => '[' + open.repeat(count) + '0' + close.repeat(count) + ']'`;
+  const processor = sandboxed(moduleWith(source), { size: 1 });
+  onTestFinished(processor.close);
+  const lengthOf = (...data) =>
+    processor({ data }).then(
+      ({ length }) => length,
+      ({ code }) => code,
+    );
+  const lengths = [
+    lengthOf('{},', 2.1e6, ''),
+    lengthOf('[', 1000, ']'),
+    lengthOf('[', 999, ']'),
+    lengthOf('"\\"[",', 2000, ''),
+  ];
+  expect(await Promise.all(lengths)).toEqual(['ERR_LIMIT_MESSAGE', 'ERR_LIMIT_MESSAGE', 1, 2001]);
+});
+
+test("output that nobody reads neither fills the host's memory nor ends it", async () => {
+  const module = moduleWith(`export default () => { for (let i = 0; i < 30; i++) console.log('a'.repeat(1e6)) }`);
+  const running = host(
+    `import { sandboxed } from 'safe-interp/bullmq';
+    await sandboxed(${JSON.stringify(module)})({});
+    console.error(process.stdout.writableLength < 20e6)`,
+    { buffer: { stdout: false } },
+  );
+  running.stdout.on('readable', () => {});
+  running.stderr.once('data', () => running.stdout.destroy());
+  expect(await running).toMatchObject({ exitCode: 0, stderr: 'true' });
+});
+
 describe.runIf(has('redis-server'))('on a real Redis', () => {
   test('a processor gives the same outcomes as in the host', async () => {
     const module = moduleWith(`import { UnrecoverableError } from 'bullmq';
@@ -63,7 +95,7 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
       const jobs = {
         loop() { for (;;); }, grow() { for (const all = []; ; ) all.push(Array(1e5).fill(0)) }, crash: () => crash(), exit: () => process.exit(3),
         delayed() { throw new DelayedError('later') }, slow() { throw new Error('bullmq:rateLimitExceeded') },
-        forged() { throw new Error('ERR_LIMIT_TIME: no') }, connect: () => new Queue('jobs'), others: (job) => job.getChildrenValues(),
+        forged() { throw new Error('ERR_LIMIT_TIME') }, history: (job) => job.stacktrace, connect: () => new Queue('jobs'), others: (job) => job.getChildrenValues(),
         async flood(job) { for (;;) await job.log('a'.repeat(6e6)) }, keep: (job) => void (earlier = job), reach: () => earlier.log('late'), fine: () => 1 };
       export default (job) => jobs[job.name](job)`);
     const [{ connection }, used] = [await startRedis(), []];
@@ -85,6 +117,7 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
       delayed: /^later$/,
       slow: /^the processor threw/,
       forged: /^the processor threw/,
+      history: /not available/,
       connect: /no Redis connection/,
       others: /not available/,
       flood: /may log at most/,
@@ -99,7 +132,7 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
     expect(ended.map(({ failedReason }) => String(failedReason))).toEqual(
       Object.values(reasons).map((each) => expect.stringMatching(each)),
     );
-    expect([ended[10].logs, used]).toEqual([[], ended.map(() => true)]);
+    expect([ended[11].logs, used]).toEqual([[], ended.map(() => true)]);
   });
 
   test('cancelling a job stops its guest', async () => {
@@ -177,7 +210,7 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
       const working = hosts.map(({ stdout }) => new Promise((resolve) => stdout.once('data', resolve)));
       const queue = queueOn(connection);
       await eventually(async () => (await queue.getWorkers()).length).toBe(2);
-      const numbers = Array.from({ length: 150 }, (_none, index) => index + 1);
+      const numbers = Array.from({ length: 80 }, (_none, index) => index + 1);
       await queue.addBulk(numbers.map((data) => ({ name: 'job', data })));
       await Promise.all(working);
       expect(await queue.getWaitingCount()).toBeGreaterThan(0);

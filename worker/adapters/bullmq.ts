@@ -10,15 +10,13 @@ const WITHHELD =
   promote changeDelay changePriority getChildrenValues getDependencies getDependenciesCount getIgnoredChildrenFailures
   waitUntilFinished clearLogs`.split(/\s+/);
 
-const withheld = Object.fromEntries(
-  WITHHELD.map((name) => [
-    name,
-    async () => {
-      const problem = `job.${name} is not available in a safe interpreter; do that in the host, around the processor`;
-      throw Object.assign(new Error(problem), { code: 'ERR_UNSUPPORTED' });
-    },
-  ]),
-);
+function refuse(name: string): never {
+  const problem = `job.${name} is not available in a safe interpreter; do that in the host, around the processor`;
+  throw Object.assign(new Error(problem), { code: 'ERR_UNSUPPORTED' });
+}
+
+const withheld = Object.fromEntries(WITHHELD.map((name) => [name, async () => refuse(name)]));
+for (const name of ['failedReason', 'stacktrace']) Object.defineProperty(withheld, name, { get: () => refuse(name) });
 
 /** All that passes is JSON, made here, as BullMQ stores nothing else. */
 export function start(ask: Ask): (exports: Loose) => object {

@@ -2,11 +2,12 @@ import { randomInt } from 'node:crypto';
 import type { Job, Processor } from 'bullmq';
 import { assets } from 'safe-interp:assets';
 import { isRecord } from '../../common/is-record.js';
-import { printable } from '../../common/terminal.js';
 import { InterpError, Supervisor } from '../../index.js';
 import type { Interp, Pool, PoolOptions, SupervisorOptions, TaskUsage } from '../../index.js';
 import { withPreparer } from '../../tooling.js';
-import { fromJson, jobToGuest, Run, toFailure } from './job.js';
+import { jobToGuest, Run, toFailure } from './job.js';
+import { fromJson } from './json.js';
+import { print } from './output.js';
 import { STAND_IN } from './stand-in.js';
 import { Tenants } from './tenants.js';
 
@@ -94,7 +95,7 @@ export function sandboxed(
 }
 
 async function prepare(interp: Interp, ask: (...args: never[]) => unknown): Promise<(exports: object) => object> {
-  interp.on('output', ({ stream, text }) => process[stream].write(printable(text)));
+  interp.on('output', print);
   const start = await interp.eval(assets['adapters/bullmq']!(), { filename: 'safe-interp:adapter', timeMs: 30_000 });
   return interp.call(start, [ask], { timeMs: 30_000 });
 }

@@ -2,28 +2,25 @@
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
 import { GuestError, InterpError } from '../../index.js';
+import { fromJson } from './json.js';
 
+/** Not `failedReason` and `stacktrace`: an earlier attempt may have failed in the host, with its paths and secrets. */
 const FIELDS =
   `id name data opts progress attemptsMade attemptsStarted stalledCounter delay priority timestamp processedOn
-  failedReason stacktrace queueName deduplicationId`.split(/\s+/) as (keyof Job)[];
+  queueName queueQualifiedName deduplicationId repeatJobKey parent parentKey`.split(/\s+/) as (keyof Job)[];
 
 /** What one run of a job may put into its log, and have on its way to Redis at once. */
 const MAX_BYTES = 16 * 2 ** 20;
 const CALL_BYTES = 256;
-const MAX_PROGRESS_LENGTH = 65_536;
+const MAX_PROGRESS_BYTES = 65_536;
 const MAX_REASON_LENGTH = 65_536;
 /** A guest must not be able to pass for a limit in a reason, nor to have BullMQ slow the whole worker down. */
-const RESERVED_REASON = /^(ERR_[A-Z_]+: |bullmq:rateLimitExceeded$)/;
+const RESERVED_REASON = /^(ERR_|bullmq:rateLimitExceeded$)/;
 /** At these BullMQ takes the job to have been moved, and leaves it active. */
 const RESERVED_NAME = /^(Delayed|Waiting|WaitingChildren)Error$/;
 
 export const jobToGuest = (job: Job): string =>
   JSON.stringify(Object.fromEntries(FIELDS.map((key) => [key, job[key]])));
-
-export function fromJson(text: unknown): unknown {
-  if (text !== undefined && typeof text !== 'string') throw new TypeError('the processor sent no JSON');
-  return text === undefined ? undefined : JSON.parse(text);
-}
 
 /** One attempt at a job. */
 export class Run {
@@ -40,7 +37,7 @@ export class Run {
 
   async serve(method: unknown, text: unknown): Promise<unknown> {
     if (typeof text !== 'string') throw new TypeError('the processor sent no text');
-    const bytes = CALL_BYTES + text.length;
+    const bytes = CALL_BYTES + Buffer.byteLength(text);
     if (method === 'log' && (this.#loggedBytes += bytes) > MAX_BYTES)
       throw new RangeError(`a job may log at most ${MAX_BYTES} bytes`);
     if (this.#pendingBytes + bytes > MAX_BYTES)
@@ -60,8 +57,8 @@ export class Run {
   #start(method: unknown, text: string): Promise<unknown> {
     if (method === 'log') return this.#job.log(text);
     if (method === 'updateProgress') {
-      if (text.length > MAX_PROGRESS_LENGTH)
-        throw new RangeError(`progress may take ${MAX_PROGRESS_LENGTH} characters`);
+      if (Buffer.byteLength(text) > MAX_PROGRESS_BYTES)
+        throw new RangeError(`progress may take ${MAX_PROGRESS_BYTES} bytes`);
       return this.#job.updateProgress(fromJson(text) as object);
     }
     if (method === 'updateData' && this.#mayUpdateData) return this.#job.updateData(fromJson(text));

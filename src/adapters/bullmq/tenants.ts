@@ -30,7 +30,7 @@ export class Tenants {
 
   /** Calls `use` with the pool for these options. With no name there is no telling whose job it is, so it gets its own. */
   withPool<T>(options: PoolOptions, use: (pool: Pool) => T): T {
-    const { name } = options;
+    const { name, idleMs = IDLE_MS } = options;
     if (name === undefined) {
       const pool = this.#makePool({ ...options, size: 1, min: 0 });
       const result = use(pool);
@@ -39,7 +39,7 @@ export class Tenants {
     }
     const [known, wanted] = [this.#named.get(name), copyOf(options)];
     const isCurrent = !!known && isDeepStrictEqual(known.options, wanted);
-    const tenant = isCurrent ? known : { pool: this.#makePool({ idleMs: IDLE_MS, ...options }), options: wanted };
+    const tenant = isCurrent ? known : { pool: this.#makePool({ ...options, idleMs }), options: wanted };
     if (known && !isCurrent) this.#close(known.pool);
     this.#named.delete(name);
     this.#named.set(name, tenant);
