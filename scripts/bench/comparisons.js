@@ -10,6 +10,7 @@ import { contention } from './contention.js';
 import { cryptography } from './crypto.js';
 import { requests } from './http.js';
 import { confinedPrograms } from './exec.js';
+import { builds, imports } from './imports.js';
 import { jobs } from './jobs.js';
 import { timed } from './measure.js';
 import { mechanisms } from './mechanisms.js';
@@ -70,28 +71,6 @@ function newIsolate() {
       ),
     }
   );
-}
-
-/** Timed inside the process, in which nothing has been loaded yet. */
-function importing(name, load, probe) {
-  const code = `(async () => { const start = Date.now(), module = await ${load}('${name}'); return [Date.now() - start, typeof module.${probe}] })()`;
-  const checked = ([ms, type]) => (assert.equal(type, 'function'), ms);
-  async function sandboxed() {
-    const supervisor = new Supervisor();
-    return (await supervisor.create({ packages: [name], cwd: HERE })).eval(code).finally(() => supervisor.close());
-  }
-  const plain = async () =>
-    JSON.parse(await node(['-e', `${code}.then((result) => console.log(JSON.stringify(result)))`]));
-  return {
-    title: `first import of ${name}`,
-    unit: 'ms',
-    rounds: 15,
-    targets: { 'plain Node': 1.5 },
-    contenders: {
-      'safe-interp': () => ({ sample: () => sandboxed().then(checked) }),
-      'plain Node': () => ({ sample: () => plain().then(checked) }),
-    },
-  };
 }
 
 export function privateMegabytes(pid) {
@@ -220,9 +199,8 @@ export const comparisons = [
     targets: { 'fork, advanced': 1.25 },
     contenders: across(COPIERS, (call) => call('echo', [objects]), objects),
   },
-  importing('typescript', 'require', 'transpile'),
-  importing('prettier', 'import', 'format'),
-  importing('lodash-es', 'import', 'chunk'),
+  ...imports,
+  ...builds,
   {
     title: "an idle interpreter's private memory",
     unit: 'MB',

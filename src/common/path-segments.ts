@@ -1,7 +1,14 @@
 import { isAbsolute, relative, sep } from 'node:path';
 
+/** An empty step, `.` or `..`. */
+const UNTIDY = /\/\.{0,2}(\/|$)/;
+
 /** The path segments from `dir` down to `path`, or undefined if it is not inside. */
 export function segmentsWithin(dir: string, path: string): string[] | undefined {
+  // `relative` is slow, and most paths are plainly inside.
+  const rest =
+    sep === '/' && dir[0] === '/' && path.startsWith(dir) && !UNTIDY.test(path) ? path.slice(dir.length) : '';
+  if (rest[0] === '/') return rest.slice(1).split('/');
   const steps = relative(dir, path);
   if (steps === '') return [];
   return steps === '..' || steps.startsWith(`..${sep}`) || isAbsolute(steps) ? undefined : steps.split(sep);

@@ -12,6 +12,7 @@ import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
 import type { StandardInput } from './streams/standard-input.js';
 import type { PortTable } from './threads/port-table.js';
+import type { ImportsAhead } from './modules/ahead.js';
 
 export type LogLevel = 'notice' | 'error';
 
@@ -55,6 +56,7 @@ export interface Guest extends Commander {
   readonly shared: Map<string, Record<string, unknown>>;
   /** The modules whose text it was sent. */
   readonly sentModules: Set<string>;
+  readonly importsAhead: ImportsAhead;
   /** The version of each package that `requirePackage` chose, and its entry. */
   readonly required: Map<string, { version: string; path: string }>;
 

@@ -131,6 +131,9 @@ export type SearchUpdate = [path: SearchPath, index: [string, string][], reset: 
 
 export type ModuleFormat = 'commonjs' | 'module' | 'detect' | 'json' | 'static';
 
+/** What a guest is likely to ask for next: a referrer, a specifier, a mode and the answer, for each in turn. */
+export type ResolvedAhead = (string | ResolvedModule)[];
+
 export interface ResolvedModule {
   /** A token path, or the name of a static package. */
   path: string;

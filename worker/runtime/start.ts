@@ -31,6 +31,7 @@ import {
 } from './requests.js';
 import { recoverModules } from './modules/commonjs.js';
 import { importDynamically, initializeImportMeta } from './modules/import-hooks.js';
+import { forgetAhead } from './modules/registry.js';
 import { recoverStaticPackages } from './modules/static-packages.js';
 import { announceIdle } from './commands.js';
 import { fullNode } from './outer.js';
@@ -85,6 +86,7 @@ function finishTurn(): void {
   do finishTask();
   while (!hasPendingWork() && announceIdle());
   if (!hasEarlierWork()) stopFollowingCalls();
+  forgetAhead();
   sendReleased();
   task.owner = 0;
   task.dirty = false;

@@ -168,9 +168,28 @@ function storedSpelling(real: string, stats: Stats | undefined): string {
   return join(realpathSync.native(dirname(real)), basename(real));
 }
 
-function lstat(path: string): Stats | undefined {
+let looked: Map<string, Stats | undefined> | undefined;
+
+/**
+ * Within `work`, which must be synchronous and change no file, each path is looked at only once. That is no weaker than
+ * one walk: a file is checked again when it is opened.
+ */
+export function withStillDisk<T>(work: () => T): T {
+  if (looked) return work();
+  looked = new Map();
   try {
-    return lstatSync(path, { throwIfNoEntry: false });
+    return work();
+  } finally {
+    looked = undefined;
+  }
+}
+
+function lstat(path: string): Stats | undefined {
+  if (looked?.has(path)) return looked.get(path);
+  try {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    looked?.set(path, stats);
+    return stats;
   } catch (error) {
     if (errorCode(error) === 'EACCES') throw denied(`"${path}": the host may not read it`);
     throw error;

@@ -1,6 +1,7 @@
 // The file system as one resolution sees it in a project, where packages are found as Node finds them.
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
+import type { CodePlace } from '../grants.js';
 import { isPackageName, searchFolders, stepsOf } from '../packages/installation.js';
 import { Root } from '../paths/walk.js';
 import { GrantedFiles, type Scope } from './granted-files.js';
@@ -14,9 +15,15 @@ export class ProjectFiles extends GrantedFiles {
     return existsSync(real);
   }
 
+  /** Most of the names that a search tries do not exist, and the project's rules cost far more than a look. */
+  override file(path: string): CodePlace | undefined {
+    const real = this.grants.tokens.toReal(path);
+    return real === undefined || this.#mayExist(real) ? super.file(path) : undefined;
+  }
+
   override manifestAt(dir: string): Manifest | undefined {
     const path = posix.join(dir, 'package.json');
-    const real = this.#mayExist(this.grants.tokens.toReal(path)) && this.file(path)?.real;
+    const real = this.grants.tokens.toReal(path) && this.file(path)?.real;
     if (!real) return undefined;
     const folder = new Root(dirname(real), dirname(real));
     return this.manifests.get(real) ?? this.manifests.read(real, folder, [], this.budget, basename(real));

@@ -3,6 +3,7 @@ import { isBuiltin } from 'node:module';
 import { posix } from 'node:path';
 import type { ModuleFormat } from '../../wire/messages.js';
 import type { CodePlace, Grants } from '../grants.js';
+import { withStillDisk } from '../paths/walk.js';
 import { Refusal } from '../refusal.js';
 import { GrantedFiles } from './granted-files.js';
 import { ProjectFiles } from './project-files.js';
@@ -14,6 +15,9 @@ export type { Mode, Request };
 
 export type Resolution =
   { format: 'static'; path: string } | { format: ModuleFormat; path: string; place: CodePlace; suffix?: string };
+
+/** The `type` of the package.json that governs each folder. */
+type PackageTypes = Map<string, string | undefined>;
 
 const FOLDERS_PER_STEP = 64;
 
@@ -42,13 +46,29 @@ export class Resolver {
   resolve(specifier: string, request: Request): Resolution {
     const files = this.#files();
     try {
-      const found = this.#search(files, request).find(specifier);
-      if (typeof found === 'string') return { format: 'static', path: found };
-      const path = `/${found.place.path}`;
-      return { ...found, path, format: formatOf(path, request.mode, files) };
+      return withStillDisk(() => this.#resolveIn(files, specifier, request, new Map()));
     } finally {
       for (const refusal of files.refusals) this.#notices.note(refusal);
     }
+  }
+
+  /** Gives a `resolve` for many guesses in a row. It gives nothing for a failure, and tells nobody. */
+  quietly(): (specifier: string, request: Request) => Resolution | undefined {
+    const types: PackageTypes = new Map();
+    return (specifier, request) => {
+      try {
+        return this.#resolveIn(this.#files(), specifier, request, types);
+      } catch {
+        return undefined;
+      }
+    };
+  }
+
+  #resolveIn(files: GrantedFiles, specifier: string, request: Request, types: PackageTypes): Resolution {
+    const found = this.#search(files, request).find(specifier);
+    if (typeof found === 'string') return { format: 'static', path: found };
+    const path = `/${found.place.path}`;
+    return { place: found.place, suffix: found.suffix, path, format: formatOf(path, request.mode, files, types) };
   }
 
   /** The same as `resolve`, with a pause after each stretch of a long `autoPath`. */
@@ -82,7 +102,7 @@ export class Resolver {
   }
 }
 
-function formatOf(path: string, mode: Mode, files: GrantedFiles): ModuleFormat {
+function formatOf(path: string, mode: Mode, files: GrantedFiles, types: PackageTypes): ModuleFormat {
   const extension = posix.extname(path);
   if (extension === '.node') throw addonRefusal(path);
   if (extension === '.json') return 'json';
@@ -93,7 +113,9 @@ function formatOf(path: string, mode: Mode, files: GrantedFiles): ModuleFormat {
     if (mode === 'require') return 'commonjs';
     throw new Refusal('ERR_UNKNOWN_FILE_EXTENSION', `Unknown file extension "${extension}" for ${path}`);
   }
-  const type = files.scopeOf(posix.dirname(path))?.manifest.type;
+  const dir = posix.dirname(path);
+  if (!types.has(dir)) types.set(dir, files.scopeOf(dir)?.manifest.type);
+  const type = types.get(dir);
   // TypeScript is written with `import` whatever it is compiled to.
   return type === 'module' || (type === 'commonjs' && extension !== '.ts') ? type : 'detect';
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Refusal } from '../../access/refusal.js';
 import type { Mode, Request, Resolution } from '../../access/resolver/resolver.js';
 import { now } from '../../common/clock.js';
-import type { ResolvedModule } from '../../wire/messages.js';
+import type { ResolvedAhead, ResolvedModule } from '../../wire/messages.js';
 import { InSteps, type Guest } from '../guest.js';
 import { readCode, readText } from './source.js';
 
@@ -13,22 +13,33 @@ const TIME_SLICE_MS = 4;
 const MAX_SENT_MODULES = 8192;
 const MAX_SENT_PATH_LENGTH = 256;
 
-/** Answers the first specifier, and as many of the rest as come easily. The guest asks again for the others. */
+/** Answers the first specifier, and as many of the rest as come easily. The guest asks again for the others. It also gets what it is likely to ask for next. */
 export function resolve(guest: Guest, specifiers: string[], referrer: string, mode: Mode, autoPath: string[]): InSteps {
   return new InSteps(resolveSome(guest, specifiers, { referrer, mode, autoPath }));
 }
 
-function* resolveSome(guest: Guest, specifiers: string[], request: Request): Generator<void, ResolvedModule[]> {
-  const answers: ResolvedModule[] = [];
+function* resolveSome(
+  guest: Guest,
+  specifiers: string[],
+  request: Request,
+): Generator<void, [ResolvedModule[], ResolvedAhead]> {
+  const answers: [Resolution, ResolvedModule][] = [];
   const start = now();
   let bytes = 0;
   for (const specifier of specifiers) {
-    const answer = yield* withSource(guest, yield* guest.resolver.resolveInSteps(specifier, request));
-    answers.push(answer);
+    const found = yield* guest.resolver.resolveInSteps(specifier, request);
+    const answer = yield* withSource(guest, found);
+    answers.push([found, answer]);
     bytes += answer.source?.length ?? 0;
     if (bytes > INLINE_BYTES || now() - start > TIME_SLICE_MS) break;
   }
-  return answers;
+  yield;
+  const describe = (found: Resolution): ResolvedModule => finish(withSource(guest, found));
+  return [answers.map(([, answer]) => answer), guest.importsAhead.after(guest, request.referrer, answers, describe)];
+}
+
+function finish<T>(steps: Generator<void, T>): T {
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
 }
 
 /** Saves a round trip for each module. */

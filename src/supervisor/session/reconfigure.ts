@@ -8,6 +8,7 @@ interface Configurable {
   readonly base: SafeBase;
   readonly grants: Grants;
   readonly resolver: Resolver;
+  readonly importsAhead: { forget(): void };
   /** The descendants that its guest made. */
   readonly creations: Configurable[];
   runSetup(name: 'setSearchPath', operands: [SearchUpdate]): Promise<void>;
@@ -21,6 +22,7 @@ export async function reconfigure(session: Configurable, options: BaseOptions, a
   if (accessPath) grants.setAccessPath(accessPath);
   const isNewPath = !!(options.accessPath ?? accessPath);
   resolver.forget();
+  session.importsAhead.forget();
   base.logSettings();
   const inherited = session.creations.map((child) => {
     const kept = child.grants.accessPath.filter((dir) => grants.listed(dir));

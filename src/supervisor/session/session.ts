@@ -16,6 +16,7 @@ import { Resources } from '../../mediator/resources.js';
 import type { Child, Exit } from '../../process/child.js';
 import { StandardInput } from '../../mediator/streams/standard-input.js';
 import { Watch } from '../../process/watchdog.js';
+import { ImportsAhead } from '../../mediator/modules/ahead.js';
 import { readUsageNow } from '../../system/usage-now.js';
 import type { CommandName, Operands } from '../../wire/commands.js';
 import type { Callable, Handles, Invocation, Lent } from '../../wire/handles.js';
@@ -79,6 +80,7 @@ export class Session implements Guest {
   readonly family: Family<Session> = new Family();
   readonly shared = new Map<string, Record<string, unknown>>();
   readonly sentModules = new Set<string>();
+  readonly importsAhead = new ImportsAhead();
   readonly required = new Map<string, { version: string; path: string }>();
   #isMetered = false;
   onEvent: ((event: 'output' | 'backgroundError', value: unknown) => void) | undefined;
@@ -435,6 +437,7 @@ export class Session implements Guest {
     (this.parent ?? this.supervisor).family.remove(this);
     this.authority.taint.listeners.delete(this.#sendTaint);
     this.channels.closeAll();
+    this.importsAhead.forget();
     this.stdin.close();
     this.threads.ports.closeAll();
     const stop = async (): Promise<void> => {

@@ -1,8 +1,9 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from 'esbuild';
 import { execa } from 'execa';
-import { expect, test } from 'vitest';
-import { codeOf, failure, folder, start } from '../../support/index.js';
+import { describe, expect, test } from 'vitest';
+import { codeOf, failure, folder, start, supervise } from '../../support/index.js';
 
 /** Each is a package whose `main.mjs` exports a result, which must be the one that Node gives. */
 const LIKE_NODE = {
@@ -236,4 +237,51 @@ test('a built-in that the top level has required before is refused once statics 
   );
   await interp.configure({ statics: false });
   expect((await failure(interp.eval('require("path")'))).message).toMatch(/static package/);
+});
+
+describe('what a package is about to import is sent ahead', () => {
+  const PACKAGE = {
+    'node_modules/p/package.json': { name: 'p' },
+    'node_modules/p/index.js': "exports.before = globalThis.between?.();\nexports.value = require('./value');",
+    'node_modules/p/value.js': 'module.exports = 1',
+  };
+
+  test('but an edited file is seen, by this interpreter and the next', async () => {
+    const cwd = folder(PACKAGE);
+    const interp = await start({ cwd, packages: ['p'] });
+    expect(await interp.eval("require('p').value")).toBe(1);
+    writeFileSync(join(cwd, 'node_modules/p/value.js'), 'module.exports = 2');
+    await interp.eval('for (const name in require.cache) delete require.cache[name]');
+    for (const each of [interp, await start({ cwd, packages: ['p'] })])
+      expect(await each.eval("require('p').value")).toBe(2);
+  });
+
+  test('unless the guest could write it meanwhile', async () => {
+    const cwd = folder(PACKAGE);
+    const interp = await start({
+      cwd,
+      packages: ['p'],
+      policy: { fs: [{ dir: '.', name: 'all', access: 'readwrite' }] },
+    });
+    await interp.eval("between = () => require('fs').writeFileSync('node_modules/p/value.js', 'module.exports = 2')");
+    expect(await interp.eval("require('p').value")).toBe(2);
+  });
+
+  test('and a guess neither taints the guest nor is logged', async () => {
+    const index =
+      "exports.never = () => `\nrequire('./secret/a.js')\nrequire('./absent.js')\nrequire('./.closed.js')\n`";
+    const cwd = folder({
+      ...PACKAGE,
+      'node_modules/p/index.js': index,
+      'node_modules/p/secret/a.js': '',
+      'node_modules/p/.closed.js': '',
+    });
+    const supervisor = supervise();
+    const policy = { fs: [{ dir: 'node_modules/p/secret', access: 'read', taint: true }] };
+    const interp = await supervisor.create({ cwd, packages: ['p'], policy });
+    await interp.eval("require('p'), 0");
+    expect([interp.tainted, supervisor.lines.filter(({ level }) => level === 'error')]).toEqual([false, []]);
+    await interp.eval("require('p/secret/a.js')");
+    expect(interp.tainted).toBe(true);
+  });
 });

@@ -1,6 +1,6 @@
 // What CommonJS and ES modules share: the supervisor's resolutions, and each file's text, compiled once.
 import { append, getPrototypeOf, getter, SafeMap, SafeWeakMap } from '../../../src/wire/intrinsics.js';
-import type { ModuleFormat, ResolvedModule } from '../../../src/wire/messages.js';
+import type { ModuleFormat, ResolvedAhead, ResolvedModule } from '../../../src/wire/messages.js';
 import { isTokenPath, leadingToken } from '../../../src/wire/token-form.js';
 import { builtins } from '../builtins.js';
 import { codedError } from '../errors.js';
@@ -28,8 +28,11 @@ const files = new SafeMap<string, ModuleFile>();
 /** The files that have a suffix, by the name that V8 knows them by. */
 const suffixed = new SafeMap<string, ModuleFile>();
 const resolutions = new SafeMap<string, ModuleFile>();
-/** For the top level: the only specifiers whose meaning its autoPath cannot change. */
+/** The only specifiers that mean the same everywhere, whatever the autoPath. */
 const staticNames = new SafeMap<string, ModuleFile>();
+/** What the supervisor has resolved before it was asked. */
+const ahead = new SafeMap<string, ResolvedModule>();
+const textsAhead = new SafeMap<string, Uint8Array>();
 /**
  * The text of each of the host's own static packages, which the operator mask does not govern. It is kept apart, as a
  * guest that changes Array.prototype can get hold of a ModuleFile.
@@ -49,6 +52,32 @@ export function dirname(path: string): string {
 export function forgetResolutions(): void {
   resolutions.clear();
   staticNames.clear();
+  forgetAhead();
+}
+
+/** For the end of a turn, after which a file may have been edited. */
+export function forgetAhead(): void {
+  if (ahead.size === 0) return;
+  ahead.clear();
+  textsAhead.clear();
+}
+
+/** TypeScript files resolve differently, as they may leave extensions out. */
+const scopeOf = (from: string, mode: string): string => `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
+
+function keepAhead(imports: ResolvedAhead): void {
+  for (let at = 0; at < imports.length; at += 4) {
+    const module = imports[at + 3] as ResolvedModule;
+    ahead.set(scopeOf(imports[at] as string, imports[at + 2] as string) + (imports[at + 1] as string), module);
+    if (module.source) textsAhead.set(module.path, module.source);
+  }
+}
+
+function knownAs(key: string): ModuleFile | undefined {
+  const sent = resolutions.has(key) ? undefined : ahead.get(key);
+  if (sent)
+    resolutions.set(key, register({ path: sent.path, suffix: undefined, format: sent.format, source: undefined }));
+  return resolutions.get(key);
 }
 
 function isInTokenFolder(path: string): boolean {
@@ -63,12 +92,12 @@ function isStaticName(specifier: string, { format, path }: ModuleFile): boolean 
 /** Resolves in batches the specifiers that are not cached. With no referrer, they are resolved for the top level. */
 export function resolveAll(specifiers: string[], referrer: string | undefined, mode: Mode): ModuleFile[] {
   const from = referrer && isInTokenFolder(referrer) ? referrer : '';
-  // TypeScript files resolve differently, as they may leave extensions out. The top level's files are not cached, as
-  // it may change its autoPath.
-  const scope = `${mode} ${/\.[cm]?ts$/.test(from)} ${dirname(from)} `;
+  // The top level's files are not cached, as it may change its autoPath.
+  const scope = scopeOf(from, mode);
   const found: ModuleFile[] = [];
   while (found.length < specifiers.length) {
-    const known = from ? resolutions.get(scope + specifiers[found.length]) : staticNames.get(specifiers[found.length]);
+    const known =
+      staticNames.get(specifiers[found.length]) ?? (from ? knownAs(scope + specifiers[found.length]) : undefined);
     if (known) {
       append(found, known);
       continue;
@@ -81,12 +110,20 @@ export function resolveAll(specifiers: string[], referrer: string | undefined, m
     while (end < specifiers.length && end < found.length + 64 && !isDataUrl(specifiers[end])) end++;
     const autoPath = (globalThis as { autoPath?: unknown }).autoPath ?? [];
     // The supervisor answers as many as fit in one message.
-    const answers = ask<ResolvedModule[]>('resolve', specifiers.slice(found.length, end), from, mode, autoPath);
+    const reply = ask<[ResolvedModule[], ResolvedAhead]>(
+      'resolve',
+      specifiers.slice(found.length, end),
+      from,
+      mode,
+      autoPath,
+    );
+    const answers = reply[0];
+    keepAhead(reply[1]);
     for (let index = 0; index < answers.length; index++) {
       const file = register(answers[index]);
       const specifier = specifiers[found.length];
-      if (from) resolutions.set(scope + specifier, file);
-      else if (isStaticName(specifier, file)) staticNames.set(specifier, file);
+      if (isStaticName(specifier, file)) staticNames.set(specifier, file);
+      else if (from) resolutions.set(scope + specifier, file);
       append(found, file);
     }
   }
@@ -123,7 +160,10 @@ function registerDataUrl(specifier: string): ModuleFile {
 }
 
 export function sourceOf(file: ModuleFile): string {
-  return (file.source ??= textOf(ask<Uint8Array>('readModule', file.path)));
+  // It serves once: a module that is taken out of the cache is read afresh.
+  const sent = textsAhead.get(file.path);
+  textsAhead.delete(file.path);
+  return (file.source ??= textOf(sent ?? ask<Uint8Array>('readModule', file.path)));
 }
 
 export function toJavaScript(source: string, path: string, name = path): string {
