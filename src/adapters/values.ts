@@ -1,6 +1,15 @@
 // Copies values between the bundler and a plugin, converting every path in them.
 import { isDeepStrictEqual } from 'node:util';
-import { isOrdinary, mark, markOf, put, type Callable, type Loose, type Mark } from '../common/plugin-protocol.js';
+import {
+  isOrdinary,
+  isOwnMark,
+  mark,
+  markOf,
+  put,
+  type Callable,
+  type Loose,
+  type Mark,
+} from '../common/plugin-protocol.js';
 import type { Paths } from './paths.js';
 
 /** Gives what to use in a value's place, or `COPY`. */
@@ -71,9 +80,11 @@ const ERROR_FIELDS = [
 
 export class Values {
   readonly paths: Paths;
-  /** An adapter adds the kinds of mark that only it has. */
+  /**
+   * An adapter adds the kinds of mark that only it has. None may give an object that the plugin is not to see whole, as
+   * it could store that in a module's `meta` and read it back.
+   */
   readonly revivers: Partial<Record<Mark[0], (...parts: never[]) => unknown>> = {
-    foreign: (number: number) => this.#foreign.get(number),
     kept: (number: number, given: unknown) => {
       const made = this.toHost(given);
       const standIn = Object(made) === made ? (made as object) : {};
@@ -102,7 +113,7 @@ export class Values {
       text: (text) => this.paths.toGuest(text),
       regExp: (regExp) => this.paths.convertRegExp(regExp, 'guest'),
       error: (error) => this.errorToGuest(error),
-      special: (each, ...rest) => this.#marks.get(each as object) ?? (markOf(each) ? each : special(each, ...rest)),
+      special: (each, ...rest) => this.#marks.get(each as object) ?? (isOwnMark(each) ? each : special(each, ...rest)),
     }) as T;
   }
 
@@ -152,6 +163,10 @@ export class Values {
       this.#foreign.set(this.#lastForeign, value);
     }
     return mark('foreign', this.#foreignNumbers.get(value)!, (fields ?? {}) as Loose);
+  }
+
+  foreignOf(number: unknown): unknown {
+    return this.#foreign.get(number as number);
   }
 
   dropForeign(): void {

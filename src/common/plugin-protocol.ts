@@ -26,7 +26,16 @@ export type Mark =
   | ['option', call: Callable]
   | ['export', file: string, name: string | undefined];
 
-export const mark = (...parts: Mark): Loose => ({ [MARK]: parts });
+const madeHere = new WeakSet<object>();
+
+export function mark(...parts: Mark): Loose {
+  const made = { [MARK]: parts };
+  madeHere.add(made);
+  return made;
+}
+
+/** A plugin can give any object of the bundler's the key of a mark. */
+export const isOwnMark = (value: unknown): boolean => madeHere.has(value as object);
 
 export function markOf(value: unknown): Mark | undefined {
   const parts = typeof value === 'object' && value !== null ? (value as Loose)[MARK] : undefined;

@@ -239,6 +239,40 @@ describe('a plugin cannot crash or hold up the host', () => {
   );
 });
 
+describe("another plugin's state stays its own", () => {
+  const other = {
+    name: 'other',
+    cacheKey: 'other',
+    api: { token: 'SECRET' },
+    buildStart() {
+      this.cache.set('token', 'SECRET');
+    },
+  };
+  test.each([
+    [
+      "a module's meta",
+      `options({ plugins }) { globalThis.other = plugins.find(({ name }) => name === 'other') },
+      resolveId: (id) => id === 'a' ? { id, meta: { other } } : null,
+      async load() { return 'use(' + JSON.stringify(await this.resolve('a', undefined, { skipSelf: false })) + ')' }`,
+    ],
+    ['its cacheKey', `cacheKey: 'other', load() { return 'use("' + this.cache.get('token') + '")' }`],
+  ])('it cannot be read through %s', async (_name, text) => {
+    const { root, plugin } = withPlugin('rollup', hooks(text));
+    expect(await BUNDLERS.rollup(root, [await plugin.plain(), other])).toContain('SECRET');
+    expect(await BUNDLERS.rollup(root, [plugin.sandboxed(), other])).not.toContain('SECRET');
+  });
+});
+
+test("an object with the key of the adapter's marks is converted like any other", async () => {
+  // In the guest, the mark of a foreign object gives its last part.
+  const text = `transform(code, id) { const { meta } = this.getModuleInfo(id); meta['\\0safe-interp'] = ['foreign', -1, { root }] },
+    renderChunk(code, { facadeModuleId }) { return 'use("' + btoa(JSON.stringify(this.getModuleInfo(facadeModuleId).meta)) + '")' }`;
+  const built = withPlugin('rollup', hooks(text));
+  const seen = async (side) => atob(/use\("(.*)"/.exec(await built[side]())[1]);
+  expect(await seen('plain')).toContain(built.root);
+  expect(await seen('sandboxed')).not.toContain(built.root);
+});
+
 test('a path that the plugin has put together does not come back as a real one', async () => {
   const text = `load: () => 'console.log("x' + root + 'y", "' + root + '" + "z", "x" + "' + root + '")',
     renderChunk: (code) => JSON.stringify(Buffer.from(code).toString('hex'))`;

@@ -60,6 +60,9 @@ export async function connect(build: PluginBuild, sandbox: Sandbox<Guest>, first
   const settings = snapshots.of(initialOptions);
   const { registered, changes } = await sandbox.call<Setup>(first.setup, [settings]);
   applyChanges(initialOptions, changes, SETTINGS, { sandbox, snapshots, outputFolder: outputFolder() });
+  // From here on, the only objects of the host's that it can name are `pluginData`, of which it has had copies.
+  sandbox.values.dropForeign();
+  sandbox.values.revivers.foreign = (number: number) => sandbox.values.foreignOf(number);
   // esbuild shows no plugin its files before it writes them, so a folder that holds the project must be the plugin's.
   if (initialOptions.write !== false && outputFolder())
     sandbox.gate.admitWrites(outputFolder()!, ['any name'], undefined);

@@ -22,6 +22,8 @@ export interface ViteMarks {
   environment(environment: object): Loose;
   server(server: object): Loose;
   module(module: object): Loose;
+  /** The modules that a list of such marks stands for. */
+  modulesOf(marks: unknown[]): object[];
 }
 
 export interface Adapter {

@@ -107,8 +107,11 @@ const METHODS: Record<string, Method> = {
   getModuleInfo: (context, adapter, id: string) =>
     infoToGuest(context.getModuleInfo(adapter.values.toHost(String(id))), adapter),
   getCombinedSourcemap: (context, adapter) => mapToGuest(context.getCombinedSourcemap(), adapter),
-  cache: (context, _adapter, name: string, key: string, value: unknown) =>
-    ['get', 'set', 'has', 'delete'].includes(name) ? context.cache[name as 'set'](String(key), value) : undefined,
+  // With another plugin's `cacheKey` it gets that one's cache, so its keys are kept apart.
+  cache: (context, { sandbox }, name: string, key: string, value: unknown) =>
+    ['get', 'set', 'has', 'delete'].includes(name)
+      ? context.cache[name as 'set'](`${sandbox.name}\0${String(key)}`, value)
+      : undefined,
 };
 
 /** Those behind a module's info. */

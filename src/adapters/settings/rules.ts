@@ -138,7 +138,10 @@ function argumentToGuest(arg: unknown, { sandbox: { values } }: Place): unknown 
 
 /** The plugin may add plugins of its own to a list. The host's, the gate among them, stay in it and in their order. */
 export const plugins: Rule = (value, { sandbox, where, old }) => {
-  const [before, after] = [[old].flat(Infinity), [sandbox.values.toHost(value)].flat(Infinity)];
+  const list = sandbox.values.toHost(value, (each) =>
+    markOf(each)?.[0] === 'foreign' ? sandbox.values.foreignOf(markOf(each)![1]) : COPY,
+  );
+  const [before, after] = [[old].flat(Infinity), [list].flat(Infinity)];
   const isOwn = (plugin: unknown): boolean => markOf(sandbox.values.markFor(plugin))?.[0] === 'plugin';
   const isHosts = (plugin: unknown): boolean => !!plugin && !isOwn(plugin);
   const [kept, found] = [before.filter(isHosts), after.filter(isHosts)];

@@ -55,8 +55,7 @@ const hotUpdate: Hook = {
       read: values.lend(async () => (gate.admitPath(update.file, 'the file'), values.toGuest(await update.read()))),
     }),
   ],
-  gives: ({ result, adapter: { values } }) =>
-    Array.isArray(result) ? values.toHost(result.filter((module) => markOf(module)?.[0] === 'live')) : undefined,
+  gives: ({ result, adapter: { vite } }) => (Array.isArray(result) ? vite.modulesOf(result) : undefined),
 };
 
 function pluginsOf({ result, adapter: { values } }: Exchange): unknown {

@@ -32,11 +32,12 @@ export class LiveObjects {
       invoke: (number: number, name: string, args: unknown[]) => use(number, 'methods', name, args),
       set: (number: number, name: string) => use(number, 'methods', `${name} =`, []),
     });
-    sandbox.values.revivers.live = (number: number) => this.#numbers.get(number);
   }
 
-  targetOf(given: unknown): object {
-    return this.#numbers.get(markOf(given)?.[0] === 'live' && markOf(given)![1]);
+  targetOf(given: unknown, kind: Kind): object {
+    const target = this.#numbers.get(markOf(given)?.[0] === 'live' && markOf(given)![1]);
+    if (this.#kinds.get(target) !== kind) throw new TypeError(`that is no ${kind.name}`);
+    return target;
   }
 
   markOf(target: object, kind: Kind): Loose {

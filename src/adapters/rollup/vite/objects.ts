@@ -63,6 +63,10 @@ export class ViteObjects implements ViteMarks {
     return this.#live.markOf(module, this.#kinds.module);
   }
 
+  modulesOf(marks: unknown[]): object[] {
+    return marks.filter(Boolean).map((each) => this.#live.targetOf(each, this.#kinds.module));
+  }
+
   #describe(environment: Target): Loose {
     const kind: Kind = { ...this.#kinds.environment, leftOut: OWN_IN_GUEST };
     const config = this.config(environment.getTopLevelConfig() as object);

@@ -87,7 +87,7 @@ export function serverKinds(adapter: Adapter, live: LiveObjects): Record<'server
       createFileOnlyEntry: (graph, file) => modulesOf(graph.createFileOnlyEntry(gate.admitId(file, 'the file'))),
       ...named('onFileChange onFileDelete', (name) => (graph, file) => void graph[name](values.toHost(String(file)))),
       invalidateModule: (graph, node, _seen, timestamp, isHmr) =>
-        void graph.invalidateModule(live.targetOf(node), new Set(), Number(timestamp ?? Date.now()), !!isHmr),
+        void graph.invalidateModule(live.targetOf(node, module), new Set(), Number(timestamp ?? Date.now()), !!isHmr),
       invalidateAll: (graph) => void graph.invalidateAll(),
     },
   };
@@ -176,7 +176,7 @@ export function serverKinds(adapter: Adapter, live: LiveObjects): Record<'server
   const requests: Kind['methods'] = {
     transformRequest: async (target, id) => resultToGuest(await target.transformRequest(url(id))),
     warmupRequest: async (target, id) => void (await target.warmupRequest(url(id))),
-    reloadModule: async (target, node) => void (await target.reloadModule(live.targetOf(node))),
+    reloadModule: async (target, node) => void (await target.reloadModule(live.targetOf(node, module))),
     waitForRequestsIdle: async (target, id) => void (await target.waitForRequestsIdle(values.toHost(id))),
   };
   const shared = {
