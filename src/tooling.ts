@@ -1,7 +1,7 @@
 // What the command and the adapters need of the running library beyond its public API. The package does not export it.
 // It is built into the library's own bundle, so it shares that one's state.
 import type { Notice } from './access/refusal.js';
-import { BUILD_VARIABLE } from './access/project/lists.js';
+import { BUILD_VARIABLE, PEM_FILE, PRIVATE_KEY } from './access/project/lists.js';
 import { WrittenFiles } from './mediator/files/written.js';
 import { errorMessage } from './common/error-fields.js';
 import { oneLine } from './common/terminal.js';
@@ -23,6 +23,8 @@ export function withProjectRoot(options: InterpOptions, root: string, name?: str
 export function withPreparer(options: PoolOptions, prepare: Preparer): PoolOptions {
   return { ...options, ...{ [PREPARER]: prepare } };
 }
+/** Whether the project may keep a file of this name closed, as a private key. */
+export const mayBeKey = (name: string): boolean => PRIVATE_KEY.test(name) || PEM_FILE.test(name);
 
 export function filesOf(interp: Interp): GuestFiles {
   return guestFiles(sessionOf(interp));

@@ -35,6 +35,19 @@ describe('a closed file stays out of the bundle', () => {
       hooks(`buildStart() { this.emitFile({ type: 'chunk', id: './.secret.js', importer: root + '/main.js' }) }`),
     ],
     ['rollup', 'its first resolution', hooks(`resolveId: () => root + '/.secret.js'`)],
+    [
+      'rollup',
+      "an external answer for the user's entry",
+      hooks(
+        `resolveId: (id, importer, { custom }) => custom?.['safe-interp'] && { id: root + '/.secret.js', external: true }, ${main('import "./.secret.js"')}`,
+      ),
+    ],
+    [
+      'esbuild',
+      "an external answer for the user's entry",
+      `({ root }) => ({ name: 'mine', setup(b) { b.onResolve({ filter: /main/ }, ({ pluginData }) => pluginData && { path: root + '/.secret.js', external: true });
+        b.onLoad({ filter: /main/ }, () => ({ contents: 'import "./.secret.js"' })) } })`,
+    ],
     ['vite', 'a raw import', hooks(main('import a from "./.env?raw"; console.log(a)'))],
     [
       'vite',
@@ -93,6 +106,18 @@ describe('a closed file stays out of the bundle', () => {
     expect(leaks(message)).toBe(false);
     expect(told()).toContain('to policy.fs');
   });
+});
+
+test("an extension cannot lead the user's import to a closed file", async () => {
+  const files = { ...SECRETS, 'main.js': 'import "./lib"', 'lib/index.js': '', 'lib.web.js': 'use("web")' };
+  const built = withPlugin(
+    'vite',
+    `({ extensions }) => ({ name: 'mine', config: () => ({ resolve: { extensions } }) })`,
+    files,
+  );
+  expect(await built.plain({}, { extensions: ['/../.secret.js'] })).toContain('SECRET');
+  expect((await failure(built.sandboxed({}, { extensions: ['/../.secret.js'] }))).message).toContain('closed file');
+  expect(await built.sandboxed({}, { extensions: ['.web.js'] })).toContain('"web"');
 });
 
 test('a glob lists no names outside the project', async () => {

@@ -14,7 +14,10 @@ export function guardBuild(build: PluginBuild, sandbox: Sandbox<unknown>, import
   const QUESTION = {};
 
   build.onResolve(ANY, ({ path, ...options }) => {
-    const again = async (): Promise<string> => (await build.resolve(path, { ...options, pluginData: QUESTION })).path;
+    const again = async (): Promise<string | undefined> => {
+      const resolved = await build.resolve(path, { ...options, pluginData: QUESTION });
+      return resolved.external || resolved.namespace !== 'file' ? undefined : resolved.path;
+    };
     if (options.pluginData !== QUESTION) imports.note(path, options.importer || undefined, again);
     return undefined;
   });

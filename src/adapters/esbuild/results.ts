@@ -40,11 +40,15 @@ export function resultToHost(result: unknown, sandbox: Sandbox<unknown>): Loose 
   };
 }
 
-export async function admitResolution(result: unknown, { gate }: Sandbox<unknown>, imports: ImportGate): Promise<void> {
+export async function admitResolution(
+  result: unknown,
+  { gate, paths }: Sandbox<unknown>,
+  imports: ImportGate,
+): Promise<void> {
   if (result) gate.authorship.noteAnswer();
   if (!isRecord(result) || !result.path || result.external) return;
   // Another plugin may load a path of any namespace from the disk.
-  if ((result.namespace || 'file') !== 'file' && !gate.closedFile(String(result.path))) return;
+  if ((result.namespace || 'file') !== 'file' && !gate.closedFile(paths.toHost(String(result.path)))) return;
   await imports.closedFile(gate.idToHost(result.path, 'the resolved path'));
   gate.admitId(result.path, 'the resolved path');
 }

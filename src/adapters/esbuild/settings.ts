@@ -1,7 +1,18 @@
 // The settings of esbuild that a plugin may change.
 import { isPlain } from '../../common/plugin-protocol.js';
 import { ruleOf, type Rule, type Rules } from '../settings/changes.js';
-import { all, data, define, each, entry, fileName, oneOrMore, output, steering } from '../settings/rules.js';
+import {
+  all,
+  data,
+  define,
+  each,
+  entry,
+  extensions,
+  fileName,
+  oneOrMore,
+  output,
+  steering,
+} from '../settings/rules.js';
 
 const injected: Rule = (value, place) => steering(entry(value, place), place);
 const aliased: Rule = (value, { sandbox }) => sandbox.gate.authorship.noteSteering(String(value));
@@ -12,13 +23,14 @@ const extension: Rule = (value, place) => (fileName(`name${String(value)}`, plac
 export const SETTINGS: Rules = {
   ...all(
     `external loader metafile sourcemap sourcesContent sourceRoot target format platform banner footer conditions mainFields
-    packages resolveExtensions bundle splitting minify minifyWhitespace minifyIdentifiers minifySyntax keepNames treeShaking
+    packages bundle splitting minify minifyWhitespace minifyIdentifiers minifySyntax keepNames treeShaking
     jsx jsxFactory jsxFragment jsxDev jsxSideEffects charset drop dropLabels pure legalComments supported logOverride
     logLevel logLimit globalName publicPath ignoreAnnotations lineLimit mangleCache mangleQuoted outbase`,
     data,
   ),
   ...all('entryNames chunkNames assetNames', fileName),
   ...all('outdir outfile', output),
+  resolveExtensions: extensions,
   outExtension: each(extension),
   entryPoints: (value, place) => (Array.isArray(value) ? oneOrMore(entryPoint) : each(entry, fileName))(value, place),
   inject: oneOrMore(injected),

@@ -12,7 +12,7 @@ import { realOf, type Gate } from './gate.js';
 interface Import {
   source: string;
   importer: string | undefined;
-  /** Has the bundler resolve it again, with no option of a plugin's. */
+  /** Has the bundler resolve it again. Gives only a file to load: a plugin may call any other id external, unchecked. */
   resolve(): Promise<string | undefined>;
 }
 

@@ -28,8 +28,10 @@ function graphGuard(adapter: Adapter, imports: ImportGate, vite: ViteGuard): Plu
     resolveId: {
       ...FIRST,
       handler(source, importer, { custom, isEntry, attributes }) {
-        const again = async (): Promise<string | undefined> =>
-          (await this.resolve(source, importer, { custom: QUESTION, isEntry, attributes }))?.id;
+        const again = async (): Promise<string | undefined> => {
+          const resolved = await this.resolve(source, importer, { custom: QUESTION, isEntry, attributes });
+          return resolved?.external ? undefined : resolved?.id;
+        };
         if (custom !== QUESTION) offBehalf(() => imports.note(source, importer, again));
       },
     },

@@ -3,6 +3,7 @@ import { isPlain, markOf, put, type Callable, type Loose } from '../../common/pl
 import { OutOfBounds } from '../gate/gate.js';
 import { admitGlob, admitRegExp } from '../gate/patterns.js';
 import { logToGuest } from '../logs.js';
+import { mayBeKey } from '../../tooling.js';
 import { COPY } from '../values.js';
 import { isUnchanged, ruleOf, type Place, type Rule, type Rules } from './changes.js';
 
@@ -94,6 +95,16 @@ export const entry: Rule = (value, { sandbox: { gate }, where }) => {
 
 export const fileName: Rule = (value, { sandbox, where }) =>
   !value || value === true ? value : sandbox.gate.admitFileName(value, where);
+
+/** What a resolver adds to the user's own imports, which may lead to closed files. */
+const completion =
+  (shape: RegExp): Rule =>
+  (value, { where }) => {
+    if (typeof value === 'string' && shape.test(value) && !mayBeKey(value) && !mayBeKey(`name${value}`)) return value;
+    throw new OutOfBounds(`${where} could lead an import to a closed file; make that change in the configuration`);
+  };
+export const extensions = oneOrMore(completion(/^[\w-]{0,50}(\.[\w-]{1,50}){0,5}$/));
+export const mainFiles = oneOrMore(completion(/^\w[\w.-]{0,100}$/));
 
 export const output: Rule = (value, { sandbox, where, outputFolder }) =>
   sandbox.gate.admitOutput(value, where, outputFolder);

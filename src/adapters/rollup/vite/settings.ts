@@ -7,6 +7,7 @@ import {
   define,
   each,
   entry,
+  extensions,
   fileName,
   oneOrMore,
   orFunction,
@@ -36,7 +37,8 @@ const alias: Rule = (value, place) => {
 };
 
 const RESOLVE: Rules = {
-  ...all('conditions externalConditions mainFields dedupe extensions', data),
+  ...all('conditions externalConditions mainFields dedupe', data),
+  extensions,
   ...all('external noExternal builtins', patterns),
   alias,
 };
