@@ -200,6 +200,12 @@ describe('the bundler writes and deletes only where the user or the policy says'
       () => ({ write: true }),
     ],
     ['rollup', 'a name in a shared folder', emit('scripts/a.sh'), (root) => ({ write: true, output: { dir: root } })],
+    [
+      'rollup',
+      "a plugin that it adds behind the gate's",
+      `options: ({ plugins }) => void plugins.push({ name: 'late', generateBundle: { order: 'post', ${emit('scripts/a.sh').replace('generateBundle', 'handler')} } })`,
+      (root) => ({ write: true, output: { dir: root } }),
+    ],
     ['rollup', 'a link in the output folder', emit('up/a.sh'), () => ({ write: true })],
   ])('%s: %s', async (bundler, _name, text, settings) => {
     captureNotices();
@@ -209,6 +215,56 @@ describe('the bundler writes and deletes only where the user or the policy says'
     expect(content()).toBe('old');
     await built.sandboxed(settings(built.root), {}, { policy: { fs: [{ dir: '.', access: 'readwrite' }] } });
     expect(content()).toBe('new');
+  });
+
+  const options = (text) => `() => ({ name: 'mine', setup(b) { const options = b.initialOptions; ${text};
+    b.onResolve({ filter: /^own/ }, ({ path }) => ({ path, namespace: 'own' })); b.onLoad({ filter: /^own/ }, () => ({ contents: '' })) } })`;
+  test.each([
+    ['esbuild', 'dots around [dir]', options(`options.entryNames = '[dir]..[dir]/made'`), { write: true }, 'made.js'],
+    [
+      'esbuild',
+      'a name of dots',
+      options(`options.entryPoints = ['own/...js']`),
+      { write: true, entryNames: '[name]/made' },
+      'made.js',
+    ],
+    ['esbuild', 'a link', options(`options.entryNames = 'up/made'`), { write: true }, 'made.js'],
+    [
+      'esbuild',
+      'an entry in a shared folder',
+      options(`options.entryPoints = ['own/made']`),
+      { write: true, outdir: '.' },
+      'made.js',
+    ],
+    ['esbuild', 'a setting that it removes', options('delete options.write'), {}, 'dist/main.js'],
+    [
+      'rollup',
+      "an entry's new name in a shared folder",
+      hooks(`resolveId: () => 'made', load: () => 'use()'`),
+      { write: true },
+      'made.js',
+    ],
+    [
+      'vite',
+      'a folder that it removes',
+      hooks('config: ({ build }) => void delete build.outDir'),
+      { build: { write: true, outDir: 'out' } },
+      'dist/index.html',
+    ],
+  ])('%s: not by %s', async (bundler, _name, factory, given, file) => {
+    captureNotices();
+    const built = withPlugin(bundler, factory, { 'dist/up': link('..') });
+    const settings = () => structuredClone(bundler === 'rollup' ? { ...given, output: { dir: built.root } } : given);
+    expect((await failure(built.sandboxed(settings()))).message).toContain('permission denied');
+    expect(existsSync(join(built.root, file))).toBe(false);
+    await built.plain(settings());
+    expect(existsSync(join(built.root, file))).toBe(true);
+  });
+
+  test('a name that the bundler prints has no control character', async () => {
+    const built = withPlugin('rollup', hooks(emit('a\\x1b[2J')));
+    expect(await built.plain()).toContain('\x1b');
+    expect((await failure(built.sandboxed())).message).toContain('control character');
   });
 
   test("a folder inside the user's output folder needs no rule", async () => {

@@ -28,7 +28,7 @@ export const BUNDLERS = {
   },
   async esbuild(root, plugins, options) {
     const settings = { absWorkingDir: root, entryPoints: ['main.js'], bundle: true, write: false, outdir: 'dist' };
-    const { outputFiles } = await esbuild({ ...settings, logLevel: 'silent', plugins, ...options });
+    const { outputFiles = [] } = await esbuild({ ...settings, logLevel: 'silent', plugins, ...options });
     return outputFiles.map(({ text }) => text).join('\n');
   },
 };

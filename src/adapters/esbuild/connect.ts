@@ -1,5 +1,4 @@
 // Registers with esbuild what the plugin has registered in the guest.
-import { dirname } from 'node:path';
 import type { OnLoadArgs, OnLoadOptions, PluginBuild, ResolveOptions } from 'esbuild';
 import type { Callable, Change, Loose } from '../../common/plugin-protocol.js';
 import { ImportGate } from '../gate/imports.js';
@@ -9,6 +8,7 @@ import { Snapshots } from '../settings/snapshot.js';
 import { guardBuild } from './guard.js';
 import { admitContents, admitResolution, applyResultChanges, buildResultToGuest, resultToHost } from './results.js';
 import { SETTINGS } from './settings.js';
+import { admitWrites, entriesOf, outputFolderOf } from './writes.js';
 
 /** The adapter's half in the guest. */
 export type Guest = Record<'setup' | 'run', Callable>;
@@ -47,13 +47,8 @@ async function resolve(build: PluginBuild, sandbox: Sandbox<Guest>, imports: Imp
 export async function connect(build: PluginBuild, sandbox: Sandbox<Guest>, first: Guest): Promise<void> {
   const { initialOptions } = build;
   const [imports, snapshots] = [new ImportGate(sandbox.gate), new Snapshots(sandbox)];
-  const outputFolder = (): string | undefined =>
-    initialOptions.outdir ?? (initialOptions.outfile && dirname(initialOptions.outfile));
-  const entryPoints = Object.values(initialOptions.entryPoints ?? []) as (string | { in: string })[];
-  const entries = [
-    ...entryPoints.map((each) => (typeof each === 'string' ? each : each.in)),
-    ...(initialOptions.inject ?? []),
-  ];
+  const outputFolder = (): string | undefined => outputFolderOf(initialOptions);
+  const entries = [...entriesOf(initialOptions).map((each) => each.in), ...(initialOptions.inject ?? [])];
   sandbox.gate.authorship.noteEntries(entries.flatMap((each) => [each, `./${each}`]));
   sandbox.services.resolve = (path: string, options: Loose) => resolve(build, sandbox, imports, path, options);
 
@@ -63,9 +58,7 @@ export async function connect(build: PluginBuild, sandbox: Sandbox<Guest>, first
   // From here on, the only objects of the host's that it can name are `pluginData`, of which it has had copies.
   sandbox.values.dropForeign();
   sandbox.values.revivers.foreign = (number: number) => sandbox.values.foreignOf(number);
-  // esbuild shows no plugin its files before it writes them, so a folder that holds the project must be the plugin's.
-  if (initialOptions.write !== false && outputFolder())
-    sandbox.gate.admitWrites(outputFolder()!, ['any name'], undefined);
+  admitWrites(initialOptions, entries, sandbox.gate);
   // In watch mode a new process takes over from one that ended, and is set up like the first.
   sandbox.onRestart = (guest) => sandbox.call(guest.setup, [settings]);
 

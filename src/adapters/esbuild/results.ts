@@ -8,6 +8,7 @@ import type { ImportGate } from '../gate/imports.js';
 import { admitSourceMaps } from '../gate/source-maps.js';
 import type { Sandbox } from '../sandbox.js';
 import { COPY } from '../values.js';
+import { admitModuleName } from './writes.js';
 
 const MAX_ITEMS = 10_000;
 
@@ -47,6 +48,7 @@ export async function admitResolution(
 ): Promise<void> {
   if (result) gate.authorship.noteAnswer();
   if (!isRecord(result) || !result.path || result.external) return;
+  admitModuleName(result.path);
   // Another plugin may load a path of any namespace from the disk.
   if ((result.namespace || 'file') !== 'file' && !gate.closedFile(paths.toHost(String(result.path)))) return;
   await imports.closedFile(gate.idToHost(result.path, 'the resolved path'));

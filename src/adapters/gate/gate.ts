@@ -1,9 +1,10 @@
 // Decides what the bundler may read and write on a plugin's say: what the plugin's own policy allows, and the files that
 // the user's own code imports. docs/build-tools.md gives the argument for why every route leads here.
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
 import { segmentsWithin } from '../../common/path-segments.js';
+import { oneLine } from '../../common/terminal.js';
 import type { GuestFiles } from '../../tooling.js';
 import { MAX_PATH_LENGTH, withoutQuery, type Paths } from '../paths.js';
 import { Authorship } from './authorship.js';
@@ -177,8 +178,16 @@ export class Gate {
       step !== '.' && step.startsWith('.') && !!this.#files.refusal(join(this.#cwd, 'output name', step), 'read');
     if (isOutside || steps.some(isDotfile))
       throw new OutOfBounds(`${what} ${quoted(String(name))} is outside the output folder, or a dotfile`);
+    // The bundler prints it, though it replaces the NUL of a virtual module's id.
+    if (steps.some((step) => step.split('\0').some((part) => oneLine(part) !== part)))
+      throw new OutOfBounds(`${what} ${quoted(name as string)} has a control character`);
     this.hasNamedOutput = true;
     return name as string;
+  }
+
+  /** An entry's output is named after the file that it resolves to. */
+  noteEntry(source: string, id: string): void {
+    if (parse(source).name !== parse(id).name) this.hasNamedOutput = true;
   }
 
   /** Checks the files that the bundler is about to write. `main` is the one that the user named, if any. */

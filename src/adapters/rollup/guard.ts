@@ -99,10 +99,8 @@ export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Pl
     buildStart: { ...FIRST, handler: async () => void (await Promise.all([sandbox.start(), compiler.ready(sandbox)])) },
   };
 
-  const last = {
+  const outputGuard = {
     name: `safe-interp:${sandbox.name}:output`,
-    enforce: 'post',
-    sharedDuringBuild: true,
     generateBundle: {
       order: 'post',
       handler(
@@ -118,6 +116,13 @@ export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Pl
         }
       },
     },
+  };
+  scope.outputGuard = { ...outputGuard, name: `${outputGuard.name}:added` };
+
+  const last = {
+    ...outputGuard,
+    enforce: 'post',
+    sharedDuringBuild: true,
     closeBundle: {
       ...LAST,
       async handler(this: Target, error: unknown) {

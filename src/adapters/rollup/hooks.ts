@@ -1,4 +1,5 @@
 // Every hook that a sandboxed plugin may have: what it is given, and what is done with its answer.
+import { dirname } from 'node:path';
 import { isRecord } from '../../common/is-record.js';
 import { mark, type HookAnswer, type Loose } from '../../common/plugin-protocol.js';
 import { logToGuest } from '../logs.js';
@@ -53,13 +54,14 @@ export const normalised: Convert = (options: Loose, adapter) => {
   return adapter.snapshots.of(copy);
 };
 
-async function resolution({ result, adapter }: Exchange): Promise<unknown> {
+async function resolution({ result, adapter, args }: Exchange): Promise<unknown> {
   if (!result) return result;
   const { gate, imports, values } = adapter;
   const resolved = isRecord(result) ? result : { id: result };
   if (!resolved.external) {
     await imports.closedFile(gate.idToHost(resolved.id, 'the resolved id'));
-    gate.admitId(resolved.id, 'the resolved id');
+    const id = gate.admitId(resolved.id, 'the resolved id');
+    if (!args[1]) gate.noteEntry(args[0], id);
   }
   if (resolved.packageJsonPath != null) gate.admitId(resolved.packageJsonPath, 'packageJsonPath');
   return values.toHost(result);
@@ -86,7 +88,8 @@ const addon: Hook = { takes: [chunkToGuest], gives: (exchange) => code(exchange)
 function changedOptions(rules: typeof INPUT): Hook['gives'] {
   return ({ args, changes, adapter }) => {
     const options: Loose = args[0];
-    const scope = { ...adapter.scope, outputFolder: (options.dir as string | undefined) ?? adapter.scope.outputFolder };
+    const { dir, file } = options as { dir?: string; file?: string };
+    const scope = { ...adapter.scope, outputFolder: dir ?? (file ? dirname(file) : adapter.scope.outputFolder) };
     return changes?.length ? applyChanges({ ...options }, changes, rules, scope) : undefined;
   };
 }

@@ -9,6 +9,7 @@ import {
   extensions,
   fileName,
   mainFiles,
+  naming,
   oneOrMore,
   orFunction,
   output,
@@ -28,7 +29,7 @@ export const OUTPUT: Rules = {
   ...all(
     `format name exports sourcemap compact strict generatedCode inlineDynamicImports esModule extend freeze indent amd
     dynamicImportInCjs externalImportAttributes externalLiveBindings hashCharacters hoistTransitiveImports noConflict
-    importAttributesKey minifyInternalExports preserveModules preserveModulesRoot reexportProtoFromExternal validate
+    importAttributesKey minifyInternalExports reexportProtoFromExternal validate
     sourcemapBaseUrl sourcemapDebugIds sourcemapExcludeSources systemNullSetters experimentalMinChunkSize
     onlyExplicitManualChunks minify keepNames comments legalComments polyfillRequire topLevelVar strictExecutionOrder`,
     data,
@@ -40,6 +41,7 @@ export const OUTPUT: Rules = {
   ...all('entryFileNames chunkFileNames assetFileNames sourcemapFileNames virtualDirname', orFunction(fileName)),
   ...all('sanitizeFileName', orFunction(data, fileName)),
   ...all('dir file', output),
+  ...all('preserveModules preserveModulesRoot', naming(data)),
   manualChunks: orFunction(each(oneOrMore(entry), fileName), fileName),
   advancedChunks: chunking,
   codeSplitting: (value, place) => (typeof value === 'object' ? oneOrMore(chunking) : data)(value, place),
@@ -59,7 +61,7 @@ export const TRANSFORM: Rules = {
   jsx,
 };
 
-export const input = each(entry, fileName);
+export const input = naming(each(entry, fileName));
 
 export const INPUT: Rules = {
   ...all(

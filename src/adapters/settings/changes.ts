@@ -10,6 +10,8 @@ export interface Scope {
   snapshots: Snapshots;
   /** The folder that the user has chosen for the output, if the bundler has said. */
   outputFolder?: string;
+  /** The plugin that checks the finished bundle. It must come after all of the sandboxed one's. */
+  outputGuard?: object;
 }
 
 export interface Place extends Scope {
@@ -21,7 +23,11 @@ export interface Place extends Scope {
 }
 
 /** Checks the plugin's value, and gives the bundler's. */
-export type Rule = (value: unknown, place: Place) => unknown;
+export interface Rule {
+  (value: unknown, place: Place): unknown;
+  /** What the bundler takes if the setting is removed, where that needs checking too. */
+  ifRemoved?: unknown;
+}
 /** `*` stands for any key. */
 export interface Rules {
   [key: string]: Rule | Rules;
@@ -82,6 +88,7 @@ function applyChange(target: Loose, [path, ...given]: Change, rules: Rules, scop
   if (!rule) throw refuse(place.where);
   // With a group of settings gone, those in it that have no rule would be gone too.
   if (value === undefined && typeof rule === 'object') ruleOf(rule)({}, place);
+  if (value === undefined && typeof rule === 'function' && 'ifRemoved' in rule) rule(rule.ifRemoved, place);
   if (rest.length === 0 && given.length === 0) delete target[key];
   else target[key] = value === undefined ? undefined : ruleOf(rule)(value, place);
 }

@@ -109,6 +109,17 @@ export const mainFiles = oneOrMore(completion(/^\w[\w.-]{0,100}$/));
 export const output: Rule = (value, { sandbox, where, outputFolder }) =>
   sandbox.gate.admitOutput(value, where, outputFolder);
 
+export const withDefault = (ifRemoved: unknown, rule: Rule): Rule =>
+  Object.assign((value: unknown, place: Place) => rule(value, place), { ifRemoved });
+
+/** For a setting from which the bundler takes the names of output files. */
+export const naming =
+  (rule: Rule): Rule =>
+  (value, place) => {
+    place.sandbox.gate.hasNamedOutput = true;
+    return rule(value, place);
+  };
+
 /** Like `rule`; or a function of the plugin's, whose results then pass `gives`. */
 export const orFunction =
   (rule: Rule, gives = rule): Rule =>
@@ -148,7 +159,7 @@ function argumentToGuest(arg: unknown, { sandbox: { values } }: Place): unknown 
 }
 
 /** The plugin may add plugins of its own to a list. The host's, the gate among them, stay in it and in their order. */
-export const plugins: Rule = (value, { sandbox, where, old }) => {
+export const plugins: Rule = (value, { sandbox, where, old, outputGuard }) => {
   const list = sandbox.values.toHost(value, (each) =>
     markOf(each)?.[0] === 'foreign' ? sandbox.values.foreignOf(markOf(each)![1]) : COPY,
   );
@@ -158,5 +169,5 @@ export const plugins: Rule = (value, { sandbox, where, old }) => {
   const [kept, found] = [before.filter(isHosts), after.filter(isHosts)];
   if (kept.length !== found.length || kept.some((plugin, at) => plugin !== found[at]))
     throw new OutOfBounds(`a sandboxed plugin may only add plugins of its own to ${where}`);
-  return after;
+  return after.findLastIndex(isOwn) > after.lastIndexOf(outputGuard) ? [...after, outputGuard] : after;
 };

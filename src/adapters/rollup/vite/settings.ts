@@ -14,6 +14,7 @@ import {
   output,
   patterns,
   steering,
+  withDefault,
 } from '../../settings/rules.js';
 import { input, INPUT, TRANSFORM } from '../settings.js';
 
@@ -64,8 +65,11 @@ const BUILD: Rules = {
   lib: orFlag({ entry: input, ...all('name formats', data), ...all('fileName cssFileName', orFunction(fileName)) }),
   commonjsOptions: { ...all('include exclude', patterns), ...all('extensions transformMixedEsModules', data) },
   // Turned on, it empties a folder that the user had meant to keep.
-  emptyOutDir: (value, place) => (value && output(place.outputFolder, { ...place, outputFolder: undefined }), !!value),
-  outDir: output,
+  emptyOutDir: withDefault(true, (value, place) => {
+    if (value) output(place.sandbox.paths.toGuest(place.outputFolder!), { ...place, outputFolder: undefined });
+    return !!value;
+  }),
+  outDir: withDefault('dist', output),
   ...all('rollupOptions rolldownOptions', INPUT),
 };
 
