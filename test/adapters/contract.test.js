@@ -1,11 +1,11 @@
 // Each plugin gives the same output plain and sandboxed, and another than no plugin gives.
 import { join } from 'node:path';
 import { sandboxed } from 'safe-interp/rollup';
-import { createBuilder } from 'vite';
+import { createBuilder, preview } from 'vite';
 import { expect, test } from 'vitest';
 import { importPackage } from '../packages/index.js';
 import { BUNDLERS, textOf, withPlugin } from '../support/builds.js';
-import { interpreters } from '../support/index.js';
+import { eventually, interpreters } from '../support/index.js';
 import { project } from '../support/project.js';
 
 const FILES = {
@@ -158,4 +158,13 @@ test("a plugin keeps its state across a builder's environments, and serves a sec
   expect(await buildBoth(plugin)).toEqual(expected);
   expect(interpreters()).toEqual([]);
   expect(await buildBoth(plugin)).toEqual(expected);
+});
+
+test("the interpreter ends with Vite's preview server", async () => {
+  const { root, plugin } = withPlugin('vite', hooks(''), { 'dist/index.html': '' });
+  const options = { root, configFile: false, logLevel: 'silent', preview: { host: '127.0.0.1', port: 0 } };
+  const server = await preview({ ...options, plugins: [plugin.sandboxed()] });
+  expect(interpreters()).not.toEqual([]);
+  await server.close();
+  await eventually(interpreters).toEqual([]);
 });

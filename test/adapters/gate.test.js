@@ -2,9 +2,10 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { sandboxed } from 'safe-interp/rollup';
-import { describe, expect, test } from 'vitest';
-import { BUNDLERS, captureNotices, PAGE, withPlugin } from '../support/builds.js';
-import { failure, folder, host, interpreters, link } from '../support/index.js';
+import { createBuilder } from 'vite';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { BUNDLERS, captureNotices, PAGE, textOf, withPlugin } from '../support/builds.js';
+import { eventually, failure, folder, host, interpreters, link } from '../support/index.js';
 
 const SECRETS = { '.env': 'SECRET', '.secret.css': '.SECRET { color: red }', '.secret.js': 'console.log("SECRET")' };
 const hooks = (text) => `({ root }) => ({ name: 'mine', enforce: 'pre', ${text} })`;
@@ -119,6 +120,26 @@ test("an extension cannot lead the user's import to a closed file", async () => 
   expect((await failure(built.sandboxed({}, { extensions: ['/../.secret.js'] }))).message).toContain('closed file');
   expect(await built.sandboxed({}, { extensions: ['.web.js'] })).toContain('"web"');
 });
+
+test.each([false, true])(
+  'the gate holds in a builder that loads the configuration anew; shared: %s',
+  async (isShared) => {
+    captureNotices();
+    const built = withPlugin('vite', hooks(`sharedDuringBuild: ${isShared}, ${main('import "./.secret.js"')}`), {
+      ...SECRETS,
+      'vite.config.mjs': 'export default () => ({ plugins: [makePlugin()], builder: {}, build: { write: false } })',
+    });
+    onTestFinished(() => vi.unstubAllGlobals());
+    async function build(side) {
+      vi.stubGlobal('makePlugin', built.plugin[side]);
+      const builder = await createBuilder({ root: built.root, logLevel: 'silent', configLoader: 'native' });
+      return textOf((await builder.build(builder.environments.client)).output);
+    }
+    expect(await build('plain')).toContain('SECRET');
+    expect((await failure(build('sandboxed'))).message).toContain('outside the project, or a dotfile');
+    await eventually(interpreters).toEqual([]);
+  },
+);
 
 test('a glob lists no names outside the project', async () => {
   captureNotices();

@@ -53,8 +53,22 @@ function graphGuard(adapter: Adapter, imports: ImportGate, vite: ViteGuard): Plu
   };
 }
 
+/**
+ * Vite's builder may load the configuration anew for each environment. It then keeps, of the first load, the plugins
+ * that say `sharedDuringBuild`, which a sandboxed one may. This brings their guard along with them.
+ */
+function sharedGuard(guard: Loose): Loose {
+  const hooks = Object.fromEntries(Object.entries(guard).filter(([key]) => !/^(config|apply|enforce)/.test(key)));
+  return {
+    name: `${guard.name as string}:shared`,
+    enforce: guard.enforce,
+    sharedDuringBuild: true,
+    applyToEnvironment: (environment: Target) => !environment.getTopLevelConfig().plugins.includes(guard) && hooks,
+  };
+}
+
 /** `onConfig` is called when Vite starts on a new configuration. */
-export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Plugin, last: Plugin] {
+export function guardPlugins(adapter: Adapter, onConfig: () => void): [before: Plugin[], after: Plugin[]] {
   const { sandbox, gate, scope } = adapter;
   const vite = new ViteGuard(adapter);
   const inner = (): Plugin => graphGuard(adapter, new ImportGate(gate, true), vite);
@@ -64,7 +78,6 @@ export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Pl
 
   const first = {
     ...guard,
-    sharedDuringBuild: true,
     apply: () => (onConfig(), true),
     config: {
       ...FIRST,
@@ -84,12 +97,14 @@ export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Pl
     configResolved: {
       ...FIRST,
       handler(resolved: Target) {
-        [config, unbuilt] = [resolved, new Set(resolved.builder ? Object.keys(resolved.environments as Loose) : [])];
+        const isForAll = resolved.builder && (resolved.plugins as unknown[]).includes(sharedFirst);
+        [config, unbuilt] = [resolved, new Set(isForAll ? Object.keys(resolved.environments as Loose) : [])];
         Object.assign(gate, { base: resolved.root as string, cacheDir: resolved.cacheDir as string });
         vite.guardConfig(resolved);
       },
     },
     configureServer: { ...FIRST, handler: (server: Target) => vite.guardServer(server) },
+    configurePreviewServer: ({ httpServer }: Target) => void httpServer.once('close', () => void sandbox.close()),
     options: {
       ...FIRST,
       handler: ({ input }: Loose) =>
@@ -122,18 +137,22 @@ export function guardPlugins(adapter: Adapter, onConfig: () => void): [first: Pl
   const last = {
     ...outputGuard,
     enforce: 'post',
-    sharedDuringBuild: true,
     closeBundle: {
       ...LAST,
       async handler(this: Target, error: unknown) {
         const { environment, meta } = this;
         // A server that restarts closes its old self after the new one has begun.
-        if (environment && environment.getTopLevelConfig().plugins !== config.plugins) return;
+        const own: Target = environment?.getTopLevelConfig();
+        if (own && own.plugins !== config.plugins && [own.command, config.command].includes('serve')) return;
         unbuilt.delete(environment?.name as string);
         if (config?.command === 'serve' || (!meta.watchMode && (error || unbuilt.size === 0))) await sandbox.close();
       },
     },
     closeWatcher: { ...LAST, handler: () => sandbox.close() },
   };
-  return [first, last] as unknown as [Plugin, Plugin];
+  const sharedFirst: object = { ...sharedGuard(first), configResolved: guard.configResolved };
+  return [
+    [sharedFirst, first],
+    [last, sharedGuard(last)],
+  ] as unknown as [Plugin[], Plugin[]];
 }

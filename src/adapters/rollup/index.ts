@@ -45,9 +45,9 @@ export async function sandboxed(
   void compiler.ready(sandbox);
   const guest = await sandbox.start();
   try {
-    const [first, last] = guardPlugins(adapter, () => calls.forgetSetup());
+    const [before, after] = guardPlugins(adapter, () => calls.forgetSetup());
     const own = guest.plugins.filter((each) => markOf(each)?.[0] === 'plugin');
-    return [first, ...(values.toHost(own) as { name: string }[]), last];
+    return [...before, ...(values.toHost(own) as { name: string }[]), ...after];
   } catch (error) {
     await sandbox.close();
     throw sandbox.failure(error);

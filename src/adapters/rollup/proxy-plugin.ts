@@ -34,6 +34,8 @@ export class ProxyPlugins {
     const { plugin, shapes, filters } = this.#all.get(index)!;
     values.setMark(plugin, 'plugin', index);
     for (const key of TEXTS) if (typeof fields[key] === 'string') plugin[key] = oneLine(fields[key].slice(0, 500));
+    // Vite's builder exchanges plugins by name, and could take this one for a guard.
+    if ((plugin.name as string).startsWith('safe-interp:')) plugin.name = sandbox.name;
     for (const key of FLAGS) if (fields[key]) plugin[key] = true;
     for (const hook of Object.keys(HOOKS)) {
       const shape = hooks[hook] && shapeOf(hooks[hook]);
