@@ -8,6 +8,7 @@ import { Supervisor, type Interp } from '../index.js';
 import { filesOf, onRefusal } from '../tooling.js';
 import { compiler } from './compiler.js';
 import { Gate } from './gate/gate.js';
+import { admitLists } from './gate/lists.js';
 import { offBehalf } from './gate/reads.js';
 import { callNative, nativeStubs } from './natives.js';
 import { optionsToGuest } from './options.js';
@@ -101,7 +102,7 @@ export class Sandbox<Guest> {
       if (!Object.hasOwn(this.services, service)) throw new TypeError('there is no such service');
       return this.services[service](...args);
     });
-    const guest = await interp.call<Guest>(start, [request, ask, ...rest]);
+    const guest = admitLists(await interp.call<Guest>(start, [request, ask, ...rest]));
     await this.onRestart?.(guest);
     return (running.guest = guest);
   }
@@ -112,11 +113,11 @@ export class Sandbox<Guest> {
   }
 
   call<T>(fn: Callable, args: unknown[]): Promise<T> {
-    return offBehalf(() => this.#interp().call<T>(fn, args));
+    return offBehalf(() => this.#interp().call<T>(fn, args)).then(admitLists);
   }
 
   callSync<T>(fn: Callable, args: unknown[]): T {
-    return offBehalf(() => this.#interp().callSync<T>(fn, args));
+    return admitLists(offBehalf(() => this.#interp().callSync<T>(fn, args)));
   }
 
   async close(): Promise<void> {

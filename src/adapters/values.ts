@@ -10,6 +10,7 @@ import {
   type Loose,
   type Mark,
 } from '../common/plugin-protocol.js';
+import { admitLists } from './gate/lists.js';
 import type { Paths } from './paths.js';
 
 /** Gives what to use in a value's place, or `COPY`. */
@@ -52,7 +53,7 @@ function copy(root: unknown, conversion: Conversion): unknown {
     }
     if (value instanceof Promise) {
       const fail = (error: unknown): Promise<never> => Promise.reject(visit(error));
-      const converted = value.then((settled) => copy(settled, conversion), fail);
+      const converted = value.then((settled) => copy(admitLists(settled), conversion), fail);
       converted.catch(() => {});
       return remember(converted);
     }
@@ -181,7 +182,7 @@ export class Values {
     };
     const lent: Callable = (...args) => {
       try {
-        const result = fn(...(args as never[]));
+        const result = fn(...(admitLists(args) as never[]));
         return result instanceof Promise ? result.catch(hide) : result;
       } catch (error) {
         return hide(error);

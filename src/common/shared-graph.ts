@@ -60,7 +60,8 @@ export class SharedGraph {
       const keys = new Set(entries.map(([key]) => key));
       if (Array.isArray(object)) object.length = 0;
       for (const key of Object.keys(object)) if (!keys.has(key)) delete object[key];
-      for (const [key, each] of entries) if (!isFarIndex(object, key)) put(object, key, this.#decode(each));
+      for (const [key, each] of entries)
+        if (!isFarIndex(object, key, entries.length)) put(object, key, this.#decode(each));
       this.#known.set(id, Object.entries(object));
     }
     return this.#decode(value);
@@ -123,5 +124,5 @@ const isSameEntry = (first: [string, unknown], second: [string, unknown]): boole
   first[0] === second[0] && Object.is(first[1], second[1]);
 
 /** A vast sparse array is cheap to send, and would hold up whoever loops over it. */
-const isFarIndex = (object: object, key: string): boolean =>
-  Array.isArray(object) && (key === 'length' || Number(key) > object.length + MAX_OBJECTS);
+const isFarIndex = (object: object, key: string, entryCount: number): boolean =>
+  Array.isArray(object) && (key === 'length' || Number(key) > entryCount + MAX_OBJECTS);

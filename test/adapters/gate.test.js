@@ -315,6 +315,7 @@ describe('a plugin cannot crash or hold up the host', () => {
   test.each([
     ['rollup', 'buildStart() { this.parse("[".repeat(1e5)) }'],
     ['rollup', 'load: () => "a = " + "!".repeat(1e6) + "1"'],
+    ['vite', 'config: () => ({ define: { console: "[".repeat(1e5) + "]".repeat(1e5) } })'],
     ['vite', 'transform: (code, id) => id.endsWith(".js") ? "a = " + "a + ".repeat(2e5) + "1" : null'],
     [
       'vite',
@@ -324,6 +325,14 @@ describe('a plugin cannot crash or hold up the host', () => {
     const [plain, boxed] = await Promise.all([run(bundler, text, false), run(bundler, text, true)]);
     expect(boxed).toMatchObject({ exitCode: 0, stdout: expect.stringContaining('nested too deeply') });
     expect(plain.signal).toMatch(/SIG/);
+  });
+
+  // Each would keep the host busy for minutes, or for good.
+  test.each([
+    ['config() { let a = {}; for (let i = 0; i < 50; i++) a = { a, b: a }; return { json: a } }', 'over 100000 parts'],
+    ['buildStart() { let a = []; for (let i = 0; i < 50; i++) a = [a, a]; this.getModuleInfo(a) }', 'repeated items'],
+  ])('by a small value that stands for a vast one: %s', async (text, problem) => {
+    expect((await failure(withPlugin('vite', hooks(text)).sandboxed())).message).toContain(problem);
   });
 
   test("a filter's regular expression runs under the plugin's deadline", async () => {

@@ -19,6 +19,11 @@ function listOf(value: unknown, what: string): Loose[] {
   return list as Loose[];
 }
 
+function bytesOf(contents: unknown): Buffer {
+  if (typeof contents === 'string' || contents instanceof Uint8Array) return Buffer.from(contents);
+  throw new TypeError('contents must be a string or a Uint8Array');
+}
+
 /** Every text in a message is made fit for a terminal. */
 export function messagesToHost(messages: unknown, { values, paths }: Sandbox<unknown>): unknown[] {
   return values.toHost(listOf(messages, 'errors and warnings'), (value) =>
@@ -60,7 +65,7 @@ export function admitContents(result: Loose, { path }: OnLoadArgs, sandbox: Sand
   if (result.contents == null) return;
   gate.authorship.noteCode(path);
   const dirs = [result.resolveDir as string, isAbsolute(path) && dirname(path), gate.base].filter((dir) => !!dir);
-  if (hasMaps) admitSourceMaps(Buffer.from(result.contents as string).toString(), dirs as string[], gate);
+  if (hasMaps) admitSourceMaps(bytesOf(result.contents).toString(), dirs as string[], gate);
 }
 
 export function buildResultToGuest(result: BuildResult, { values, paths }: Sandbox<unknown>): Loose {
@@ -107,7 +112,7 @@ export function applyResultChanges(
 function outputFile(path: string, contents: unknown, hash: unknown): OutputFile {
   return {
     path,
-    contents: Buffer.from(contents as Uint8Array),
+    contents: bytesOf(contents),
     hash: String(hash),
     get text() {
       return Buffer.from(this.contents).toString();

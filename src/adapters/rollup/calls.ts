@@ -136,7 +136,7 @@ export class HookCalls {
     const guest = running ?? (await sandbox.start());
     let [call, answer]: [HookCall?, HookAnswer?] = [];
     try {
-      const starting = hook in ROLLUP_HOOKS && !CLEANUP.test(hook) && compiler.ready(sandbox);
+      const starting = !CLEANUP.test(hook) && compiler.ready(sandbox);
       if (starting) await starting;
       call = this.#callOf(invocation);
       if (hook === 'transform') this.#inTransform.set(call, args[1] as string);

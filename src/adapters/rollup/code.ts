@@ -1,5 +1,5 @@
 // Checks a plugin's code before the bundler gets it.
-import { compiler } from '../compiler.js';
+import { compiler, loadedByHost } from '../compiler.js';
 import { OutOfBounds } from '../gate/gate.js';
 import type { Adapter } from './adapter.js';
 import { bundlerOf, type Context } from './context.js';
@@ -18,6 +18,11 @@ export async function admitCode(
   await compiler.check(bundlerOf(context), code, false);
   const isVite = 'environment' in context || adapter.gate.cacheDir !== undefined;
   if (isVite && id !== undefined) admitGlobs(code, id, adapter.gate, (text, options) => context.parse(text, options));
+}
+
+/** For code that the bundler puts among other code, and parses then. */
+export function admitSnippet(code: string): void {
+  void compiler.check(loadedByHost('Rolldown') ? 'Rolldown' : 'Rollup', code, true);
 }
 
 /** Rollup walks a syntax tree as a tree, so a part that is shared counts each time, and a cycle never ends. */

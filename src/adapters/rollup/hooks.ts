@@ -7,7 +7,7 @@ import { applyChanges } from '../settings/changes.js';
 import { COPY } from '../values.js';
 import type { Adapter } from './adapter.js';
 import { applyBundleChanges, applyChunkChanges, bundleToGuest, chunkToGuest } from './bundle.js';
-import { admitCode, admitTree } from './code.js';
+import { admitCode, admitSnippet, admitTree } from './code.js';
 import { infoToGuest, type Context } from './context.js';
 import { INPUT, OUTPUT } from './settings.js';
 
@@ -83,6 +83,14 @@ async function code({ result, adapter, context }: Exchange, given?: string, id?:
   return converted;
 }
 
+/** For a hook that gives an expression, or the two texts around one. */
+function snippet(exchange: Exchange): unknown {
+  const converted = translated(exchange);
+  for (const text of isRecord(converted) ? [converted.left, converted.right] : [converted])
+    if (text != null) admitSnippet(`(${String(text)})`);
+  return converted;
+}
+
 const addon: Hook = { takes: [chunkToGuest], gives: (exchange) => code(exchange) };
 
 function changedOptions(rules: typeof INPUT): Hook['gives'] {
@@ -106,7 +114,7 @@ export const ROLLUP_HOOKS: Record<string, Hook> = {
     // When the specifier is an expression, Rollup inserts a string result as code.
     gives: (exchange) =>
       typeof exchange.args[0] !== 'string' && typeof exchange.result === 'string'
-        ? translated(exchange)
+        ? snippet(exchange)
         : resolution(exchange),
   },
   load: { takes: [plain, hookOptions], gives: (exchange) => code(exchange, undefined, exchange.args[0]) },
@@ -139,10 +147,10 @@ export const ROLLUP_HOOKS: Record<string, Hook> = {
         getTargetChunkImports: values.lend(() => values.toGuest((getTargetChunkImports as () => unknown)())),
       }),
     ],
-    gives: translated,
+    gives: snippet,
   },
-  resolveFileUrl: { isSync: true, takes: [plain], gives: translated },
-  resolveImportMeta: { isSync: true, takes: [plain, plain], gives: translated },
+  resolveFileUrl: { isSync: true, takes: [plain], gives: snippet },
+  resolveImportMeta: { isSync: true, takes: [plain, plain], gives: snippet },
   augmentChunkHash: { isSync: true, takes: [chunkToGuest], gives: translated },
   renderChunk: {
     takes: [

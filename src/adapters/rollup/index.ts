@@ -6,6 +6,7 @@ import { Sandbox } from '../sandbox.js';
 import { Snapshots } from '../settings/snapshot.js';
 import type { Adapter, Guest } from './adapter.js';
 import { HookCalls, HOOKS } from './calls.js';
+import { admitSnippet } from './code.js';
 import { guardPlugins } from './guard.js';
 import { ProxyPlugins } from './proxy-plugin.js';
 import { ViteObjects } from './vite/objects.js';
@@ -29,7 +30,7 @@ export async function sandboxed(
     gate,
     snapshots,
     imports: new ImportGate(gate),
-    scope: { sandbox, snapshots },
+    scope: { sandbox, snapshots, admitCode: admitSnippet },
     isUsersCode: (code) => calls.isUsersCode(code),
     isProxy: (each) => markOf(values.markFor(each))?.[0] === 'plugin',
   } as Adapter;

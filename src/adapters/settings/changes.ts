@@ -12,6 +12,10 @@ export interface Scope {
   outputFolder?: string;
   /** The plugin that checks the finished bundle. It must come after all of the sandboxed one's. */
   outputGuard?: object;
+  /** Throws if the bundler could not survive parsing this text. */
+  admitCode?(text: string): void;
+  /** What is left of the steps for checking one answer, in which a shared part counts each time. */
+  budget?: { steps: number };
 }
 
 export interface Place extends Scope {
@@ -20,6 +24,8 @@ export interface Place extends Scope {
   key: string;
   /** The bundler's value so far. */
   old: unknown;
+  /** How far down in plain data. */
+  depth?: number;
 }
 
 /** Checks the plugin's value, and gives the bundler's. */
@@ -34,6 +40,13 @@ export interface Rules {
 }
 
 const MAX_CHANGES = 10_000;
+const MAX_STEPS = 100_000;
+
+export const withBudget = <T extends Scope>(scope: T): T => ({ ...scope, budget: { steps: MAX_STEPS } });
+
+export function spend(steps: number, { budget }: Scope): void {
+  if ((budget!.steps -= steps) < 0) throw new OutOfBounds(`its changes to the settings have over ${MAX_STEPS} parts`);
+}
 
 export const isUnchanged = (value: unknown, old: unknown, { snapshots, key }: Place): boolean =>
   isDeepStrictEqual(snapshots.of(old, key), value);
@@ -45,6 +58,7 @@ const refuse = (where: string): Error =>
   );
 
 function placeOf(target: Loose, key: string, scope: Scope, prefix: string): Place {
+  spend(1, scope);
   const old = key in Object.prototype ? undefined : target[key];
   return { ...scope, where: `the setting ${prefix}${key.slice(0, 100)}`, key, old };
 }
@@ -96,7 +110,8 @@ function applyChange(target: Loose, [path, ...given]: Change, rules: Rules, scop
 export function applyChanges<T extends object>(target: T, changes: unknown, rules: Rules, scope: Scope): T {
   const list = (changes ?? []) as Change[];
   if (list.length > MAX_CHANGES) throw new OutOfBounds(`it changes over ${MAX_CHANGES} settings`);
-  for (const change of list) applyChange(target as Loose, change, rules, scope, '');
+  const within = withBudget(scope);
+  for (const change of list) applyChange(target as Loose, change, rules, within, '');
   return target;
 }
 
@@ -104,7 +119,8 @@ export function applyChanges<T extends object>(target: T, changes: unknown, rule
  * Checks what a hook gives for the bundler to merge into `current`. What merely repeats a setting that has no rule is
  * left out, as plugins like to return the whole configuration.
  */
-export function admitPartial(partial: unknown, current: unknown, rules: Rules, scope: Scope, prefix = ''): Loose {
+export function admitPartial(partial: unknown, current: unknown, rules: Rules, given: Scope, prefix = ''): Loose {
+  const scope = prefix ? given : withBudget(given);
   const [made, old] = [{} as Loose, Object(current) as Loose];
   for (const [key, value] of Object.entries(isPlain(partial) ? partial : {})) {
     const [place, rule] = [placeOf(old, key, scope, prefix), ruleFor(rules, key)];

@@ -5,9 +5,10 @@ import { admitGlob, admitRegExp } from '../gate/patterns.js';
 import { logToGuest } from '../logs.js';
 import { mayBeKey } from '../../tooling.js';
 import { COPY } from '../values.js';
-import { isUnchanged, ruleOf, type Place, type Rule, type Rules } from './changes.js';
+import { isUnchanged, ruleOf, spend, withBudget, type Place, type Rule, type Rules } from './changes.js';
 
 const MAX_ITEMS = 10_000;
+const MAX_DEPTH = 100;
 
 export const all = (names: string, rule: Rule | Rules): Rules =>
   Object.fromEntries(
@@ -17,8 +18,9 @@ export const all = (names: string, rule: Rule | Rules): Rules =>
       .map((name) => [name, rule]),
   );
 
-function counted<T>(items: T[], { where }: Place): T[] {
-  if (items.length > MAX_ITEMS) throw new OutOfBounds(`${where} has over ${MAX_ITEMS} items`);
+function counted<T>(items: T[], place: Place): T[] {
+  if (items.length > MAX_ITEMS) throw new OutOfBounds(`${place.where} has over ${MAX_ITEMS} items`);
+  spend(items.length, place);
   return items;
 }
 
@@ -54,11 +56,14 @@ export const each =
 
 /** Plain data, which names no file for the bundler to use. */
 export const data: Rule = (value, place) => {
-  const { where, sandbox } = place;
+  const { where, sandbox, depth = 0 } = place;
+  if (depth > MAX_DEPTH) throw new OutOfBounds(`${where} is nested too deeply`);
   if (typeof value === 'function' || markOf(value))
     throw sandbox.unsupported(`a sandboxed plugin cannot set ${where} to a function`);
-  if (Array.isArray(value) || isPlain(value)) return each(data)(value, place);
+  if (Array.isArray(value) || isPlain(value)) return each(data)(value, { ...place, depth: depth + 1 });
   const converted = sandbox.values.toHost(value);
+  // Many settings end up in the code: some as statements, and some as an expression.
+  if (typeof converted === 'string') for (const text of [converted, `(${converted})`]) place.admitCode?.(text);
   return converted instanceof RegExp ? admitRegExp(converted, where) : converted;
 };
 
@@ -139,7 +144,7 @@ export const orFunction =
         return (typeof old === 'function' ? old.apply(this, args) : undefined) as unknown;
       try {
         const result = sandbox.values.callBack(value as Callable, args, args.map(toGuest));
-        return result == null || isAboutLogs ? undefined : gives(result, { ...place, old: undefined });
+        return result == null || isAboutLogs ? undefined : gives(result, withBudget({ ...place, old: undefined }));
       } catch (error) {
         throw sandbox.failure(error);
       }

@@ -1,6 +1,7 @@
 // The hooks that only Vite has.
 import { isRecord } from '../../../common/is-record.js';
 import { mark, markOf, type Loose } from '../../../common/plugin-protocol.js';
+import { admitLists } from '../../gate/lists.js';
 import { admitPartial, applyChanges, type Rules } from '../../settings/changes.js';
 import type { Adapter } from '../adapter.js';
 import { bundleToGuest, chunkToGuest, pick } from '../bundle.js';
@@ -61,7 +62,7 @@ const hotUpdate: Hook = {
 function pluginsOf({ result, adapter: { values } }: Exchange): unknown {
   if (typeof result !== 'object' || result === null) return !!result;
   const own = (each: unknown): unknown => {
-    if (each instanceof Promise) return each.then(own);
+    if (each instanceof Promise) return each.then(admitLists).then(own);
     return Array.isArray(each) ? each.map(own) : markOf(each)?.[0] === 'plugin' && values.toHost(each);
   };
   return own([result]);
