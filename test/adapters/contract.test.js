@@ -55,6 +55,21 @@ test.each([
   ],
   [
     'rollup',
+    'changes in renderStart and writeBundle',
+    hooks(
+      `renderStart(options) { options.entryFileNames = 'a.js' }, writeBundle(options, bundle) { bundle['a.js'].code += '// written' }`,
+    ),
+    { write: true },
+  ],
+  [
+    'vite',
+    "changes to the bundle in a page's hook",
+    hooks(
+      `transformIndexHtml(html, { bundle }) { for (const name in bundle) if (name.includes('lazy')) delete bundle[name] }`,
+    ),
+  ],
+  [
+    'rollup',
     'a syntax tree of its own',
     hooks(
       `transform(code, id) { if (id.endsWith('side.js')) return { code: 'use(a:1)', ast: this.parse('use(a+1)') } }`,

@@ -140,3 +140,24 @@ test('a plugin has the middlewares, the watcher and the modules of the server, a
   });
   expect(told()).toContain('cannot use server.ssrLoadModule');
 });
+
+test("a plugin's changes to a request or an update reach later plugins, and it can handle errors", async () => {
+  const { root, plugin } = withPlugin(
+    'vite',
+    `() => ({ name: 'mine', handleHotUpdate(update) { const { read } = update; update.read = async () => 'mine ' + await read() },
+      configureServer({ middlewares }) {
+        middlewares.use((request, response, next) => { request.headers.accept = 'mine'; next() });
+        return () => middlewares.use((error, request, response, next) => response.end('caught ' + error.message)) } })`,
+  );
+  const texts = [];
+  const later = {
+    name: 'later',
+    handleHotUpdate: async ({ read }) => void texts.push(await read()),
+    configureServer: ({ middlewares }) =>
+      void middlewares.use(({ headers }, _response, next) => next(new Error(headers.accept))),
+  };
+  const { server, request } = await serve(root, [plugin.sandboxed(), later]);
+  expect(await (await request('/')).text()).toBe('caught mine');
+  await edit(server, join(root, 'main.js'), 'main', 'edited');
+  await eventually(() => texts).toContain('mine console.log("edited")');
+});

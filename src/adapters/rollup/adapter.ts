@@ -13,7 +13,7 @@ export interface Guest {
   plugins: unknown[];
   run(call: HookCall): HookAnswer;
   api(index: number): unknown;
-  middleware(handler: Callable): Callable;
+  middleware(handler: Callable): { handle: Callable; isForErrors: boolean };
 }
 
 /** Gives the marks by which a plugin reaches Vite's objects. */

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { isRecord } from '../../common/is-record.js';
 import { mark, type HookAnswer, type Loose } from '../../common/plugin-protocol.js';
 import { logToGuest } from '../logs.js';
-import { applyChanges } from '../settings/changes.js';
+import { applyChanges, type Scope } from '../settings/changes.js';
 import { COPY } from '../values.js';
 import type { Adapter } from './adapter.js';
 import { applyBundleChanges, applyChunkChanges, bundleToGuest, chunkToGuest } from './bundle.js';
@@ -93,12 +93,19 @@ function snippet(exchange: Exchange): unknown {
 
 const addon: Hook = { takes: [chunkToGuest], gives: (exchange) => code(exchange) };
 
+const changedBundle: Hook = {
+  takes: [normalised, bundleToGuest, asIs],
+  gives: ({ args, changes, adapter }) => applyBundleChanges(args[1], changes, adapter),
+};
+
+function outputScope({ dir, file }: { dir?: string; file?: string }, { scope }: Adapter): Scope {
+  return { ...scope, outputFolder: dir ?? (file ? dirname(file) : scope.outputFolder) };
+}
+
 function changedOptions(rules: typeof INPUT): Hook['gives'] {
   return ({ args, changes, adapter }) => {
     const options: Loose = args[0];
-    const { dir, file } = options as { dir?: string; file?: string };
-    const scope = { ...adapter.scope, outputFolder: dir ?? (file ? dirname(file) : adapter.scope.outputFolder) };
-    return changes?.length ? applyChanges({ ...options }, changes, rules, scope) : undefined;
+    return changes?.length ? applyChanges({ ...options }, changes, rules, outputScope(options, adapter)) : undefined;
   };
 }
 
@@ -134,7 +141,10 @@ export const ROLLUP_HOOKS: Record<string, Hook> = {
   },
 
   outputOptions: { isSync: true, takes: [settings], gives: changedOptions(OUTPUT) },
-  renderStart: { takes: [normalised, normalised] },
+  renderStart: {
+    takes: [normalised, normalised],
+    gives: ({ args, changes, adapter }) => void applyChanges(args[0], changes, OUTPUT, outputScope(args[0], adapter)),
+  },
   banner: addon,
   footer: addon,
   intro: addon,
@@ -166,11 +176,8 @@ export const ROLLUP_HOOKS: Record<string, Hook> = {
       return code(exchange, exchange.args[0]);
     },
   },
-  generateBundle: {
-    takes: [normalised, bundleToGuest, asIs],
-    gives: ({ args, changes, adapter }) => applyBundleChanges(args[1], changes, adapter),
-  },
-  writeBundle: { takes: [normalised, bundleToGuest] },
+  generateBundle: changedBundle,
+  writeBundle: changedBundle,
   renderError: { takes: [error] },
   closeBundle: { takes: [error] },
 };

@@ -21,7 +21,11 @@ const CHANGEABLE: Record<string, [position: number, depth?: number]> = {
   configEnvironment: [1],
   buildStart: [0],
   renderChunk: [1, 1],
+  renderStart: [0],
   generateBundle: [1, 2],
+  writeBundle: [1, 2],
+  hotUpdate: [0, 1],
+  handleHotUpdate: [0, 1],
 };
 
 const SUBJECTS: Record<string, (...args: never[]) => Subject> = {
@@ -38,7 +42,8 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
   /** Those whose `apply` said no after the adapter had to answer for them. */
   const inactive = new Set<Loose>();
 
-  function prepare({ hook, args, context, shape }: HookCall): void {
+  /** `onBundle` is called if the plugin looks at the bundle that a page's hook is given. */
+  function prepare({ hook, args, context, shape }: HookCall, onBundle: (bundle: object) => void): void {
     const objects = args as Loose[];
     if (hook === 'buildStart') contexts.infos(shape).clear();
     if (/^(configureServer|options|buildStart)$/.test(hook)) vite.refresh();
@@ -49,7 +54,12 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
     if (hook === 'transformIndexHtml') completeChunk(objects[1].chunk as Loose);
     const [holder, key] = hook === 'renderChunk' ? [objects[3], 'chunks'] : [objects[1], 'bundle'];
     const get = /^(renderChunk|transformIndexHtml)$/.test(hook) && Object.getOwnPropertyDescriptor(holder, key)?.get;
-    if (get) defineLazy(holder, key, () => completeBundle(get()));
+    if (!get) return;
+    defineLazy(holder, key, () => {
+      const bundle = completeBundle(get() as object);
+      if (key === 'bundle') onBundle(bundle);
+      return bundle;
+    });
   }
 
   function finish({ hook, args, context, shape }: HookCall, given: unknown, watch: Watch | undefined): HookAnswer {
@@ -95,9 +105,10 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
       inactive[applies ? 'delete' : 'add'](plugin);
       return { result: applies };
     }
-    prepare(call);
+    let watch: Watch | undefined;
+    prepare(call, (bundle) => (watch = new Watch(bundle, values, 2)));
     const [position, depth] = CHANGEABLE[hook] ?? [];
-    const watch = position === undefined ? undefined : new Watch(args[position] as object, values, depth);
+    if (position !== undefined) watch = new Watch(args[position] as object, values, depth);
     const fail = (error: unknown): HookAnswer => {
       const raised = contexts.raised.get(error as object);
       if (!raised) throw error;
@@ -117,6 +128,9 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
     plugins: first,
     run,
     api: (index: number) => values.pack(plugins.all[index].api),
-    middleware: (handler: Callable) => toMiddleware(values.revive(handler) as Callable),
+    middleware(given: Callable) {
+      const handler = values.revive(given) as Callable;
+      return { handle: toMiddleware(handler), isForErrors: handler.length === 4 };
+    },
   };
 }

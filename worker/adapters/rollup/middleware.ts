@@ -4,11 +4,13 @@ import type { Callable, Loose } from '../../../src/common/plugin-protocol.js';
 interface Exchange {
   request: Loose;
   headers: Record<string, string>;
+  /** For a middleware that handles errors. */
+  error?: Error;
   read(): Promise<Uint8Array | null>;
   setHead(status: unknown, headers: unknown): void;
   write(chunk: unknown): Promise<void>;
   end(): void;
-  next(url: unknown, error?: unknown): void;
+  next(url: unknown, error: unknown, changedHeaders: [string, unknown][]): void;
 }
 
 const REPLACEABLE = ['write', 'end', 'writeHead', 'setHeader'];
@@ -53,13 +55,25 @@ export function toMiddleware(handler: Callable): (exchange: Exchange) => unknown
         return response;
       },
     });
+    const received = { ...(exchange.request.headers as Loose) };
     const methods = REPLACEABLE.map((name) => (response as unknown as Loose)[name]);
     const next = (error?: unknown): void => {
       const replaced = REPLACEABLE.find((name, at) => (response as unknown as Loose)[name] !== methods[at]);
       const problem = `a sandboxed plugin cannot replace res.${replaced} for later middlewares; use safe-interp exec`;
       sendHead();
-      exchange.next((request as unknown as Loose).url, replaced ? problem : error && String(error));
+      const { url, headers: now } = request as unknown as { url: unknown; headers: Loose };
+      const changed = Object.keys({ ...received, ...now }).filter((name) => now[name] !== received[name]);
+      exchange.next(
+        url,
+        replaced ? problem : error && String(error),
+        changed.map((name) => [name, now[name]]),
+      );
     };
-    return handler(Object.assign(request, exchange.request), response, next);
+    return handler(
+      ...(exchange.error ? [exchange.error] : []),
+      Object.assign(request, exchange.request),
+      response,
+      next,
+    );
   };
 }

@@ -1,10 +1,10 @@
 // The hooks that only Vite has.
 import { isRecord } from '../../../common/is-record.js';
-import { mark, markOf, type Loose } from '../../../common/plugin-protocol.js';
+import { mark, markOf, type Callable, type Loose } from '../../../common/plugin-protocol.js';
 import { admitLists } from '../../gate/lists.js';
 import { admitPartial, applyChanges, type Rules } from '../../settings/changes.js';
 import type { Adapter } from '../adapter.js';
-import { bundleToGuest, chunkToGuest, pick } from '../bundle.js';
+import { applyBundleChanges, bundleToGuest, chunkToGuest, pick } from '../bundle.js';
 import { lazy, plain, translated, type Convert, type Exchange, type Hook } from '../hooks.js';
 import { CONFIG, ENVIRONMENT } from './settings.js';
 
@@ -49,14 +49,27 @@ const configureServer: Hook = {
 
 const hotUpdate: Hook = {
   takes: [
-    (update: { file: string; modules: object[]; read(): unknown; server: object }, { values, vite, gate }) => ({
+    (
+      { read, ...update }: { file: string; modules: object[]; read(): unknown; server: object },
+      { values, vite, gate },
+    ) => ({
       ...values.toGuest(pick(update, ['type', 'file', 'timestamp'])),
       modules: update.modules.map((module) => vite.module(module)),
       server: vite.server(update.server),
-      read: values.lend(async () => (gate.admitPath(update.file, 'the file'), values.toGuest(await update.read()))),
+      read: values.lend(async () => (gate.admitPath(update.file, 'the file'), values.toGuest(await read()))),
     }),
   ],
-  gives: ({ result, adapter: { vite } }) => (Array.isArray(result) ? vite.modulesOf(result) : undefined),
+  gives({ args, changes = [], result, adapter: { sandbox, values, gate, vite } }) {
+    // Later plugins get the same object.
+    const update: Loose = args[0];
+    for (const [[key], value] of changes) {
+      if (key === 'modules') update.modules = vite.modulesOf(value as unknown[]);
+      if (key !== 'read') continue;
+      gate.authorship.noteCode(update.file as string);
+      update.read = async () => values.toHost(String(await sandbox.call(value as Callable, [])));
+    }
+    return Array.isArray(result) ? vite.modulesOf(result) : undefined;
+  },
 };
 
 function pluginsOf({ result, adapter: { values } }: Exchange): unknown {
@@ -93,7 +106,11 @@ export const VITE_HOOKS: Record<string, Hook> = {
       }),
     ],
     gives(exchange) {
-      const [html, { filename }] = exchange.args as unknown as [string, { filename: string }];
+      const [html, { filename, bundle }] = exchange.args as unknown as [
+        string,
+        { filename: string; bundle?: Record<string, Loose> },
+      ];
+      if (bundle) applyBundleChanges(bundle, exchange.changes, exchange.adapter);
       if (exchange.result) exchange.adapter.gate.authorship.noteCode(filename, html);
       return translated(exchange);
     },
