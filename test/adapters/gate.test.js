@@ -49,6 +49,13 @@ describe('a closed file stays out of the bundle', () => {
       `({ root }) => ({ name: 'mine', setup(b) { b.onResolve({ filter: /main/ }, ({ pluginData }) => pluginData && { path: root + '/.secret.js', external: true });
         b.onLoad({ filter: /main/ }, () => ({ contents: 'import "./.secret.js"' })) } })`,
     ],
+    [
+      'esbuild',
+      "its package's main field",
+      `() => ({ name: 'mine', setup() {} })`,
+      { 'main.js': 'import "./plugin"', 'plugin/package.json': { main: '../.secret.js' } },
+      { packages: ['./plugin'] },
+    ],
     ['vite', 'a raw import', hooks(main('import a from "./.env?raw"; console.log(a)'))],
     [
       'vite',
@@ -149,6 +156,23 @@ test('a glob lists no names outside the project', async () => {
   expect(await outside.plain()).toContain('secret.js');
   expect((await failure(outside.sandboxed())).message).toContain('outside the project');
   expect(await inside.sandboxed()).toContain('b.js');
+});
+
+test.each([
+  ['an alias', `config: () => ({ resolve: { alias: [{ find: /^@(.)/, replacement: root + '/$1$1/' }] } })`],
+  ['a resolution', `resolveId: (id) => id.startsWith('@') ? root + '/../*.js' : null`],
+])('nor through %s', async (_name, text) => {
+  const told = captureNotices();
+  const built = withPlugin('vite', hooks(`${text}, ${main('console.log(Object.keys(import.meta.glob("@.*.js")))')}`));
+  expect(await built.plain()).toContain('secret.js');
+  await failure(built.sandboxed());
+  expect(told()).toContain('to policy.fs');
+});
+
+test("a glob may use the user's alias", async () => {
+  const built = withPlugin('vite', hooks(main('console.log(import.meta.glob("@/*.js"))')), { 'a/b.js': 'use()' });
+  const settings = { resolve: { alias: { '@': join(built.root, 'a') } } };
+  expect(await built.sandboxed(settings)).toBe(await built.plain(settings));
 });
 
 test('a rule in policy.fs opens the file to the bundler too', async () => {

@@ -1,6 +1,6 @@
 // Keeps track of which modules hold a plugin's words, and so of which imports are the user's own.
 import { closeSync, constants, existsSync, fstatSync, openSync, readFileSync } from 'node:fs';
-import { isAbsolute } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { withoutQuery } from '../paths.js';
 
 const MAX_TEXT_BYTES = 32 * 2 ** 20;
@@ -85,6 +85,12 @@ export class Authorship {
   /** Whether the plugin may have a say in what the bundler does for this module. */
   influences(id: string): boolean {
     return this.#isSteered || this.holdsItsWords(id);
+  }
+
+  /** Whether the plugin wrote the package.json that says which file this folder stands for. */
+  ownsFolder(dir: string): boolean {
+    const manifest = join(dir, 'package.json');
+    return existsSync(manifest) && this.#owns(manifest);
   }
 
   /** Whether an alias of the plugin's may lead it elsewhere. */

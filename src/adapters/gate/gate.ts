@@ -139,6 +139,15 @@ export class Gate {
     return id;
   }
 
+  /** Checks the folder in which a pattern starts to match, if that is an absolute one. */
+  admitGlob(pattern: string): void {
+    const [start] = /^[^*?[{(\0]*/.exec(pattern)!;
+    if (!isAbsolute(start)) return;
+    if (/\.\.|\\\./.test(pattern.slice(start.lastIndexOf('/') + 1)))
+      throw new OutOfBounds('its code has a glob that could lead anywhere');
+    this.admitPath(resolve(start === pattern ? start : dirname(`${start}x`)), 'the folder of its glob');
+  }
+
   /** The same for a file or a folder that the bundler is to watch or to search. */
   admitPlace(guestPath: unknown, what: string): string {
     const path = this.admitId(guestPath, what);

@@ -21,17 +21,26 @@ const MAX_IMPORTS = 200_000;
 /** A resolver may itself be waiting for the module whose loading is being judged. */
 const RESOLVE_MS = 2000;
 
+const isBare = ({ source, importer }: Import): boolean => !!importer && !/^(\.\.?(\/|$)|\/)/.test(withoutQuery(source));
+
+/** The path that an import spells out, or the folder of the package that it names. */
+function placeOf(each: Import, base: string): string | undefined {
+  const [path, dir] = [withoutQuery(each.source), each.importer ? dirname(fileOf(each.importer)) : base];
+  if (path.includes('\0') || dir.includes('\0')) return undefined;
+  if (!isBare(each)) return resolve(dir, path);
+  const folders = [...ancestors(resolve(dir))].map((above) => join(above, 'node_modules', packageNameOf(path)));
+  return folders.find((folder) => existsSync(folder));
+}
+
 /** Whether Node's own rules lead from the import to the file. That settles most cases without the bundler. */
-function names({ source, importer }: Import, file: string, base: string): boolean {
-  const [path, dir] = [withoutQuery(source), importer ? dirname(fileOf(importer)) : base];
-  if (path.includes('\0') || dir.includes('\0')) return false;
-  if (importer && !/^(\.\.?(\/|$)|\/)/.test(path)) {
-    const folders = [...ancestors(resolve(dir))].map((each) => join(each, 'node_modules', packageNameOf(path)));
-    const installed = folders.find((each) => existsSync(each));
-    const steps = installed && segmentsWithin(realOf(installed), file);
+function names(each: Import, file: string, base: string): boolean {
+  const place = placeOf(each, base);
+  if (place === undefined) return false;
+  const named = realOf(place);
+  if (isBare(each)) {
+    const steps = segmentsWithin(named, file);
     return !!steps && !hasDotfile(steps) && CODE.test(file);
   }
-  const named = realOf(resolve(dir, path));
   const stem = CODE.test(file) && file.replace(CODE, '');
   const isIndex = !!stem && basename(stem) === 'index' && dirname(stem) === named;
   return file === named || stem === named.replace(CODE, '') || isIndex;
@@ -67,11 +76,19 @@ export class ImportGate {
     return closed && inSlices(this.#admitIfNamed(id, realOf(closed)));
   }
 
+  /** An import of the plugin's package leads wherever its package.json says. */
+  #isUsers(each: Import): boolean {
+    const { authorship, base } = this.#gate;
+    if (!authorship.isUsersImport(each.source, each.importer)) return false;
+    const place = placeOf(each, base);
+    return place === undefined || !authorship.ownsFolder(place);
+  }
+
   *#admitIfNamed(id: string, file: string): Generator<void, string | undefined> {
     const { authorship, base } = this.#gate;
     for (const [key, each] of this.#unjudged) {
       this.#unjudged.delete(key);
-      if (authorship.isUsersImport(each.source, each.importer)) this.#users.set(key, each);
+      if (this.#isUsers(each)) this.#users.set(key, each);
       else this.#hasPluginsImports = true;
       yield;
     }

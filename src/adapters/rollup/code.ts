@@ -17,7 +17,7 @@ export async function admitCode(
   await compiler.ready(adapter.sandbox);
   await compiler.check(bundlerOf(context), code, false);
   const isVite = 'environment' in context || adapter.gate.cacheDir !== undefined;
-  if (isVite && id !== undefined) admitGlobs(code, id, adapter.gate, (text, options) => context.parse(text, options));
+  if (isVite && id !== undefined) await admitGlobs(code, id, adapter.gate, context);
 }
 
 /** For code that the bundler puts among other code, and parses then. */

@@ -63,6 +63,8 @@ async function resolution({ result, adapter, args }: Exchange): Promise<unknown>
     const id = gate.admitId(resolved.id, 'the resolved id');
     if (!args[1]) gate.noteEntry(args[0], id);
   }
+  // Vite lists what the answer for a glob matches, be it external or not.
+  if (/^[^?]*\*/.test(String(resolved.id))) gate.admitGlob(values.toHost(String(resolved.id)));
   if (resolved.packageJsonPath != null) gate.admitId(resolved.packageJsonPath, 'packageJsonPath');
   return values.toHost(result);
 }
