@@ -24,13 +24,16 @@ export interface Plan {
   deny: string[];
 }
 
-/** Plugins keep notes in Vite's cache folder. Its subfolders, where Vite keeps code, stay closed to writing. */
+/**
+ * Plugins keep notes in Vite's cache folder. Its subfolders, where Vite keeps code, stay closed to writing,
+ * and no link may pass for one.
+ */
 function cacheRule(cwd: string, root: string): NonNullable<NonNullable<InterpOptions['policy']>['fs']> {
   const dir = [...ancestors(cwd)].find((each) => existsSync(join(each, 'package.json')));
   const cache = dir && segmentsWithin(root, dir) && join(dir, 'node_modules', '.vite');
   // A link may lead anywhere.
   if (!cache || realOf(cache) !== cache) return [];
-  return [{ dir: cache, access: 'readwrite', subdirs: false, maxBytes: 16 * 2 ** 20 }];
+  return [{ dir: cache, access: 'readwrite', subdirs: false, symlinks: 'refuse', maxBytes: 16 * 2 ** 20 }];
 }
 
 export function planOf(plugin: string, options: SandboxOptions, workingFolder: string, usesCache: boolean): Plan {

@@ -1,5 +1,5 @@
 // Each route is taken twice: by the plain plugin, to show that it works, and by the sandboxed one.
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { sandboxed } from 'safe-interp/rollup';
 import { createBuilder } from 'vite';
@@ -221,6 +221,17 @@ describe('a plugin cannot have the host run its code', () => {
     const built = withPlugin('vite', hooks(`config: () => ({ ${setting} })`));
     expect((await failure(built.sandboxed())).message).toContain(`may not change the setting ${name};`);
     expect(interpreters()).toEqual([]);
+  });
+
+  test("or pass its own files off as Vite's optimised dependencies", async () => {
+    captureNotices();
+    const text = `buildStart() { fs.writeFileSync(root + '/node_modules/.vite/note', ''); fs.symlinkSync('.', root + '/node_modules/.vite/deps') }`;
+    const built = withPlugin('rollup', hooks(text), { 'site/package.json': {}, 'site/node_modules/.vite/': '' });
+    const [cwd, cache] = [join(built.root, 'site'), join(built.root, 'site/node_modules/.vite')];
+    await failure(BUNDLERS.rollup(built.root, [sandboxed('../plugin/index.mjs', { root: cwd }, { cwd })]));
+    expect(readdirSync(cache)).toEqual(['note']);
+    await built.plain({}, { root: cwd });
+    expect(readdirSync(cache)).toContain('deps');
   });
 
   test('or take the gate out of the list of plugins', async () => {
