@@ -120,7 +120,14 @@ export class Grants {
         return packageAdmits(owner, segments);
       };
       const place = walk(owner.root, parsed.segments, { admits });
-      return { ...place, path: [parsed.token, ...place.segments].join('/'), owner };
+      const { real, segments, stats } = place;
+      return {
+        real,
+        segments,
+        stats,
+        path: `${parsed.token}${segments.length > 0 ? '/' : ''}${segments.join('/')}`,
+        owner,
+      };
     }
     budget?.spendOnWalk(parsed?.segments ?? []);
     const root =

@@ -106,7 +106,7 @@ export interface InterpOptions extends BaseOptions {
 
 export interface CallOptions {
   timeMs?: number;
-  /** The guest's own CPU time in this call. Waiting for the host is free. Default none. */
+  /** The guest's own CPU time in this call. Waiting for the host is free, but for a moment of polling. Default none. */
   cpuMs?: number;
   signal?: AbortSignal;
   /** Gets what this call prints until it settles. */

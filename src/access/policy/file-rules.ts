@@ -155,7 +155,8 @@ export class FileRules {
   /** `parsed` is the name that it was asked for by, where a file may have several. */
   #byRules(logical: string, need: Need, followLast: boolean, budget: WalkBudget, parsed?: TokenPath): Located {
     let place!: Place;
-    for (const rule of this.#rulesFor(logical, need)) {
+    const asked = this.#rulesFor(logical, need);
+    for (const rule of asked) {
       // With no link on the way, every layer's walk would be the same.
       if (place?.real === logical && !place.stats?.isSymbolicLink()) break;
       const walked = walk(rule.root, rule.root.segmentsOf(logical)!, {
@@ -169,25 +170,23 @@ export class FileRules {
     }
     if (place.segments.some(isDraftName)) throw denied(`"${place.real}": is the draft of a file that is being written`);
     // A link may have led into a deeper rule's folder.
-    const rules = this.#rulesFor(place.real, need);
+    const rules = place.real === logical ? asked : this.#rulesFor(place.real, need);
     const hidesDotfiles = rules.some((rule) => rule.dotfiles === false);
     const hidesLinks = rules.some((rule) => rule.symlinks === 'ignore');
     const shows = (name: string, isLink: boolean): boolean =>
       !(isDotted(name) && (hidesDotfiles || isDraftName(name))) &&
       !(isLink && hidesLinks) &&
       this.#projectShows(place.real, name);
-    if (!parsed)
-      return {
-        ...place,
-        path: this.#grants.tokens.toGuest(place.real) ?? this.tokenPath(rules[0], place.segments),
-        rules,
-        shows,
-      };
+    const { real, segments, stats } = place;
+    if (!parsed) {
+      const path = this.#grants.tokens.toGuest(real) ?? this.tokenPath(rules[0], segments);
+      return { real, segments, stats, path, rules, shows };
+    }
     const { root } = rules[0];
     const within = root.segmentsOf(place.real)!;
     const metNoLink = root.segmentsOf(logical)?.join('/') === within.join('/');
     const canonical = metNoLink ? [parsed.token, ...parsed.segments] : [this.#grants.tokens.for(root.dir), ...within];
-    return { ...place, path: `/${canonical.join('/')}`, rules, shows };
+    return { real, segments, stats, path: `/${canonical.join('/')}`, rules, shows };
   }
 
   #projectShows(dir: string, name: string): boolean {

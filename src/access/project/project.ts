@@ -41,6 +41,7 @@ export class Project {
   readonly stores: Store[];
   /** The secrets around the working folder that have another name too. */
   readonly #linkedSecrets: Set<string>;
+  #judged: { real: string; named: string; verdict: [PathStanding, string] } | undefined;
 
   constructor(dir: string, cwd: string, writes: boolean, name = 'project') {
     this.name = name;
@@ -77,6 +78,14 @@ export class Project {
    * what is closed or protected further down.
    */
   judge(real: string, named = '', isWriting = false): [standing: PathStanding, decisive: string] {
+    if (isWriting) return this.#judge(real, named, true);
+    // One request asks several times, and for reading the names alone decide.
+    if (this.#judged?.real !== real || this.#judged.named !== named)
+      this.#judged = { real, named, verdict: this.#judge(real, named, false) };
+    return this.#judged.verdict;
+  }
+
+  #judge(real: string, named: string, isWriting: boolean): [PathStanding, string] {
     const top = this.#topOf(real);
     if (top === undefined) return ['open', real];
     const steps = stepsBelow(top, real)!;

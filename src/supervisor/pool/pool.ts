@@ -16,6 +16,7 @@ import type { Recipe } from './recipe.js';
 const MAX_FAILED_STARTS = 8;
 /** How long a failure stands before another start is tried. */
 const RETRY_MS = 1000;
+const MAX_REFILL_MS = 60_000;
 /** How long a task waits for a process that an unread stream keeps, before that stream is read ahead. */
 const [PATIENCE_MS, SHORT_PATIENCE_MS] = [1000, 10];
 
@@ -40,6 +41,7 @@ export class Pool<Module = any> {
   #failure: { error: unknown; until: number } | undefined;
   /** A process that has died with no task is not replaced before this, lest the next one does so at once too. */
   #refillAt = 0;
+  #refillMs = 0;
   #patienceMs = PATIENCE_MS;
   #timer: { at: number; handle: NodeJS.Timeout } | undefined;
   #closing: Promise<void> | undefined;
@@ -216,6 +218,13 @@ export class Pool<Module = any> {
       this.#track(this.#context.runInAsyncScope(this.#start, this));
   }
 
+  /** The delay doubles while processes keep dying, up to a minute. */
+  #delayRefill(): void {
+    const isAgain = now() < this.#refillAt + MAX_REFILL_MS;
+    this.#refillMs = isAgain ? Math.min(Math.max(2 * this.#refillMs, RETRY_MS), MAX_REFILL_MS) : RETRY_MS;
+    this.#refillAt = now() + this.#refillMs;
+  }
+
   #wakeAt(at: number): void {
     if (this.#failure?.until === Infinity || (this.#timer && this.#timer.at <= at)) return;
     clearTimeout(this.#timer?.handle);
@@ -231,7 +240,7 @@ export class Pool<Module = any> {
       this.#hasLoaded = true;
       this.#failedStarts = 0;
       void member.interp.closed.then(({ reason }) => {
-        if (reason !== 'deleted' && !member.hasEndedInTask) this.#refillAt = now() + RETRY_MS;
+        if (reason !== 'deleted' && !member.hasEndedInTask) this.#delayRefill();
         this.#advance();
       });
     } catch (error) {
