@@ -61,11 +61,10 @@ async function runHost(cwd, ...args) {
 /** The oldest Node of each range in `engines`. */
 async function runOnOldestNodes(cwd) {
   const { engines } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const name = `node-${process.platform}-${process.arch}`;
   for (const { version } of engines.node.split('||').map((range) => semver.minVersion(range))) {
     const prefix = join(scratch, `node-${version}`);
-    await execa('npm', ['install', '--prefer-offline', '--prefix', prefix, `${name}@${version}`]);
-    const run = async (...args) => (await execa(join(prefix, 'node_modules', name, 'bin/node'), args, { cwd })).stdout;
+    await execa(join(root, 'scripts/install-node.sh'), [version, prefix]);
+    const run = async (...args) => (await execa(join(prefix, 'bin/node'), args, { cwd })).stdout;
     for (const host of ['host.mjs', 'host.cjs']) assert.equal(await run(host), '42/ function');
     assert.equal(await run('node_modules/.bin/safe-interp', 'run', 'plugin/a.ts'), '21');
     console.log(`ok: Node ${version}`);
