@@ -1,9 +1,9 @@
-import { chmodSync, cpSync, readFileSync, readlinkSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, cpSync, readFileSync, readlinkSync, readdirSync, realpathSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { bubblewrap } from '../../src/confinement/bubblewrap.ts';
-import { inspectNode, safeFlags } from '../../src/system/node-binary.ts';
+import { inspectNode, safeFlags, sharedLibraries } from '../../src/system/node-binary.ts';
 import { landlock } from '../../src/confinement/landlock.ts';
 import { NO_MECHANISM } from '../../src/confinement/mechanism.ts';
 import { ACTS, tryLayer } from '../../src/confinement/trial.ts';
@@ -131,9 +131,12 @@ withBubblewrap('it works for an ordinary user, with a Node that is installed any
   const dir = folder();
   chmodSync(dir, 0o755);
   cpSync(join(ROOT, 'dist'), join(dir, 'dist'), { recursive: true });
-  cpSync(node.path, join(dir, 'my node/node'));
+  cpSync(node.path, join(dir, 'my node/bin/node'));
+  // Some builds keep libraries beside the binary.
+  for (const library of await sharedLibraries(node.path))
+    if (library.includes('/bin/../lib/')) cpSync(realpathSync(library), join(dir, 'my node/lib', basename(library)));
   const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
-  const { stdout } = await execa(join(dir, 'my node/node'), ['dist/cli.cjs', 'doctor', '--json'], {
+  const { stdout } = await execa(join(dir, 'my node/bin/node'), ['dist/cli.cjs', 'doctor', '--json'], {
     cwd: dir,
     ...user,
   });

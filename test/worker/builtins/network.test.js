@@ -57,6 +57,8 @@ const LIKE_NODE = {
       server.on(event, (_request, socket) => socket.end('HTTP/1.1 ' + status + ' OK\\r\\nConnection: upgrade\\r\\nUpgrade: x\\r\\n\\r\\nother\\r\\n\\r\\nprotocol'));
       const [, socket, head] = await once(http.request({ host, port, agent, ...options }).end(), event); heads.push(head + await text(socket)) }
     return heads`,
+  'the usual type of service': `const socket = net.connect(await serve(net.createServer((peer) => peer.end())), host); await once(socket, 'connect');
+    return [socket.setTypeOfService?.(0).getTypeOfService(), await text(socket)]`,
   'a head that comes too slowly': `const socket = net.connect(await serve(http.createServer({ headersTimeout: 10, connectionsCheckingInterval: 10 })), host);
     socket.write('GET / HTTP/1.1\\r\\n'); return text(socket)`,
   'asynchronous context on a reused connection': `const storage = new (require('async_hooks').AsyncLocalStorage)(), seen = [];

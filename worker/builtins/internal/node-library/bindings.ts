@@ -66,7 +66,9 @@ export const BINDINGS: Makers = {
     usePerfetto: false,
   }),
   diagnostics_channel: () => ({
-    subscribers: new Uint32Array(1024),
+    // These counts tell C++ whether to publish, and nothing here reads them. So all channels can share one.
+    subscribers: new Uint32Array(1),
+    getOrCreateChannelIndex: () => 0,
     notifyChannelActive: ignore,
     notifyChannelInactive: ignore,
     linkNativeChannel: ignore,

@@ -134,7 +134,9 @@ class TCP extends ConnectionWrap {
     return 0;
   }
 
-  setTypeOfService(): number {
+  /** `fetch` asks for 0, which every socket has. */
+  setTypeOfService(type: number): number {
+    if (type === 0) return 0;
     unsupported('socket.setTypeOfService');
     return uv('ENOTSUP');
   }
