@@ -32,6 +32,8 @@ export interface Entry {
   needs?: 'base' | 'interp';
   /** The answer is source text, or slow work on a file: it has a bound of its own, and only one is under way at a time. */
   large?: boolean;
+  /** The guest is not told of the outcome. A promise counts as an unanswered call all the same. */
+  oneWay?: boolean;
   /** What it is called where it is refused, before it has any effect, because a synchronous call cannot wait for it. */
   waits?: string;
 }
@@ -77,6 +79,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
   // What the host lent.
   alias: { takes: [name, values], handle: alias.alias },
   invoke: { takes: [integer, values, optional(oneOf('new', 'method', 'get')), optional(name)], handle: alias.invoke },
+  notify: { takes: [integer, values], handle: alias.invoke, oneWay: true },
   readShared: { takes: [name], handle: alias.readShared },
   writeShared: { takes: [name, values], handle: alias.writeShared },
   channelMode: { takes: [name], handle: channel.channelMode },

@@ -309,7 +309,7 @@ export class Mediator {
   }
 
   #reply({ id, entry }: Request, outcome: string, value: unknown): void {
-    if (!this.#isClosed) this.#replies.reply(id, outcome, value, entry.large === true);
+    if (!this.#isClosed && !entry.oneWay) this.#replies.reply(id, outcome, value, entry.large === true);
   }
 
   #fail(request: Request, error: unknown): void {

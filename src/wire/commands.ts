@@ -1,8 +1,11 @@
 // All that the supervisor may ask of a child. It sends a command with `run(name, operands)`, and the child has a
 // handler of the same name. What a child may ask is in requests.ts.
-import type { Invocation } from './handles.js';
+import type { Callable, Invocation } from './handles.js';
 import type { SearchUpdate, Setup } from './messages.js';
 import type { StaticPackage } from './requests.js';
+
+/** Gives a pool's tasks. `notify` calls a function of the host's without waiting for it. */
+export type TaskWrapper = (exports: object, notify: (fn: Callable, args: unknown[]) => void) => object;
 
 /** Handled inside the guest's realm, by worker/runtime/commands.ts. */
 export interface RealmCommands {
@@ -19,7 +22,7 @@ export interface RealmCommands {
   /** With `argv`, the module runs as the main program. */
   import(specifier: string, argv: string[] | undefined): unknown;
   /** Loads a pool's module. Its exports stay in the guest, for `callTask`. `wrap` gives other tasks in their place. */
-  loadTasks(specifier: string, wrap: ((exports: object) => object) | undefined): unknown;
+  loadTasks(specifier: string, wrap: TaskWrapper | undefined): unknown;
   /** With `isHeard`, what earlier tasks left behind is kept apart from this one, at a cost to its promises. */
   callTask(exportName: string, args: unknown[], isHeard: boolean): unknown;
   call(globalName: string, args: unknown[]): unknown;

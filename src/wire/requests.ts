@@ -3,6 +3,7 @@ export type RequestName =
   | 'bundle'
   | 'alias'
   | 'invoke'
+  | 'notify'
   | 'readShared'
   | 'writeShared'
   | 'exit'

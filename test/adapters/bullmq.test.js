@@ -135,6 +135,39 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
     expect([ended[11].logs, used]).toEqual([[], ended.map(() => true)]);
   });
 
+  test('all progress is heard in order before the end, awaited or not, and too large a one throws', async () => {
+    const module = moduleWith(`export default async (job) => {
+      for (let step = 1; step <= job.data.steps; step++) step % 7 ? job.updateProgress(step) : await job.updateProgress(step);
+      if (job.name === 'fail') throw new Error('failed');
+      if (job.name === 'large') await job.updateProgress('a'.repeat(70_000));
+    }`);
+    const [{ connection }, heard] = [await startRedis(), []];
+    const { worker } = work(connection, sandboxed(module, { size: 1 }));
+    worker.on('progress', (_job, step) => heard.push(step));
+    for (const event of ['completed', 'failed']) worker.on(event, () => heard.push(event));
+    const jobs = [
+      ['fine', { steps: 3 }],
+      ['fine', { steps: 100 }],
+      ['fail', { steps: 2 }],
+      ['large', { steps: 1 }],
+    ];
+    const ended = await outcomes(queueOn(connection), jobs);
+    const upTo = (length) => Array.from({ length }, (_none, index) => index + 1);
+    await eventually(() => heard).toEqual([
+      ...upTo(3),
+      'completed',
+      ...upTo(100),
+      'completed',
+      1,
+      2,
+      'failed',
+      1,
+      'failed',
+    ]);
+    expect(ended.map(({ progress }) => progress)).toEqual([3, 100, 2, 1]);
+    expect(ended[3].failedReason).toMatch(/progress may take/);
+  });
+
   test('cancelling a job stops its guest', async () => {
     const { connection } = await startRedis();
     const { worker } = work(

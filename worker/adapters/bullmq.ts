@@ -2,6 +2,7 @@
 import type { Loose } from '../../src/common/plugin-protocol.js';
 
 type Ask = (run: number, method: string, text: string) => Promise<unknown>;
+type Notify = (ask: Ask, args: Parameters<Ask>) => void;
 type Processor = (job: Loose, token?: string, signal?: AbortSignal) => unknown;
 
 /** These would reach other jobs, or move this one behind the worker's back. */
@@ -9,6 +10,9 @@ const WITHHELD =
   `moveToDelayed moveToWait moveToWaitingChildren moveToCompleted moveToFailed extendLock getState remove retry
   promote changeDelay changePriority getChildrenValues getDependencies getDependenciesCount getIgnoredChildrenFailures
   waitUntilFinished clearLogs`.split(/\s+/);
+
+/** As in BullMQ's own processes, progress does not wait for Redis. A large one does, and one in so many. */
+const [MAX_REPORTS, MAX_REPORT_LENGTH] = [16, 1000];
 
 function refuse(name: string): never {
   const problem = `job.${name} is not available in a safe interpreter; do that in the host, around the processor`;
@@ -18,27 +22,66 @@ function refuse(name: string): never {
 const withheld = Object.fromEntries(WITHHELD.map((name) => [name, async () => refuse(name)]));
 for (const name of ['failedReason', 'stacktrace']) Object.defineProperty(withheld, name, { get: () => refuse(name) });
 
+const toJson = (value: unknown): string => JSON.stringify(value) ?? 'null';
+
+/** What one attempt at a job says to the host. */
+class Run {
+  /** The progress that was sent since the host last answered. A result can overtake it, so it is sent along again. */
+  readonly reports: string[] = [];
+  hasEnded = false;
+  readonly #number: number;
+  readonly #ask: Ask;
+  readonly #notify: Notify;
+
+  constructor(number: number, ask: Ask, notify: Notify) {
+    this.#number = number;
+    this.#ask = ask;
+    this.#notify = notify;
+  }
+
+  ask(method: string, text: string): Promise<unknown> {
+    this.reports.length = 0;
+    return this.#ask(this.#number, method, text);
+  }
+
+  async report(text: string): Promise<void> {
+    if (this.hasEnded || this.reports.length >= MAX_REPORTS || text.length > MAX_REPORT_LENGTH)
+      return void (await this.ask('updateProgress', text));
+    this.reports.push(text);
+    this.#notify(this.#ask, [this.#number, 'report', text]);
+  }
+}
+
+function jobOf(json: string, run: Run): Loose {
+  const job: Loose = Object.assign(Object.create(withheld) as Loose, JSON.parse(json) as Loose);
+  const methods = {
+    log: (row: unknown) => run.ask('log', String(row)),
+    updateProgress: async (progress: unknown) => run.report(toJson((job.progress = progress))),
+    updateData: async (data: unknown) => void (await run.ask('updateData', toJson(data)), (job.data = data)),
+  };
+  for (const [name, value] of Object.entries(methods)) Object.defineProperty(job, name, { value, writable: true });
+  return job;
+}
+
 /** All that passes is JSON, made here, as BullMQ stores nothing else. */
-export function start(ask: Ask): (exports: Loose) => object {
-  const toJson = (value: unknown): string => JSON.stringify(value) ?? 'null';
-  return ({ default: exported }) => {
+export function start(ask: Ask): (exports: Loose, notify: Notify) => object {
+  return ({ default: exported }, notify) => {
     const processor = ((exported as Loose | undefined)?.default ?? exported) as Processor;
     if (typeof processor !== 'function')
       throw new TypeError('the module exports no processor; make a function its default export, or its module.exports');
     return {
-      async process(run: number, json: string): Promise<string | undefined> {
-        const job: Loose = Object.assign(Object.create(withheld) as Loose, JSON.parse(json) as Loose);
-        const methods = {
-          log: (row: unknown) => ask(run, 'log', String(row)),
-          updateProgress: async (progress: unknown) =>
-            void (await ask(run, 'updateProgress', toJson((job.progress = progress)))),
-          updateData: async (data: unknown) => void (await ask(run, 'updateData', toJson(data)), (job.data = data)),
-        };
-        for (const [name, value] of Object.entries(methods))
-          Object.defineProperty(job, name, { value, writable: true });
+      async process(number: number, json: string): Promise<[result: string | undefined, reports: string[]]> {
+        const run = new Run(number, ask, notify);
         // Cancelling a job ends this process, so the signal never aborts.
         const signal = processor.length > 2 ? new AbortController().signal : undefined;
-        return JSON.stringify(await processor(job, undefined, signal));
+        try {
+          return [JSON.stringify(await processor(jobOf(json, run), undefined, signal)), run.reports];
+        } catch (error) {
+          if (run.reports.length > 0) await run.ask('confirm', '');
+          throw error;
+        } finally {
+          run.hasEnded = true;
+        }
       },
     };
   };

@@ -9,7 +9,7 @@ import { installBase, loadFromParent, removeBase, setSearchPath } from './safe-b
 import { builtins } from './builtins.js';
 import { codedError } from './errors.js';
 import { defineLazyGlobals } from './lazy-globals.js';
-import { asGuestError, awaitsSupervisor, handles, limits, markConstructed } from './requests.js';
+import { asGuestError, awaitsSupervisor, handles, limits, markConstructed, notify } from './requests.js';
 import { importForHost } from './modules/host-import.js';
 import { fullNode, outer } from './outer.js';
 import { followOverlappingCalls } from './owners.js';
@@ -99,7 +99,7 @@ export const commands: RealmCommands = {
   loadTasks: (specifier, wrap) =>
     importForHost(specifier, undefined, (self, extra) => {
       tasks = new Exports(self, extra);
-      if (wrap) tasks = new Exports(wrap(tasks.copy), undefined);
+      if (wrap) tasks = new Exports(wrap(tasks.copy, notify), undefined);
     }),
   callTask(name, args, isHeard): unknown {
     if (isHeard && !fullNode) followOverlappingCalls(0, task.owner);

@@ -2,7 +2,7 @@
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
 import { Unsendable } from '../../src/wire/format.js';
-import { Handles, type Settler } from '../../src/wire/handles.js';
+import { Handles, type Callable, type Settler } from '../../src/wire/handles.js';
 import { append, getPrototypeOf, SafeMap, SafeWeakMap } from '../../src/wire/intrinsics.js';
 import {
   Kind,
@@ -156,6 +156,12 @@ export function askAsync<T>(name: RequestName, ...args: unknown[]): Asked<T> {
 export function tell(name: RequestName, ...args: unknown[]): void {
   outer.send(encodeRequest((lastRequest += 2) + 1, name, args));
   task.dirty = true;
+}
+
+/** Calls a function of the host's, and goes on at once. Neither its result nor its error comes back. */
+export function notify(fn: Callable, args: unknown[]): void {
+  tell('notify', handles.borrowedId(fn), args);
+  outer.flush();
 }
 
 function takeWaiter(id: number): Waiter | undefined {

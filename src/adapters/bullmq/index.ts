@@ -6,7 +6,6 @@ import { InterpError, Supervisor } from '../../index.js';
 import type { Interp, Pool, PoolOptions, SupervisorOptions, TaskUsage } from '../../index.js';
 import { withPreparer } from '../../tooling.js';
 import { jobToGuest, Run, toFailure } from './job.js';
-import { fromJson } from './json.js';
 import { print } from './output.js';
 import { STAND_IN } from './stand-in.js';
 import { Tenants } from './tenants.js';
@@ -38,8 +37,8 @@ export function sandboxed(
   const runsOf = new WeakMap<Pool, Map<number, Run>>();
   function makePool(poolOptions: PoolOptions): Pool {
     const runs = new Map<number, Run>();
-    const ask = (number: number, method: unknown, text: unknown): Promise<unknown> =>
-      runs.get(number)?.serve(method, text) ?? Promise.reject(new Error('the job has ended'));
+    const ask = (number: number, method: unknown, text: unknown): Promise<unknown> | void =>
+      runs.has(number) ? runs.get(number)!.serve(method, text) : Promise.reject(new Error('the job has ended'));
     const pool = supervisor.pool(
       withPreparer({ maxQueue: Infinity, ...poolOptions }, (interp) => prepare(interp, ask)),
     );
@@ -65,7 +64,7 @@ export function sandboxed(
     runs.set(number, run);
     try {
       const usage = onUsage && ((used: TaskUsage): void => onUsage({ ...used, name: job.name }, job));
-      return fromJson(await pool.call('process', [number, jobToGuest(job)], { signal, onUsage: usage }));
+      return run.resultOf(await pool.call('process', [number, jobToGuest(job)], { signal, onUsage: usage }));
     } finally {
       runs.delete(number);
       await run.settled();

@@ -2,25 +2,43 @@
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
 import { GuestError, InterpError } from '../../index.js';
+import { keepHiddenClass } from '../../tooling.js';
 import { fromJson } from './json.js';
-
-/** Not `failedReason` and `stacktrace`: an earlier attempt may have failed in the host, with its paths and secrets. */
-const FIELDS =
-  `id name data opts progress attemptsMade attemptsStarted stalledCounter delay priority timestamp processedOn
-  queueName queueQualifiedName deduplicationId repeatJobKey parent parentKey`.split(/\s+/) as (keyof Job)[];
 
 /** What one run of a job may put into its log, and have on its way to Redis at once. */
 const MAX_BYTES = 16 * 2 ** 20;
 const CALL_BYTES = 256;
 const MAX_PROGRESS_BYTES = 65_536;
+const MAX_REPORTS = 16;
 const MAX_REASON_LENGTH = 65_536;
 /** A guest must not be able to pass for a limit in a reason, nor to have BullMQ slow the whole worker down. */
 const RESERVED_REASON = /^(ERR_|bullmq:rateLimitExceeded$)/;
 /** At these BullMQ takes the job to have been moved, and leaves it active. */
 const RESERVED_NAME = /^(Delayed|Waiting|WaitingChildren)Error$/;
 
-export const jobToGuest = (job: Job): string =>
-  JSON.stringify(Object.fromEntries(FIELDS.map((key) => [key, job[key]])));
+/** Not `failedReason` and `stacktrace`: an earlier attempt may have failed in the host, with its paths and secrets. */
+export function jobToGuest(job: Job): string {
+  return JSON.stringify({
+    id: job.id,
+    name: job.name,
+    data: job.data,
+    opts: job.opts,
+    progress: job.progress,
+    attemptsMade: job.attemptsMade,
+    attemptsStarted: job.attemptsStarted,
+    stalledCounter: job.stalledCounter,
+    delay: job.delay,
+    priority: job.priority,
+    timestamp: job.timestamp,
+    processedOn: job.processedOn,
+    queueName: job.queueName,
+    queueQualifiedName: job.queueQualifiedName,
+    deduplicationId: job.deduplicationId,
+    repeatJobKey: job.repeatJobKey,
+    parent: job.parent,
+    parentKey: job.parentKey,
+  });
+}
 
 /** One attempt at a job. */
 export class Run {
@@ -29,21 +47,47 @@ export class Run {
   readonly #pending = new Set<Promise<unknown>>();
   #loggedBytes = 0;
   #pendingBytes = 0;
+  /** How many reports of progress have come since the guest last waited for an answer. */
+  #reports = 0;
+  #hasLostReport = false;
 
   constructor(job: Job, mayUpdateData: boolean) {
     this.#job = job;
     this.#mayUpdateData = mayUpdateData;
   }
 
-  async serve(method: unknown, text: unknown): Promise<unknown> {
-    if (typeof text !== 'string') throw new TypeError('the processor sent no text');
-    const bytes = CALL_BYTES + Buffer.byteLength(text);
-    if (method === 'log' && (this.#loggedBytes += bytes) > MAX_BYTES)
-      throw new RangeError(`a job may log at most ${MAX_BYTES} bytes`);
-    if (this.#pendingBytes + bytes > MAX_BYTES)
-      throw new RangeError(`over ${MAX_BYTES} bytes are on their way to Redis; await the job's methods`);
+  serve(method: unknown, text: unknown): Promise<unknown> | void {
+    if (method === 'report') return this.#report(text);
+    this.#reports = 0;
+    return method === 'confirm' ? undefined : this.#answer(method, text);
+  }
+
+  /** Takes the guest's outcome, and those of its reports that this has overtaken. */
+  resultOf(outcome: unknown): unknown {
+    if (!Array.isArray(outcome) || !Array.isArray(outcome[1])) throw new TypeError('the processor sent no result');
+    for (const text of outcome[1].slice(this.#reports, MAX_REPORTS)) this.#report(text);
+    if (this.#hasLostReport) throw new Error('job.updateProgress failed');
+    return fromJson(outcome[0]);
+  }
+
+  /** Progress that the guest does not wait for. Redis takes commands in order, so the job's end need not wait either. */
+  #report(text: unknown): void {
+    this.#reports++;
+    const lose = (): void => void (this.#hasLostReport = true);
+    try {
+      const bytes = this.#admit('updateProgress', text);
+      this.#start('updateProgress', text as string).then(() => (this.#pendingBytes -= bytes), lose);
+      this.#pendingBytes += bytes;
+    } catch {
+      lose();
+    }
+  }
+
+  async #answer(method: unknown, text: unknown): Promise<unknown> {
+    const bytes = this.#admit(method, text);
     // Redis's own error may name its address.
-    const work = this.#start(method, text).catch(() => Promise.reject(new Error(`job.${String(method)} failed`)));
+    const failed = (): Promise<never> => Promise.reject(new Error(`job.${String(method)} failed`));
+    const work = this.#start(method, text as string).catch(failed);
     this.#pendingBytes += bytes;
     this.#pending.add(work);
     try {
@@ -52,6 +96,17 @@ export class Run {
       this.#pendingBytes -= bytes;
       this.#pending.delete(work);
     }
+  }
+
+  /** Gives what it counts for. */
+  #admit(method: unknown, text: unknown): number {
+    if (typeof text !== 'string') throw new TypeError('the processor sent no text');
+    const bytes = CALL_BYTES + Buffer.byteLength(text);
+    if (method === 'log' && (this.#loggedBytes += bytes) > MAX_BYTES)
+      throw new RangeError(`a job may log at most ${MAX_BYTES} bytes`);
+    if (this.#pendingBytes + bytes > MAX_BYTES)
+      throw new RangeError(`over ${MAX_BYTES} bytes are on their way to Redis; await the job's methods`);
+    return bytes;
   }
 
   #start(method: unknown, text: string): Promise<unknown> {
@@ -72,6 +127,8 @@ export class Run {
     return this.#pending.size > 0 ? Promise.allSettled(this.#pending) : undefined;
   }
 }
+
+keepHiddenClass(new Run(undefined as never, false));
 
 /** BullMQ stores the message as the job's reason, and goes by the name. */
 export function toFailure(error: unknown): unknown {

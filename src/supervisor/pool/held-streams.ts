@@ -4,6 +4,7 @@ import { now } from '../../common/clock.js';
 import { startTimer } from '../../common/timer.js';
 import { InterpError } from '../../errors.js';
 import type { Callable, StreamKind } from '../../wire/handles.js';
+import { keepHiddenClass } from '../../wire/hidden-classes.js';
 
 /** How much of one task's streams is read ahead, so that its process can be given to the next. */
 const AHEAD_BYTES = 16 * 2 ** 20;
@@ -192,3 +193,5 @@ export class HeldStreams {
     this.#review();
   }
 }
+
+keepHiddenClass(new HeldStreams(1, () => 0, undefined as never));

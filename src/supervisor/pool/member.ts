@@ -9,7 +9,8 @@ import type { Output, TaskOptions, TaskUsage } from '../types.js';
 import { HeldStreams } from './held-streams.js';
 import type { Recipe } from './recipe.js';
 
-export interface Task extends TaskOptions {
+export interface Task {
+  options: TaskOptions;
   exportName: string;
   args: unknown[];
   queuedAt: number;
@@ -17,7 +18,7 @@ export interface Task extends TaskOptions {
   context: AsyncResource;
   resolve(value: unknown): void;
   reject(error: unknown): void;
-  unlisten?: () => void;
+  unlisten: (() => void) | undefined;
 }
 
 export class Member {
@@ -41,11 +42,12 @@ export class Member {
 
   /** Resolves when the process is free again, or has ended. `onHolding` is called if the task leaves a stream open. */
   async run(task: Task, onHolding: () => void): Promise<void> {
-    const { exportName, args, timeMs, cpuMs, signal } = task;
+    const { exportName, args, options } = task;
+    const { timeMs, cpuMs, signal } = options;
     const session = sessionOf(this.interp);
-    const listeners = [task.onUsage, this.#settings.onUsage].filter((listener) => listener !== undefined);
+    const listeners = [options.onUsage, this.#settings.onUsage].filter((listener) => listener !== undefined);
     const [startedAt, readMeter] = [now(), listeners.length > 0 && session.meter()];
-    const onOutput = task.onOutput && ((output: Output): void => task.onOutput!(withHiddenLevel(output)));
+    const onOutput = options.onOutput && ((output: Output): void => options.onOutput!(withHiddenLevel(output)));
     const streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost, task.context);
     this.streams = streams;
     session.handles.watchStream = streams.hold;

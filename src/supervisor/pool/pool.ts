@@ -86,13 +86,14 @@ export class Pool<Module = any> {
   call(exportName: string, args: unknown = [], options: TaskOptions = {}): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const task: Task = {
-        ...checkTaskOptions(options, ''),
+        options: checkTaskOptions(options, ''),
         exportName: check.word(exportName, 'exportName'),
         args: check.array(args, 'args'),
         queuedAt: now(),
         context: currentContext(),
         resolve: (value) => (this.#counts.finished++, resolve(value)),
         reject: (error) => (this.#counts.failed++, reject(error)),
+        unlisten: undefined,
       };
       try {
         this.#enqueue(task);
@@ -131,14 +132,17 @@ export class Pool<Module = any> {
   }
 
   #enqueue(task: Task): void {
-    const [{ signal }, { size, maxQueue }] = [task, this.#recipe.settings];
+    const [{ signal }, { size, maxQueue }] = [task.options, this.#recipe.settings];
     this.#requireOpen();
     if (signal?.aborted) throw cancelled(signal);
     if (this.#queue.size + this.#running >= size + maxQueue)
       throw new InterpError('ERR_QUEUE_FULL', `${maxQueue} tasks are waiting; await some of them, or raise maxQueue`);
-    if (signal) task.unlisten = onAbort(signal, () => (this.#dequeue(task).reject(cancelled(signal)), this.#advance()));
     this.#queue.add(task);
     this.#advance();
+    if (!signal || !this.#queue.has(task)) return;
+    const cancel = (): void => (this.#dequeue(task).reject(cancelled(signal)), this.#advance());
+    if (signal.aborted) cancel();
+    else task.unlisten = onAbort(signal, cancel);
   }
 
   #rejectWaiting(error: unknown): void {
@@ -147,6 +151,7 @@ export class Pool<Module = any> {
   }
 
   #settleReady(how: 'resolve' | 'reject', value?: unknown): void {
+    if (this.#readyWaiters.size === 0) return;
     for (const waiter of this.#readyWaiters) waiter[how](value);
     this.#readyWaiters.clear();
   }
@@ -167,8 +172,8 @@ export class Pool<Module = any> {
 
   readonly #advance = (): void => {
     for (const member of this.#members) {
-      const [task] = this.#queue;
       if (member.isBusy) continue;
+      const [task] = this.#queue;
       if (!member.interp.alive) this.#members.delete(member);
       else if (task) this.#track(task.context.runInAsyncScope(this.#run, this, member, this.#dequeue(task)));
     }
