@@ -3,9 +3,9 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { segmentsWithin } from '../common/path-segments.js';
 
 const MAX_OUTSIDE_FOLDERS = 1000;
+const [MAX_KNOWN, MAX_KNOWN_LENGTH] = [20_000, 300];
 export const MAX_PATH_LENGTH = 4096;
 /** Source code may spell a token by itself, and mean no path. The plugin sees it with a dot over the p. */
 const LITERAL = ['/$p_', '/$\u1e57_'] as const;
@@ -23,6 +23,8 @@ interface Direction {
   replacements: Map<string, string>;
   /** A text with none of these holds no path. */
   hints: string[];
+  /** Ids that were converted before. A build names each many times. */
+  known: Map<string, string>;
 }
 
 function directionOf(pairs: [from: string, to: string, isBounded: boolean][], hintOf: (from: string) => string) {
@@ -34,8 +36,18 @@ function directionOf(pairs: [from: string, to: string, isBounded: boolean][], hi
     pattern: new RegExp(sources.join('|') || '(?!)', 'g'),
     replacements: new Map(pairs.map(([from, to]) => [from, to])),
     hints: [...new Set(pairs.map(([from]) => hintOf(from)))],
+    known: new Map<string, string>(),
   };
 }
+
+function remember({ known }: Direction, text: string, converted: string): string {
+  if (known.size >= MAX_KNOWN) known.clear();
+  if (text.length <= MAX_KNOWN_LENGTH) known.set(text, converted);
+  return converted;
+}
+
+const recall = ({ known }: Direction, text: string): string | undefined =>
+  text.length <= MAX_KNOWN_LENGTH ? known.get(text) : undefined;
 
 export class Paths {
   /** Real folders, each with the plugin's name for it. A folder's first entry is its real path. */
@@ -68,11 +80,16 @@ export class Paths {
 
   /** Converts the paths in a text. If the whole text is a path outside the plugin's folders, it becomes `/$outsideN/…`. */
   toGuest(text: string): string {
+    const known = recall(this.#inward, text);
+    if (known !== undefined) return known;
     const start = text.startsWith('\0') ? 1 : 0;
     const mayBePath = text.length < MAX_PATH_LENGTH && isAbsolute(text.slice(start, start + 3));
     const found = mayBePath ? this.#folderOf(withoutQuery(text.slice(start))) : undefined;
-    if (!found) return this.#convert(/[\n"'`]/.test(text) ? text.replaceAll(...LITERAL) : text, this.#inward);
-    return text.slice(0, start) + found[1] + this.#convert(text.slice(start + found[0].length), this.#inward);
+    const converted = found
+      ? text.slice(0, start) + found[1] + this.#convert(text.slice(start + found[0].length), this.#inward)
+      : this.#convert(/[\n"'`]/.test(text) ? text.replaceAll(...LITERAL) : text, this.#inward);
+    // A path that was not found may come to exist.
+    return found || !mayBePath ? remember(this.#inward, text, converted) : converted;
   }
 
   #folderOf(path: string): [string, string] | undefined {
@@ -91,7 +108,8 @@ export class Paths {
   }
 
   toHost(text: string): string {
-    return this.#convert(text, this.#outward).replaceAll(LITERAL[1], () => LITERAL[0]);
+    const convert = (): string => this.#convert(text, this.#outward).replaceAll(LITERAL[1], () => LITERAL[0]);
+    return recall(this.#outward, text) ?? remember(this.#outward, text, convert());
   }
 
   #convert(text: string, direction: Direction): string {
@@ -133,6 +151,8 @@ export class Paths {
 
   /** Whether a plugin's id starts with one of the names that it was given. */
   isToken(guestId: string): boolean {
-    return [...this.#folders, ...this.#outside].some(([, guest]) => segmentsWithin(guest, guestId));
+    const starts = ([, guest]: [string, string]): boolean =>
+      guestId.startsWith(guest) && (guestId.length === guest.length || guestId[guest.length] === '/');
+    return this.#folders.some(starts) || this.#outside.some(starts);
   }
 }

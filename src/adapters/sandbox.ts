@@ -41,8 +41,8 @@ export class Sandbox<Guest> {
         `it reads ${String(name).slice(0, 200)}, which is withheld from it; safe-interp exec confines the whole build instead`,
       ),
   };
-  /** Runs when an interpreter has taken the place of one that ended. */
-  onRestart?(guest: Guest): Promise<void>;
+  /** Runs when an interpreter has loaded the plugin, also in the place of one that ended. */
+  onStart?(guest: Guest): Promise<void>;
   /** The esbuild that runs this plugin, if one does. */
   esbuild: object | undefined;
   readonly #plan: Plan;
@@ -103,7 +103,7 @@ export class Sandbox<Guest> {
       return this.services[service](...args);
     });
     const guest = admitLists(await interp.call<Guest>(start, [request, ask, ...rest]));
-    await this.onRestart?.(guest);
+    await this.onStart?.(guest);
     return (running.guest = guest);
   }
 

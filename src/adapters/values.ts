@@ -110,6 +110,7 @@ export class Values {
   /** Functions are left out, unless `special` lends them: one of the bundler's would act with its rights. */
   toGuest<T>(value: T, special = copyAll): T {
     if (typeof value === 'string' && special === copyAll) return this.paths.toGuest(value) as T;
+    if (special === copyAll && (value == null || typeof value === 'boolean')) return value;
     return copy(value, {
       text: (text) => this.paths.toGuest(text),
       regExp: (regExp) => this.paths.convertRegExp(regExp, 'guest'),

@@ -97,6 +97,13 @@ export interface HookAnswer {
   raised?: [log: unknown, position: unknown];
 }
 
+/** What the guest sends in batches: the answer to the call with that context, or a call of an asynchronous method. */
+export type Posted =
+  | ['answer', context: number, threw: boolean, value: unknown]
+  | ['request', number: number, context: number, method: string, args: unknown];
+/** What has come of a request. */
+export type Outcome = [number: number, threw: boolean, value: unknown];
+
 /** The guest's one way to ask the adapter for something. */
 export type Ask = (service: string, ...args: unknown[]) => unknown;
 
@@ -118,7 +125,8 @@ export function isPlain(value: unknown): value is Loose {
 
 /** Whether it is a plain object or an instance of a class, and no built-in such as a Map, a RegExp or bytes. */
 export function isOrdinary(value: unknown): value is Loose {
-  return /^\[object (Object|Module)]$/.test(Object.prototype.toString.call(value));
+  const tag = Object.prototype.toString.call(value);
+  return tag === '[object Object]' || tag === '[object Module]';
 }
 
 /** The methods and getters that an instance has from its classes. */

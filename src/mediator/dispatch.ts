@@ -1,6 +1,6 @@
 // All that a child may ask. A name that is not here ends the child.
 import { isRecord } from '../common/is-record.js';
-import { CHUNK_BYTES, type RequestName } from '../wire/requests.js';
+import { CHUNK_BYTES, MAX_LOOKUPS, type RequestName } from '../wire/requests.js';
 import * as alias from './lent/aliases.js';
 import * as channel from './lent/channels.js';
 import { certificates } from './network/certificates.js';
@@ -9,6 +9,7 @@ import * as fs from './files/names.js';
 import * as file from './files/descriptors.js';
 import * as attributes from './files/attributes.js';
 import { fsLink } from './files/hard-links.js';
+import { fsLookUp } from './files/lookups.js';
 import * as symlinks from './files/symlinks.js';
 import * as watchers from './files/watchers.js';
 import type { Guest } from './guest.js';
@@ -64,6 +65,7 @@ const bytes: Fits = (value) => value instanceof Uint8Array && value.byteLength <
 const values: Fits = (value) => Array.isArray(value) && value.length <= 65535;
 const callable: Fits = (value) => typeof value === 'function';
 const pathOrFd: Fits = (value) => name(value) || integer(value);
+const lookup: Fits = (value) => Array.isArray(value) && oneOf('stat', 'lstat', 'realpath')(value[0]) && name(value[1]);
 const searchPath = listOf(name, 1024);
 const interpPath = listOf(name, 64);
 const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
@@ -134,6 +136,7 @@ export const DISPATCH: Record<RequestName, Entry> = {
 
   // Files: the policy's folders, and the granted packages to read.
   fsStat: { takes: [name, flag], handle: fs.fsStat },
+  fsLookUp: { takes: [listOf(lookup, MAX_LOOKUPS)], handle: fsLookUp },
   fsAccess: { takes: [name, count], handle: fs.fsAccess },
   fsRealpath: { takes: [name], handle: fs.fsRealpath },
   fsReadlink: { takes: [name], handle: symlinks.fsReadlink },

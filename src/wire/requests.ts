@@ -20,7 +20,7 @@ export type RequestName =
   | `interp${'Create' | 'Delete' | 'Exists' | 'IsSafe' | 'Children' | 'Eval' | 'Call'}`
   | `interp${'Alias' | 'Unalias' | 'Aliases' | 'Target' | 'Channel'}`
   | `channel${'Mode' | 'Read' | 'Write' | 'Close'}`
-  | `fs${'Stat' | 'Access' | 'Realpath' | 'Readlink' | 'Readdir' | 'Mkdir' | 'Remove' | 'Rename'}`
+  | `fs${'Stat' | 'LookUp' | 'Access' | 'Realpath' | 'Readlink' | 'Readdir' | 'Mkdir' | 'Remove' | 'Rename'}`
   | `fs${'Open' | 'Fstat' | 'Read' | 'Write' | 'Truncate' | 'Close'}`
   | `fs${'Symlink' | 'Link' | 'Chmod' | 'Utimes' | 'Watch' | 'WatchEvents'}`
   | 'stdinRead'
@@ -61,6 +61,9 @@ export interface OpenFlags {
   /** Open only for one call such as `readFile`, so it is closed if the guest is interrupted. */
   transient: boolean;
 }
+
+export type Lookup = [kind: 'stat' | 'lstat' | 'realpath', path: string];
+export const MAX_LOOKUPS = 256;
 
 export interface FileStats {
   mode: number;

@@ -86,7 +86,17 @@ export function announceOwner(): void {
   announcedOwner = owner;
 }
 
+let deferred: (() => void) | undefined;
+
+/** For requests that were held back to go together. A later call replaces `send`. */
+export function beforeNextRequest(send: () => void): void {
+  deferred = send;
+}
+
 function encodeRequest(id: number, name: RequestName, args: unknown[]): Encoded {
+  const send = deferred;
+  deferred = undefined;
+  send?.();
   try {
     // The arguments for a host function are in a list, which is the request's second operand.
     const isCall = name === 'alias' || name === 'invoke';

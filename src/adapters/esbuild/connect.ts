@@ -60,7 +60,7 @@ export async function connect(build: PluginBuild, sandbox: Sandbox<Guest>, first
   sandbox.values.revivers.foreign = (number: number) => sandbox.values.foreignOf(number);
   admitWrites(initialOptions, entries, sandbox.gate);
   // In watch mode a new process takes over from one that ended, and is set up like the first.
-  sandbox.onRestart = (guest) => sandbox.call(guest.setup, [settings]);
+  sandbox.onStart = (guest) => sandbox.call(guest.setup, [settings]);
 
   async function call(index: number, argument: unknown, take: (answer: Answer) => unknown = () => {}): Promise<never> {
     const guest = await sandbox.start();

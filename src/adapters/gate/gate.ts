@@ -3,6 +3,7 @@
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path';
 import { ancestors } from '../../common/ancestors.js';
+import { now } from '../../common/clock.js';
 import { segmentsWithin } from '../../common/path-segments.js';
 import { oneLine } from '../../common/terminal.js';
 import type { GuestFiles } from '../../tooling.js';
@@ -21,6 +22,7 @@ export class OutOfBounds extends Error {
 const CLOSED = 'is outside the project, or a dotfile';
 /** What Vite sends to every browser. */
 const VITE_CLIENT = /[\\/]node_modules[\\/]vite[\\/]dist[\\/]client[\\/]\w+\.mjs$/;
+const [REMEMBERED_MS, MAX_REMEMBERED] = [2000, 10_000];
 const MAX_EMPTIED = 100_000;
 
 const openGates = new Set<Gate>();
@@ -53,6 +55,9 @@ export class Gate {
   readonly #tell: (message: string) => void;
   /** Closed files that the user's own code imports. */
   readonly #admitted = new Set<string>();
+  /** Ids that were found to stand for no closed file a moment ago. A build names each one many times. */
+  readonly #harmless = new Set<string>();
+  #rememberedUntil = 0;
   #files!: GuestFiles;
 
   constructor(paths: Paths, cwd: string, tell: (message: string) => void) {
@@ -87,6 +92,16 @@ export class Gate {
 
   /** A closed file that a bundler might take this id for. Bundlers differ, so every reading is tried. */
   closedFile(id: string): string | undefined {
+    const time = now();
+    if (time > this.#rememberedUntil || this.#harmless.size > MAX_REMEMBERED) {
+      this.#harmless.clear();
+      this.#rememberedUntil = time + REMEMBERED_MS;
+    }
+    return this.#harmless.has(id) ? undefined : this.closedFileNow(id);
+  }
+
+  /** The same, with no memory of earlier answers: for when the bundler is about to read it. */
+  closedFileNow(id: string): string | undefined {
     const path = id.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, '');
     const forms = new Set([path, withoutQuery(path)].flatMap((form) => [form, decoded(form)]));
     for (const form of forms) {
@@ -97,8 +112,10 @@ export class Gate {
         each.includes('..') && existsSync(each) ? [resolve(each), realpathSync.native(each)] : [resolve(each)],
       );
       const closed = readings.find((each) => existsSync(each) && this.isClosed(each) && !statSync(each).isDirectory());
-      if (closed) return closed;
+      if (closed) return (this.#harmless.delete(id), closed);
     }
+    // What a relative one stands for changes with `base`.
+    if (id.length < MAX_PATH_LENGTH && isAbsolute(path)) this.#harmless.add(id);
     return undefined;
   }
 
@@ -124,9 +141,9 @@ export class Gate {
   idToHost(guestId: unknown, what: string): string {
     if (typeof guestId !== 'string') throw new TypeError(`${what} must be a string`);
     const path = withoutQuery(guestId.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, ''));
-    const top = isAbsolute(path) && path.length > 1 && join(sep, path.split(/[\\/]+/)[1]);
+    const isReal = isAbsolute(path) && path.length > 1 && !this.#paths.isToken(path);
     // Vite takes such an id from its root.
-    if (top && !this.#paths.isToken(path) && existsSync(top) && !existsSync(join(this.base, path)))
+    if (isReal && existsSync(join(sep, path.split(/[\\/]+/)[1])) && !existsSync(join(this.base, path)))
       throw this.refuse(`${what} ${quoted(guestId)}`, path);
     return this.#paths.toHost(guestId);
   }

@@ -117,7 +117,7 @@ export class ImportGate {
 
   /** Rejects if the bundler may not load this id. Gives no promise if the id is plainly open. */
   admit(id: string): Promise<void> | void {
-    if (this.#gate.closedFile(id)) return this.#admitClosed(id);
+    if (this.#gate.closedFileNow(id)) return this.#admitClosed(id);
   }
 
   async #admitClosed(id: string): Promise<void> {

@@ -8,6 +8,7 @@ const MAX_EXCESS = 1_000_000;
 export function admitLists<T>(root: T): T {
   if (typeof root !== 'object' || root === null) return root;
   const objects = new Set<object>([root]);
+  const lists: unknown[][] = [];
   let count = 0;
   for (const object of objects) {
     const isCollection = object instanceof Map || object instanceof Set;
@@ -15,6 +16,7 @@ export function admitLists<T>(root: T): T {
     const parts: unknown[] = isCollection ? [...object.keys(), ...object.values()] : Object.values(object);
     // Some of an error's own fields are not enumerable.
     if (object instanceof Error) parts.push(object.message, object.stack, object.name);
+    if (Array.isArray(object)) lists.push(object);
     count += parts.length;
     for (const part of parts) if (typeof part === 'object' && part !== null) objects.add(part);
   }
@@ -31,8 +33,8 @@ export function admitLists<T>(root: T): T {
     }
     return lengths.get(list)!;
   }
-  for (const object of objects)
-    if (Array.isArray(object) && lengthOf(object) > count + MAX_EXCESS)
+  for (const list of lists)
+    if (lengthOf(list) > count + MAX_EXCESS)
       throw new RangeError('a list may not hold itself, or have over a million holes or repeated items');
   return root;
 }

@@ -1,5 +1,5 @@
 // What the parts of the Rollup and Vite adapter share, for one call of `sandboxed`.
-import type { Callable, HookAnswer, HookCall, Loose } from '../../common/plugin-protocol.js';
+import type { Callable, HookAnswer, HookCall, Loose, Outcome } from '../../common/plugin-protocol.js';
 import type { Gate } from '../gate/gate.js';
 import type { ImportGate } from '../gate/imports.js';
 import type { Sandbox } from '../sandbox.js';
@@ -12,6 +12,7 @@ export interface Guest {
   /** Marks for the plugins that the factory gave. */
   plugins: unknown[];
   run(call: HookCall): HookAnswer;
+  receive(calls: HookCall[], outcomes: Outcome[]): unknown;
   api(index: number): unknown;
   middleware(handler: Callable): { handle: Callable; isForErrors: boolean };
 }

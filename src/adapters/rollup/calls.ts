@@ -1,10 +1,18 @@
 // Calls a hook in the guest, and takes its answer.
-import { markOf, type Callable, type HookAnswer, type HookCall, type Loose } from '../../common/plugin-protocol.js';
+import {
+  markOf,
+  type Callable,
+  type HookAnswer,
+  type HookCall,
+  type Loose,
+  type Posted,
+} from '../../common/plugin-protocol.js';
 import { InterpError } from '../../index.js';
 import { compiler } from '../compiler.js';
 import { offBehalf } from '../gate/reads.js';
 import { logToHost } from '../logs.js';
 import type { Adapter, Guest } from './adapter.js';
+import { Batches } from './batches.js';
 import { callMethod, positionOf, shapeOf, type Context } from './context.js';
 import { ROLLUP_HOOKS, type Hook } from './hooks.js';
 import { VITE_HOOKS } from './vite/hooks.js';
@@ -42,6 +50,7 @@ export class HookCalls {
   readonly #shapeContexts: Context[] = [];
   #journal: Invocation[] = [];
   #latest: Context | undefined;
+  #batches: Batches | undefined;
 
   /** `onSetup` gets each answer in which the plugin says how it has changed itself. */
   constructor(adapter: Adapter, onSetup: (answer: HookAnswer) => void, followsNodeEnv: boolean) {
@@ -49,18 +58,23 @@ export class HookCalls {
     this.#onSetup = onSetup;
     this.#followsNodeEnv = followsNodeEnv;
     Object.assign(sandbox.services, {
-      context: (number: number, method: string, args: never[]) =>
-        callMethod(this.#contexts.get(number) ?? this.#latest!, adapter, method, args),
+      context: this.#serve,
+      post: (items: Posted[]) => this.#batches?.take(items),
       shape: (number: number) => shapeOf(this.#shapeContexts[number], adapter),
     });
-    sandbox.onRestart = async (guest) => {
+    sandbox.onStart = async (guest) => {
+      this.#batches = new Batches(sandbox, guest, this.#serve);
       for (const each of this.#journal) await sandbox.call(guest.run as Callable, [this.#callOf(each)]);
     };
   }
 
+  readonly #serve = (number: number, method: string, args: never[]): unknown =>
+    callMethod(this.#contexts.get(number) ?? this.#latest!, this.#adapter, method, args);
+
   isUsersCode(code: string): boolean {
     const { authorship } = this.#adapter.gate;
-    return [...this.#inTransform].some(([{ args }, id]) => args[0] === code && !authorship.holdsItsWords(id));
+    for (const [{ args }, id] of this.#inTransform) if (args[0] === code && !authorship.holdsItsWords(id)) return true;
+    return false;
   }
 
   forgetSetup(): void {
@@ -84,7 +98,8 @@ export class HookCalls {
   #take(answer: HookAnswer, { hook, context, args }: Invocation): unknown {
     if (answer.result != null) this.#adapter.gate.authorship.noteAnswer();
     if (answer.plugins) this.#onSetup(answer);
-    return HOOKS[hook].gives?.({ ...answer, context, adapter: this.#adapter, args: args as never[] });
+    const { result, changes } = answer;
+    return HOOKS[hook].gives?.({ result, changes, context, adapter: this.#adapter, args: args as never[] });
   }
 
   #raise([log, position]: NonNullable<HookAnswer['raised']>, { context, name }: Invocation): never {
@@ -140,7 +155,9 @@ export class HookCalls {
       if (starting) await starting;
       call = this.#callOf(invocation);
       if (hook === 'transform') this.#inTransform.set(call, args[1] as string);
-      answer = await sandbox.call<HookAnswer>(guest.run as Callable, [call]);
+      answer = await (PER_MODULE.test(hook)
+        ? this.#batches!.call(call)
+        : sandbox.call<HookAnswer>(guest.run as Callable, [call]));
       if (REPLAYED.test(hook)) this.#journal.push({ ...invocation, args: [...args] });
       if (!answer.raised) return await this.#take(answer, invocation);
     } catch (error) {

@@ -1,7 +1,7 @@
 // Every hook that a sandboxed plugin may have: what it is given, and what is done with its answer.
 import { dirname } from 'node:path';
 import { isRecord } from '../../common/is-record.js';
-import { mark, type HookAnswer, type Loose } from '../../common/plugin-protocol.js';
+import { mark, put, type HookAnswer, type Loose } from '../../common/plugin-protocol.js';
 import { logToGuest } from '../logs.js';
 import { applyChanges, type Scope } from '../settings/changes.js';
 import { COPY } from '../values.js';
@@ -38,11 +38,13 @@ const withoutAst: Convert = (value, { values }) => values.toGuest(value, (_each,
 
 /** Rolldown's has getters that parse the module, or make a native object. */
 const hookOptions: Convert = (options: Loose | undefined, adapter) => {
-  const entries = Object.entries(Object.getOwnPropertyDescriptors(options ?? {})).map(([key, { get, value }]) => [
-    key,
-    get ? mark('withheld', `the hook's option ${key}`) : adapter.values.toGuest(value),
-  ]);
-  return options && Object.fromEntries(entries);
+  if (!options) return options;
+  const sent: Loose = {};
+  for (const key of Object.getOwnPropertyNames(options)) {
+    const { get, value } = Object.getOwnPropertyDescriptor(options, key)!;
+    put(sent, key, get ? mark('withheld', `the hook's option ${key}`) : adapter.values.toGuest(value));
+  }
+  return sent;
 };
 
 /** Rolldown's normalised options are the getters of a class. */

@@ -39,6 +39,10 @@ const SCRIPTS = {
     await fsp.writeFile('m', fs.createReadStream('n')); await fsp.appendFile('m', '!'); return cb('readFile', 'm', 'utf8')`,
   'many at once': `const names = Array.from({ length: 200 }, (_, index) => 'f' + index);
     await Promise.all(names.map((name) => fsp.writeFile(name, name))); return (await Promise.all(names.map((name) => cb('readFile', name)))).join()`,
+  'look-ups at once': `fs.symlinkSync('a', 'l'); fs.symlinkSync('loop', 'loop');
+    const paths = ['a', 'l', 'd', 'd/', 'a/', 'a/x', 'no', 'no/x', 'loop', '', ...Array.from({ length: 300 }, (_, index) => 'no' + index), 'd/b', 'a'];
+    const show = (promise) => promise.then((got) => got.mode ?? got, (error) => [error.code, error.syscall, error.path]);
+    return Promise.all(paths.flatMap((path) => [fsp.stat(path), ...(path === 'a/' ? [] : [fsp.lstat(path), fsp.realpath(path)])].map(show)))`,
   'wrong arguments': `return [() => fs.chmodSync('a', 'x'), () => fs.utimesSync('a', {}, 1), () => fs.accessSync('a', 8), () => fs.closeSync('1'),
     () => fs.readFile('a', 'nope', () => {}), () => fs.readFile('a'), () => fs.writeFileSync('n', 1), () => fs.statSync('a/'), () => fs.readFileSync('no'),
     () => fs.fstatSync(999), () => fs.renameSync('no', 'b'), () => fs.watch('no'), () => fs.copyFileSync('a', 'd/b', 1), () => fs.mkdirSync('a/x', { recursive: true })].map(code)`,
@@ -75,4 +79,19 @@ test('fs gives the same results as in plain Node', async () => {
   const interp = await start({ cwd: folder({}), policy: { fs: [{ dir: '.', access: 'readwrite' }] } });
   expect(Object.values(plain).filter((result) => result.failed)).toEqual([]);
   expect(JSON.parse(await interp.eval(PROGRAM))).toEqual(plain);
+});
+
+test('look-ups that start together come before a later change, and a refused one is refused and logged', async () => {
+  const [cwd, log] = [folder({ 'open/a': 'a', 'open/.env': 'secret' }), []];
+  const run = async (dotfiles) => {
+    const policy = { fs: [{ dir: 'open', name: 'open', access: 'readwrite', dotfiles }] };
+    const interp = await start({ cwd, policy }, { log: ({ message }) => log.push(message) });
+    return interp.eval(`const fs = require('fs'); process.chdir('/$p_open'); fs.writeFileSync('a', 'a');
+      const all = ['a', '.env'].map((name) => fs.promises.stat(name).then(({ size }) => size, ({ code }) => code));
+      fs.unlinkSync('a'); await Promise.all(all)`);
+  };
+  expect(await run(true)).toEqual([1, 6]);
+  expect(log.join()).not.toContain('.env');
+  expect(await run(false)).toEqual([1, 'EACCES']);
+  expect(log.join()).toContain('.env');
 });

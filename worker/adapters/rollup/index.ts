@@ -1,8 +1,9 @@
 // The guest's half of the Rollup and Vite adapter. It is guest code like any other, and the host trusts none of it.
-import type { Ask, Callable, HookAnswer, HookCall, Loose } from '../../../src/common/plugin-protocol.js';
+import type { Ask, Callable, HookAnswer, HookCall, Loose, Outcome } from '../../../src/common/plugin-protocol.js';
 import { Watch } from '../changes.js';
 import { loadPlugin, type PluginRequest } from '../load-plugin.js';
 import { defineLazy, Values } from '../values.js';
+import { Batches } from './batches.js';
 import { completeBundle, completeChunk } from './bundle.js';
 import { Contexts } from './context.js';
 import { passes, type Subject } from './filters.js';
@@ -36,8 +37,13 @@ const SUBJECTS: Record<string, (...args: never[]) => Subject> = {
 };
 
 export async function start(request: PluginRequest, ask: Ask, hookNames: string[]): Promise<object> {
-  const values = new Values(ask);
-  const [plugins, contexts, vite] = [new Plugins(values, hookNames), new Contexts(values), new ViteObjects(values)];
+  const batches = new Batches(ask);
+  const values = new Values((...args) => (batches.flush(), ask(...args)));
+  const [plugins, contexts, vite] = [
+    new Plugins(values, hookNames),
+    new Contexts(values, batches),
+    new ViteObjects(values),
+  ];
   const first = (await flatten(loadPlugin(request, values))).map((plugin) => plugins.markOf(plugin));
   /** Those whose `apply` said no after the adapter had to answer for them. */
   const inactive = new Set<Loose>();
@@ -127,6 +133,7 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
   return {
     plugins: first,
     run,
+    receive: (calls: HookCall[], outcomes: Outcome[]) => batches.receive(calls, outcomes, run),
     api: (index: number) => values.pack(plugins.all[index].api),
     middleware(given: Callable) {
       const handler = values.revive(given) as Callable;

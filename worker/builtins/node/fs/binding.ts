@@ -3,21 +3,25 @@ import { asJob, FSReqCallback, inEveryForm, kUsePromises } from './completion.js
 import { cpSyncCheckPaths, cpSyncCopyDir, cpSyncOverrideFile } from './copy.js';
 import * as files from './descriptors.js';
 import { readdir, readdirRecursive } from './folders.js';
+import { together } from './lookups.js';
 import * as paths from './path-operations.js';
 import { existsSync, fstat, internalModuleStat, lstat, stat, STAT_FIELDS } from './stats.js';
 import { StatWatcher } from './watch.js';
 
 const { open, close, ftruncate, fsync, fdatasync, readBuffers, writeBuffer, writeBuffers, writeString, copyFile } =
   files;
-const { mkstemp, mkstempHandle, rmSync, ...byPath } = paths;
+const { mkstemp, mkstempHandle, rmSync, realpath, ...byPath } = paths;
 const operations = {
   ...{ open, close, ftruncate, fsync, fdatasync, readBuffers, writeBuffer, writeBuffers, writeString, copyFile },
-  ...{ stat, lstat, fstat, readdir, readdirRecursive },
+  ...{ fstat, readdir, readdirRecursive },
   ...byPath,
 };
 
 export const fsBinding = {
   ...Object.fromEntries(Object.entries(operations).map(([name, operation]) => [name, inEveryForm(operation)])),
+  stat: inEveryForm(stat, together('stat', stat)),
+  lstat: inEveryForm(lstat, together('lstat', lstat)),
+  realpath: inEveryForm(realpath, together('realpath', realpath)),
   read: inEveryForm(files.read, files.readLater),
   mkstemp: (...args: unknown[]) => inEveryForm(args.includes(kUsePromises) ? mkstempHandle : mkstemp)(...args),
   openFileHandle: files.openFileHandle,

@@ -1,4 +1,4 @@
-// Every operation is a synchronous request to the supervisor. The callback and promise forms only deliver its result later.
+// Nearly every operation is a synchronous request to the supervisor. The callback and promise forms deliver its result later.
 import { timers } from '../../../runtime/api.js';
 import { later } from '../../callback-style.js';
 import { codeOf } from './requests.js';

@@ -14,6 +14,7 @@ import {
   codeOf,
   encoded,
   fsError,
+  lookUp,
   textOf,
   type Encoding,
   type Path,
@@ -28,7 +29,7 @@ export function access(path: Path, given?: number): void {
 
 export function realpath(path: Path, encoding: Encoding): unknown {
   const isRoot = textOf(path) !== '' && resolve(textOf(path)) === '/';
-  return encoded(isRoot ? '/' : askAbout('fsRealpath', 'realpath', path), encoding);
+  return encoded(isRoot ? '/' : lookUp('realpath', 'realpath', path), encoding);
 }
 
 export const readlink = (path: Path, encoding?: Encoding): unknown =>

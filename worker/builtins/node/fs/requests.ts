@@ -1,7 +1,7 @@
 // Asking the supervisor about a file, and turning its refusals into Node's errors.
 import { Buffer } from 'node:buffer';
 import { resolve } from 'node:path';
-import type { RequestName } from '../../../../src/wire/requests.js';
+import type { Lookup, RequestName } from '../../../../src/wire/requests.js';
 import { ask, settings } from '../../../runtime/api.js';
 import { requireNode } from '../../internal/node-library/index.js';
 import { systemError } from '../../system-error.js';
@@ -39,6 +39,17 @@ export function absolute(path: Path): string {
   const resolved = resolve(text);
   if (code || resolved.length > MAX_PATH_LENGTH) throw code ?? 'ENAMETOOLONG';
   return resolved;
+}
+
+/** What `fsLookUp` has just answered, by kind and path. */
+export const answers = new Map<string, unknown>();
+
+export function lookUp<T>(kind: Lookup[0], syscall: string, path: Path): T {
+  const answer = answers.size > 0 ? answers.get(`${kind},${resolve(textOf(path))}`) : undefined;
+  if (answer === null) throw fsError('ENOENT', syscall, path);
+  if (answer !== undefined) return answer as T;
+  if (kind === 'realpath') return askAbout('fsRealpath', syscall, path);
+  return askAbout('fsStat', syscall, path, kind === 'stat');
 }
 
 export function askAbout<T>(name: RequestName, syscall: string, file: Path | number, ...args: unknown[]): T {

@@ -3,7 +3,7 @@ import { settings } from '../../../runtime/api.js';
 import { GUEST_ID } from '../../machine.js';
 import { constants } from './constants.js';
 import { isDevice } from './devices.js';
-import { askAbout, checkFd, codeOf, fsError, textOf, type Path } from './requests.js';
+import { askAbout, checkFd, codeOf, fsError, lookUp, textOf, type Path } from './requests.js';
 import { resolve } from 'node:path';
 
 export const STAT_FIELDS = 18;
@@ -23,7 +23,7 @@ export function statsOf(path: Path, follow = true, syscall = follow ? 'stat' : '
   if (resolved === '/') return ROOT;
   if (!settings.hasProject && /^\/[^/$]+$/.test(resolved)) throw fsError('ENOENT', syscall, path);
   const mustBeFolder = text.endsWith('/');
-  const stats = askAbout<FileStats>('fsStat', syscall, path, follow || mustBeFolder);
+  const stats = lookUp<FileStats>(follow || mustBeFolder ? 'stat' : 'lstat', syscall, path);
   if (mustBeFolder && !isFolder(stats)) throw fsError('ENOTDIR', syscall, path);
   return stats;
 }

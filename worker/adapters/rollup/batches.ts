@@ -1,0 +1,86 @@
+// Hooks' answers and requests go to the adapter together, once the guest has nothing else to do.
+import type { Ask, HookCall, Outcome, Posted } from '../../../src/common/plugin-protocol.js';
+
+export class Batches {
+  readonly #ask: Ask;
+  readonly #waiting = new Map<number, [resolve: (value: unknown) => void, reject: (error: unknown) => void]>();
+  #outbox: Posted[] = [];
+  #lastRequest = 0;
+
+  constructor(ask: Ask) {
+    this.#ask = ask;
+  }
+
+  /** Calls an asynchronous method of a hook's context. */
+  request(context: number, method: string, args: unknown): Promise<unknown> {
+    this.#post(['request', ++this.#lastRequest, context, method, args]);
+    return new Promise((...settlers) => this.#waiting.set(this.#lastRequest, settlers));
+  }
+
+  /** Resolves when each of the calls has been answered, so the host's deadline for this covers them all. */
+  receive(calls: HookCall[], outcomes: Outcome[], run: (call: HookCall) => unknown): Promise<void> | undefined {
+    for (const [number, threw, value] of outcomes) {
+      this.#waiting.get(number)![Number(threw)](value);
+      this.#waiting.delete(number);
+    }
+    if (calls.length === 0) return undefined;
+    return new Promise((done) => {
+      let left = calls.length;
+      const answer = (call: HookCall, threw: boolean, value: unknown): void => {
+        this.#post(['answer', call.context, threw, value]);
+        if (--left === 0) whenIdle(() => (this.flush(), done()));
+      };
+      for (const call of calls) {
+        try {
+          const result = run(call);
+          if (result instanceof Promise)
+            result.then(
+              (value) => answer(call, false, value),
+              (error) => answer(call, true, error),
+            );
+          else answer(call, false, result);
+        } catch (error) {
+          answer(call, true, error);
+        }
+      }
+    });
+  }
+
+  #post(item: Posted): void {
+    if (this.#outbox.push(item) === 1) whenIdle(this.flush);
+  }
+
+  /** Call before asking for anything else, so that the bundler hears of things in the order in which they happened. */
+  readonly flush = (): void => {
+    const items = this.#outbox;
+    if (items.length === 0) return;
+    this.#outbox = [];
+    try {
+      this.#ask('post', items);
+    } catch {
+      // Together they may be too large, or one may hold what cannot be sent.
+      for (const item of items) this.#sendAlone(item);
+    }
+  };
+
+  #sendAlone(item: Posted): void {
+    try {
+      this.#ask('post', [item]);
+    } catch (error) {
+      if (item[0] === 'answer') this.#ask('post', [['answer', item[1], true, error]]);
+      else this.receive([], [[item[1], true, error]], () => {});
+    }
+  }
+}
+
+const { setImmediate, queueMicrotask } = globalThis;
+
+/** After the messages that have come meanwhile, so that a busy guest sends few large batches. */
+function whenIdle(work: () => void): void {
+  try {
+    setImmediate(work);
+  } catch {
+    // The mask denies timers.
+    queueMicrotask(work);
+  }
+}
