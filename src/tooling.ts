@@ -12,7 +12,6 @@ import { guestFiles, type GuestFiles } from './supervisor/session/guest-files.js
 import type { InterpOptions, PoolOptions } from './supervisor/types.js';
 
 export { findProject } from './access/project/root.js';
-export { keepHiddenClass } from './wire/hidden-classes.js';
 export type { GuestFiles, Notice };
 
 /** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read', and the token's name to 'project'. */

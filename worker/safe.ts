@@ -35,7 +35,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     (error as Record<symbol, unknown>)[privateSymbols.arrow_message_private_symbol];
   const target = { context, scriptOptions: {}, arrowOf };
   const Bytes = context.Uint8Array as Uint8ArrayConstructor;
-  const { pipe, loop, mask, tools, callLibrary, bridge } = assembleWorker({
+  const { pipe, loop, mask, tools, code, callLibrary, bridge } = assembleWorker({
     target,
     Bytes,
     builtin,
@@ -48,7 +48,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
   let contexts: ContextBridge | undefined;
   const fullBridge: Bridge & LibraryBridge = {
     ...bridge,
-    ...nodeLibrary(internals, context, callLibrary),
+    ...nodeLibrary(internals, context, code, callLibrary),
     ...esModules(internals, target, mask),
     contexts(name, ...args) {
       contexts ??= tools
@@ -65,6 +65,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
   const runtimeScript = new Script(realmSource, { filename: 'safe-interp:runtime', cachedData });
   const runtime: Runtime = (runtimeScript.runInContext(context) as StartRuntime)(fullBridge);
   loop.codeCaches = () => [ownScript.createCachedData(), runtimeScript.createCachedData()];
+  loop.builtinCaches = () => code.takeCaches();
   installHooks(internals, runtime.hooks);
   process.on('uncaughtException', runtime.reportError);
 

@@ -50,6 +50,15 @@ function creating(options, pause) {
   };
 }
 
+const FIRST_CHILD = `const supervisor = new (require('../../dist/index.cjs').Supervisor)(), start = performance.now();
+  supervisor.create().then((interp) => interp.eval('1 + 1')).then((sum) => console.log(sum, performance.now() - start))`;
+const firstChild = () => ({
+  async sample() {
+    const [sum, ms] = (await node(['-e', FIRST_CHILD], { PATH: process.env.PATH })).split(' ').map(Number);
+    return (assert.equal(sum, 2), ms);
+  },
+});
+
 const startingPeer = (name) => () => ({
   sample: () =>
     timed(
@@ -123,12 +132,19 @@ export const comparisons = [
     title: 'create and first eval, cold',
     unit: 'ms',
     rounds: 40,
-    targets: { 'bare Node': 1.5 },
+    targets: { 'bare Node': 1.3 },
     contenders: {
       'safe-interp': creating({}, 0),
       'bare Node': bareNode,
       ...Object.fromEntries(PROCESSES.slice(1).map((name) => [name, startingPeer(name)])),
     },
+  },
+  {
+    title: "create and first eval, cold, a host's first child",
+    unit: 'ms',
+    rounds: 20,
+    targets: { 'bare Node': 1.3 },
+    contenders: { 'safe-interp': firstChild, 'bare Node': bareNode },
   },
   {
     title: 'create and first eval, from a warm spare',

@@ -75,6 +75,8 @@ const CHILD = 'a child interpreter';
 export const DISPATCH: Record<RequestName, Entry> = {
   // safe-interp's own code, the same for every child.
   bundle: { takes: [name], handle: statics.bundle, large: true },
+  cacheKeys: { takes: [], handle: statics.cacheKeys, large: true },
+  codeCaches: { takes: [count], handle: statics.codeCaches, large: true },
   reportUnsupported: { takes: [textUpTo(200)], handle: reportUnsupported },
   reportVariable: { takes: [textUpTo(200)], handle: reportVariable },
 

@@ -4,6 +4,7 @@ import type { HostProxy } from '../access/policy/proxy.js';
 import type { Grants } from '../access/grants.js';
 import type { Resolver } from '../access/resolver/resolver.js';
 import { keepHiddenClass } from '../wire/hidden-classes.js';
+import type { CachePack } from '../wire/code-caches.js';
 import type { Commander } from '../wire/commands.js';
 import type { Lent } from '../wire/handles.js';
 import type { StartedThread } from '../wire/threads.js';
@@ -39,6 +40,7 @@ export interface Guest extends Commander {
   readonly withheldVariables: string[];
   readonly limits: { messageBytes: number; timeMs: number; memoryMb: number; cpuMs: number; children: number };
   readonly machine: Machine;
+  readonly process: { builtinCaches?: () => CachePack[] };
   readonly mask: string[];
   readonly base: { isReady: boolean; statics: boolean; nested: boolean };
   readonly hostStatics: Record<string, string>;

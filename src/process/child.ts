@@ -4,6 +4,7 @@ import { constants } from 'node:os';
 import { StringDecoder } from 'node:string_decoder';
 import { now } from '../common/clock.js';
 import { InterpError } from '../errors.js';
+import type { CachePack } from '../wire/code-caches.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { sleep } from './blocking-reader.js';
@@ -67,6 +68,8 @@ export class Child {
   brokeProtocol: string | undefined;
   isWarm = false;
   idleBytes: number | undefined;
+  /** The groups of code caches that suit it. A trusted interpreter has none. */
+  builtinCaches: (() => CachePack[]) | undefined;
   onOutput: ((stream: 'stdout' | 'stderr', text: string) => void) | undefined;
   readonly pipe: Pipe;
   /** Settles once the process is gone and its pipes are closed. */

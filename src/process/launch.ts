@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { errorMessage } from '../common/error-fields.js';
 import { InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
+import { cachesFor } from './code-caches.js';
 import { confine, UNCONFINED, type ConfinementMode } from './probe.js';
 import { readSystemSettings } from '../system/library-spawn.js';
 import { Unavailable, type Mechanism } from '../confinement/mechanism.js';
@@ -9,7 +10,7 @@ import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from '../conf
 import { inspectNode, safeFlags, type NodeBinary } from '../system/node-binary.js';
 import { throwIfReportsShortage, throwIfShortage } from '../system/shortage.js';
 import { readUsage } from '../system/usage.js';
-import { plainWorker, safeWorker, type Worker } from './worker-code.js';
+import { plainWorker, type Worker } from './worker-code.js';
 import { prlimit, setpriv } from '../system/wrappers.js';
 
 export interface LaunchOptions {
@@ -25,13 +26,7 @@ const idleData = new Map<string, number>();
 
 async function start(node: NodeBinary, mechanism: Mechanism, options: LaunchOptions): Promise<Child> {
   if (options.trusted) return startWith(plainWorker('trusted'), node, mechanism, options);
-  // V8 takes a cache only under the flags that it was made with.
-  const { worker, caching, uncount } = safeWorker(`${node.path} ${options.memoryMb}`, () =>
-    startWith(plainWorker('safe'), node, mechanism, options),
-  );
-  const started = startWith(worker, node, mechanism, options);
-  started.catch(uncount);
-  return started.finally(() => caching);
+  return cachesFor(node.path, options.memoryMb).start((worker) => startWith(worker, node, mechanism, options));
 }
 
 async function startWith(

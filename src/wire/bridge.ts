@@ -45,6 +45,8 @@ export interface Bridge {
   compileScript(source: string, filename: string, kind: ScriptKind): number;
   runScript(script: number): unknown;
   compileCommonJs(source: string, filename: string, masked: boolean): (...args: unknown[]) => unknown;
+  /** Fetches a bundle of worker/builtins. The function takes `exports`, `require` and `module`. */
+  compileBuiltin(name: string): (...args: unknown[]) => unknown;
   /** Throws unless this text may be run by `eval` or a function constructor. */
   checkDynamicCode(source: string): void;
   /** JSON of `{ code, map }`. */

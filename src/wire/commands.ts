@@ -1,6 +1,7 @@
 // All that the supervisor may ask of a child. It sends a command with `run(name, operands)`, and the child has a
 // handler of the same name. What a child may ask is in requests.ts.
 import type { Callable, Invocation } from './handles.js';
+import type { CacheGroup, CodeCache } from './code-caches.js';
 import type { SearchUpdate, Setup } from './messages.js';
 import type { StaticPackage } from './requests.js';
 
@@ -34,6 +35,8 @@ export interface RealmCommands {
   idle(): Promise<void>;
   /** Makes this interpreter a worker. The first message on the port says what to run. */
   runThread(threadId: number, controlPort: number): void;
+  /** Only for a child that will never have a guest. */
+  warmUpBuiltins(group: CacheGroup): void;
 
   defineAliases(names: string[]): void;
   deleteGlobal(name: string): void;
@@ -48,6 +51,8 @@ export interface OuterCommands {
   allowInterrupts(): void;
   /** V8's compiled code for the worker and for the runtime. */
   makeCodeCaches(): Uint8Array[];
+  /** The same for the built-ins and tools that were loaded since the last time. The first time gives none. */
+  makeBuiltinCaches(): CodeCache[];
 }
 
 export type CommandName = keyof RealmCommands | keyof OuterCommands;

@@ -57,6 +57,15 @@ export function readHeader(bytes: Buffer, offset: number): FrameSizes {
   return { arrayBytes: bytes.readUInt32LE(offset), blobBytes: bytes.readUInt32LE(offset + 4) };
 }
 
+/** How much of an array `hasNegativeId` looks at. */
+export const ID_BYTES = 7;
+
+/** For the array of a frame that the supervisor wrote, before it is unpacked. The kind takes one byte. */
+export function hasNegativeId(bytes: Buffer, start: number): boolean {
+  const type = bytes[start + (bytes[start] === 0xdd ? 6 : bytes[start] === 0xdc ? 4 : 2)];
+  return type >= 0xe0 || (type >= 0xd0 && type <= 0xd2);
+}
+
 /** Unpacks `bytes[start, end)`, which must have passed `scan` if a child wrote it. */
 export function unpackMessage(bytes: Buffer, start: number, end: number, blob: Uint8Array, size: number): Message {
   const tokens = packr.unpack(bytes, { start, end }) as Token[];

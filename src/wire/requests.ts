@@ -1,6 +1,8 @@
 /** All that a child may ask. src/mediator/dispatch.ts says what each takes and does. */
 export type RequestName =
   | 'bundle'
+  | 'cacheKeys'
+  | 'codeCaches'
   | 'alias'
   | 'invoke'
   | 'notify'

@@ -16,6 +16,7 @@ import type * as Library from './internal/node-library/index.js';
 import type * as SourceMap from './internal/source-map.js';
 import type * as StandardValues from './internal/standard-values.js';
 import type * as Threads from './internal/threads/index.js';
+import type * as WarmUp from './internal/warm-up.js';
 import type * as Inspect from './node/util/inspect.lazy.js';
 import type * as Load from './safe-base/load.js';
 import type * as FromLibrary from './web/from-library.js';
@@ -83,6 +84,7 @@ export const builtins: Builtins = {
     loadBuiltin<typeof MissingExports>('internal/missing-exports').addMissingExports(module, exports),
   openLibrary: (name, library) => loadBuiltin<typeof Load>('safe-base/load').openLibrary(name, library),
   runThread: (...args) => loadBuiltin<typeof Threads>('internal/threads').runThread(...args),
+  warmUp: (group) => loadBuiltin<typeof WarmUp>('internal/warm-up').warmUp(group),
 };
 
 for (const [names, make] of Object.entries(builtins.standardGlobals))

@@ -3,6 +3,7 @@ import { nodeSide } from '../../src/wire/node-side.js';
 import type { Bridge } from '../../src/wire/bridge.js';
 import type { Ability } from '../../src/wire/mask.js';
 import type { ObjectOperations } from '../../src/wire/outer-objects.js';
+import { asking } from './ask.js';
 import { asText, ownFrame, viewOf } from './bytes.js';
 import { now } from './clock.js';
 import { compiling, type Target } from './compiler.js';
@@ -10,6 +11,7 @@ import type { SigintBinding } from './interrupts.js';
 import type { ModuleBridge } from './es-modules.js';
 import { Loop } from './loop.js';
 import { Mask } from './mask.js';
+import { OwnCode } from './own-code.js';
 import { Pipe } from './pipe.js';
 import type { Poller } from './poller.js';
 import { Tools } from './tool-loader.js';
@@ -30,6 +32,7 @@ export interface Worker {
   loop: Loop;
   mask: Mask;
   tools: Tools;
+  code: OwnCode;
   /** Calls a function of tools/library with a guest's arguments. */
   callLibrary(name: string, args: unknown[], binding: (name: string) => unknown): unknown;
   bridge: Omit<Bridge, keyof ModuleBridge | 'contexts' | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
@@ -39,7 +42,9 @@ export interface Worker {
 export function assembleWorker(platform: Platform): Worker {
   const { target, Bytes, sigint } = platform;
   const pipe = new Pipe((bytes) => new Bytes(bytes), platform.poller);
-  const tools = new Tools((frame) => loop.request(frame, false), builtin);
+  const ask = asking((frame) => loop.request(frame, false));
+  const code = new OwnCode(ask);
+  const tools = new Tools(ask, code, builtin);
   const mask = new Mask(tools);
   const loop: Loop = new Loop(pipe, mask, sigint);
   const states = new WeakMap<object, object>();
@@ -93,6 +98,7 @@ export function assembleWorker(platform: Platform): Worker {
 
   const bridge: Worker['bridge'] = {
     ...compiling(target, mask, tools),
+    compileBuiltin: (name) => code.bundle(asText(name), target.context),
     send: (frame) => loop.send(ownFrame(frame)),
     flush: () => pipe.flush(),
     request: (frame, blocking) => loop.request(ownFrame(frame), blocking === true),
@@ -108,7 +114,7 @@ export function assembleWorker(platform: Platform): Worker {
   /** A network gives the time and random bytes anyway, and `fetch` must work under any mask. */
   function requireUnlessOnline(ability: Ability): void {
     if (!mask.denies(ability)) return;
-    hasNetwork ??= tools.ask('certificates', 'extra') !== undefined;
+    hasNetwork ??= ask('certificates', 'extra') !== undefined;
     if (!hasNetwork) mask.requireAbility(ability);
   }
   const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
@@ -117,5 +123,5 @@ export function assembleWorker(platform: Platform): Worker {
         .load(name.startsWith('tls') ? 'tls' : 'library')
         .callLibrary(name, args.map(toNative), { builtin, binding, requireUnlessOnline } as never),
     );
-  return { pipe, loop, mask, tools, callLibrary, bridge };
+  return { pipe, loop, mask, tools, code, callLibrary, bridge };
 }

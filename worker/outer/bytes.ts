@@ -23,6 +23,8 @@ export function ownFrame(frame: Encoded): Encoded {
     const token = tokens[index];
     ownTokens[index] = typeof token === 'object' || typeof token === 'function' ? null : token;
   }
+  // Negative ids are this realm's, and so are the answers to them.
+  if (!((ownTokens[1] as number) >= 0)) throw new TypeError('not an id');
   const ownBlobs: Blob[] = [];
   for (let index = 0; index < blobs.length; index++) {
     const blob = blobs[index];

@@ -1,9 +1,10 @@
 // The outer realm's part in running Node's own JavaScript library inside the guest's realm. The source comes from the
 // child's binary, and the bindings that it calls are in worker/builtins/internal/node-library.
-import { compileFunction, type Context } from 'node:vm';
+import type { Context } from 'node:vm';
 import type { LibraryBridge } from '../../src/wire/bridge.js';
 import { asText } from './bytes.js';
 import type { Internals } from './internals.js';
+import type { OwnCode } from './own-code.js';
 
 type Binding = Record<string, (...args: unknown[]) => unknown>;
 
@@ -12,6 +13,7 @@ const PARAMETERS = /^[a-z_]\w*( [a-z_]\w*)*$/i;
 export function nodeLibrary(
   internals: Internals,
   context: Context,
+  code: OwnCode,
   callTool: (name: string, args: unknown[], binding: (name: string) => unknown) => unknown,
 ): LibraryBridge {
   const binding = internals.binding as (name: string) => unknown;
@@ -46,10 +48,9 @@ export function nodeLibrary(
     compileLibrary(id, parameters) {
       sources ??= (binding('builtins') as { natives: Record<string, string> }).natives;
       if (!Object.hasOwn(sources, asText(id)) || typeof sources[id] !== 'string') return undefined;
-      const options = { filename: `node:${id}`, parsingContext: context };
       // Node aborts on a parameter that is no identifier.
       if (!PARAMETERS.test(asText(parameters))) throw new TypeError('not a list of parameters');
-      return compileFunction(sources[id], parameters.split(' '), options) as () => unknown;
+      return code.nodeModule(id, parameters.split(' '), sources[id], context);
     },
     library: (name, ...args) => callTool(asText(name), args, binding),
     isOfType(test, value) {

@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import process from 'node:process';
 import { errorMessage } from '../../src/common/error-fields.js';
+import type { CodeCache } from '../../src/wire/code-caches.js';
 import type { CommandName, OuterCommands } from '../../src/wire/commands.js';
 import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
@@ -30,6 +31,7 @@ const NONE: number[] = [];
 export class Loop {
   runtime!: Runtime;
   codeCaches: (() => Buffer[]) | undefined;
+  builtinCaches: (() => CodeCache[]) | undefined;
   /** Called after a request that was made between turns, during which other messages may have been queued. */
   afterStrayRequest: (() => void) | undefined;
   readonly #pipe: Pipe;
@@ -125,6 +127,7 @@ export class Loop {
     setMask: (denied) => this.#mask.setDenied(denied, this.runtime),
     allowInterrupts: () => void (this.#interrupts ??= new Interrupts(this.#sigint())),
     makeCodeCaches: () => this.codeCaches?.() ?? [],
+    makeBuiltinCaches: () => this.builtinCaches?.() ?? [],
   };
 
   #run(message: Message): void {

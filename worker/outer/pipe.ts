@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer';
 import { readSync, writevSync } from 'node:fs';
 import process from 'node:process';
 import { errorCode } from '../../src/common/error-fields.js';
-import { frameParts, HEADER_BYTES, readHeader, unpackMessage } from '../../src/wire/frames.js';
+import { frameParts, hasNegativeId, HEADER_BYTES, ID_BYTES, readHeader, unpackMessage } from '../../src/wire/frames.js';
 import { PIPE_FD, type Encoded, type Message } from '../../src/wire/messages.js';
 import { neverInlined, type PollingPolicy } from '../../src/wire/polling.js';
 import { byteLength, viewOf } from './bytes.js';
@@ -84,7 +84,7 @@ export class Pipe {
       if (size <= BUFFER_BYTES) {
         this.#fill(size);
         const arrayEnd = this.#start + HEADER_BYTES + arrayBytes;
-        const blob = blobBytes === 0 ? this.#noBlob : this.#allocate(blobBytes);
+        const blob = blobBytes === 0 ? this.#noBlob : this.#blobOf(blobBytes);
         if (blobBytes > 0) this.#buffer.copy(viewOf(blob), 0, arrayEnd, arrayEnd + blobBytes);
         const message = realmless(unpackMessage(this.#buffer, this.#start + HEADER_BYTES, arrayEnd, blob, size));
         this.queue[this.queue.length] = message;
@@ -92,7 +92,8 @@ export class Pipe {
         this.#start += size;
         return;
       }
-      this.#large = { array: Buffer.allocUnsafeSlow(arrayBytes), blob: this.#allocate(blobBytes), filled: 0 };
+      this.#fill(HEADER_BYTES + ID_BYTES);
+      this.#large = { array: Buffer.allocUnsafeSlow(arrayBytes), blob: this.#blobOf(blobBytes), filled: 0 };
       this.#start += HEADER_BYTES;
     }
     const frame = this.#large;
@@ -103,6 +104,11 @@ export class Pipe {
     this.queue[this.queue.length] = message;
     this.received++;
     this.#large = undefined;
+  }
+
+  /** The answer to a request of this realm's own, such as for a code cache, never lies in the guest's. */
+  #blobOf(bytes: number): Uint8Array {
+    return hasNegativeId(this.#buffer, this.#start + HEADER_BYTES) ? new Uint8Array(bytes) : this.#allocate(bytes);
   }
 
   #fill(bytes: number): void {

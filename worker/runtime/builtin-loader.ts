@@ -1,7 +1,6 @@
 // Fetches a bundle of worker/builtins from the supervisor and runs it, at first use.
 import { append, apply, hasOwn, SafeMap, stringSlice } from '../../src/wire/intrinsics.js';
 import { fullNode, outer } from './outer.js';
-import { ask } from './requests.js';
 
 interface Bundle {
   exports: unknown;
@@ -20,7 +19,7 @@ export function setRuntimeApi(api: object): void {
 export function loadBuiltin<Exports>(name: string): Exports {
   let module = started.get(name);
   if (!module) {
-    const body = outer.compileCommonJs(ask<string>('bundle', name), `safe-interp:${name}`, false);
+    const body = outer.compileBuiltin(name);
     started.set(name, (module = { exports: {} }));
     try {
       apply(body, undefined, [module.exports, requireInBundle, module]);

@@ -1,4 +1,5 @@
 // What the runtime needs from worker/builtins, which it never imports. worker/realm.ts supplies it.
+import type { CacheGroup } from '../../src/wire/code-caches.js';
 import type { StaticPackage } from '../../src/wire/requests.js';
 import type { StandardCodec } from '../../src/wire/side.js';
 
@@ -56,6 +57,7 @@ export interface Builtins {
   /** Initializes the WebAssembly file or static package of a `load`, and gives its exports. */
   openLibrary(name: string, library: Uint8Array | StaticPackage): unknown;
   runThread(threadId: number, controlPort: number, runtime: ThreadRuntime): void;
+  warmUp(group: CacheGroup): void;
 }
 
 export let builtins: Builtins;

@@ -127,6 +127,7 @@ export const commands: RealmCommands = {
       await fullNode?.whenIdle();
     } while (fullNode && awaitsSupervisor());
   },
+  warmUpBuiltins: (group) => builtins.warmUp(group),
   runThread: (threadId, controlPort) =>
     builtins.runThread(threadId, controlPort, {
       importModule: (specifier, argv) => importForHost(specifier, argv, () => {}),

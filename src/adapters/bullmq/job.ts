@@ -2,7 +2,6 @@
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
 import { GuestError, InterpError } from '../../index.js';
-import { keepHiddenClass } from '../../tooling.js';
 import { fromJson } from './json.js';
 
 /** What one run of a job may put into its log, and have on its way to Redis at once. */
@@ -42,6 +41,8 @@ export function jobToGuest(job: Job): string {
 
 /** One attempt at a job. */
 export class Run {
+  /** With no instance left, a full collection would drop all optimised code that handles one. */
+  static readonly idle = new Run(undefined as never, false);
   readonly #job: Job;
   readonly #mayUpdateData: boolean;
   readonly #pending = new Set<Promise<unknown>>();
@@ -127,8 +128,6 @@ export class Run {
     return this.#pending.size > 0 ? Promise.allSettled(this.#pending) : undefined;
   }
 }
-
-keepHiddenClass(new Run(undefined as never, false));
 
 /** BullMQ stores the message as the job's reason, and goes by the name. */
 export function toFailure(error: unknown): unknown {

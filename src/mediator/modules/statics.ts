@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module';
 import { assets } from 'safe-interp:assets';
 import { denied, missing } from '../../access/refusal.js';
+import type { CachePack } from '../../wire/code-caches.js';
 import type { StaticPackage } from '../../wire/requests.js';
 import type { Guest } from '../guest.js';
 
@@ -34,6 +35,17 @@ export function bundle(_guest: Guest, name: string): string {
   const read = /^(node|web|safe-base|internal|tools)\//.test(name) && assets[name];
   if (!read) throw missing();
   return read();
+}
+
+/** For each group of code caches that there is for this child's binary, the keys in it. */
+export function cacheKeys(guest: Guest): string[][] {
+  return guest.process.builtinCaches?.().map(([, caches]) => caches.map(([key]) => key)) ?? [];
+}
+
+export function codeCaches(guest: Guest, group: number): CachePack {
+  const pack = guest.process.builtinCaches?.()[group];
+  if (!pack) throw missing();
+  return pack;
 }
 
 export function staticPackage(guest: Guest, asked: string): StaticPackage {

@@ -30,6 +30,17 @@ function defineLazily(target: object, key: string, make: () => unknown, enumerab
   Object.defineProperty(target, key, { get: () => get(), set, configurable: true, enumerable });
 }
 
+/** A copy, since making an existing property read-only has V8 rebuild the object's class each time. */
+function asConstants(parsed: Exports): object {
+  const constants = Object.create(null) as Exports;
+  for (const key of Object.keys(parsed)) {
+    const value: unknown = parsed[key];
+    if (typeof value === 'object') constants[key] = asConstants(value!);
+    else Object.defineProperty(constants, key, { value: value === 'Infinity' ? Infinity : value, enumerable: true });
+  }
+  return constants;
+}
+
 export const structuredClone = (...args: unknown[]): unknown =>
   loadBuiltin<{ structuredClone(...args: unknown[]): unknown }>('web/structured-clone').structuredClone(...args);
 
@@ -81,14 +92,13 @@ export const BINDINGS: Makers = {
 
   constants() {
     const groups = {};
-    function revive(_key: string, value: unknown): unknown {
-      if (typeof value !== 'object') return value === 'Infinity' ? Infinity : value;
-      for (const [key, each] of Object.entries(value!))
-        if (typeof each !== 'object') Object.defineProperty(value, key, { writable: false, configurable: false });
-      return Object.setPrototypeOf(value, null);
-    }
     for (const name of ['os', 'fs', 'zlib', 'crypto', 'trace', 'internal'])
-      defineLazily(groups, name, () => JSON.parse((callLibrary('constants', name) as string) ?? '{}', revive), true);
+      defineLazily(
+        groups,
+        name,
+        () => asConstants(JSON.parse((callLibrary('constants', name) as string) ?? '{}')),
+        true,
+      );
     return groups;
   },
 

@@ -3,6 +3,7 @@
 // few modules that belong to a process as a whole, are replaced by the tables beside this file.
 import { callLibrary, compileLibrary, intrinsics, unsupported, whenInterrupted } from '../../../runtime/api.js';
 import { BINDINGS } from './bindings.js';
+import { requireFor } from './deferred.js';
 import { orUnsupported, type Exports, type Library } from './library.js';
 import { libraryProcess } from './process.js';
 import { PREPARE, REPLACEMENTS } from './replacements.js';
@@ -71,7 +72,7 @@ export function internalBinding(name: string): Exports {
 /** Runs Node's own module anew, even one that the rest of the library knows by a replacement. */
 export function runNodeModule(id: string, module = { exports: {} as unknown }): Exports {
   const body = compile(id, 'exports require module process internalBinding primordials');
-  apply(body, undefined, [module.exports, requireNode, module, process, internalBinding, primordials]);
+  apply(body, undefined, [module.exports, requireFor(id, requireNode), module, process, internalBinding, primordials]);
   PREPARE[id]?.(module.exports as Exports, library);
   return module.exports as Exports;
 }
