@@ -37,6 +37,10 @@ export async function mkindexCommand(dir: string): Promise<number> {
   const temporary = join(dir, `.jsIndex-${process.pid}`);
   writeFileSync(temporary, `${JSON.stringify(Object.fromEntries(index), null, 2)}\n`, { flag: 'wx' });
   renameSync(temporary, join(dir, 'jsIndex'));
-  process.stdout.write(printable(`${join(dir, 'jsIndex')}: ${index.size} names in ${files.length} files\n`));
+  process.stdout.write(
+    printable(`${join(dir, 'jsIndex')}: ${counted(index.size, 'name')} in ${counted(files.length, 'file')}\n`),
+  );
   return 0;
 }
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;

@@ -47,6 +47,16 @@ test('create, eval, import, call, output and delete', async () => {
   ]);
 });
 
+test('a call takes its own cpuMs', async () => {
+  const { rpc } = connect();
+  const { interp } = await rpc.request('create', {});
+  const code = 'for (const end = Date.now() + 500; Date.now() < end; ); 1';
+  expect(await rpc.request('eval', { interp, code })).toBe(1);
+  expect(await failure(rpc.request('eval', { interp, code: 'for (;;);', cpuMs: 50 }))).toMatchObject({
+    data: { code: 'ERR_LIMIT_CPU' },
+  });
+});
+
 test('the client answers aliases, and may call back meanwhile', async () => {
   const { rpc } = connect();
   rpc.addMethod('alias', ({ interp, name, args }) =>

@@ -187,7 +187,8 @@ export async function serveCommand(flags: Flags): Promise<number> {
         code: 'ERR_NOT_FOUND',
       });
     }
-    const work = (): unknown => methods[method](served, params, { timeMs: params.timeMs as number, signal });
+    const limits = { timeMs: params.timeMs as number, cpuMs: params.cpuMs as number, signal };
+    const work = (): unknown => methods[method](served, params, limits);
     const scope = served.aliasScopes.at(-1);
     try {
       return served.encode(await (scope ? scope.runInAsyncScope(work) : work()));

@@ -7,7 +7,7 @@ function toJSON(this: Output): Output {
   return { ...this, level: this.level };
 }
 
-/** For listeners from before there were levels, which may compare or copy the whole object. */
+/** `level` is not enumerable, as a listener may compare the whole object with `{ stream, text }`. */
 export function withHiddenLevel({ stream, text, level }: Output): Output {
   const output = { stream, text };
   if (level) Object.defineProperty(output, 'level', { value: level, writable: true, configurable: true });
