@@ -1,5 +1,5 @@
 // Each route is taken twice: by the plain plugin, to show that it works, and by the sandboxed one.
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { sandboxed } from 'safe-interp/rollup';
 import { createBuilder } from 'vite';
@@ -114,6 +114,20 @@ describe('a closed file stays out of the bundle', () => {
     expect(leaks(message)).toBe(false);
     expect(told()).toContain('to policy.fs');
   });
+});
+
+test('a source map cannot name a closed file that was missing a moment ago', async () => {
+  captureNotices();
+  const factory = `({ between }) => ({ name: 'mine', setup: (b) => b.onLoad({ filter: /(main|next)\\.js/ }, ({ path }) => {
+    const isNext = path.endsWith('next.js');
+    if (isNext) between();
+    const map = btoa('{"version":3,"sources":[".env"],"mappings":"AAAA"}');
+    return { contents: (isNext ? 'a()' : 'import "./next.js"') + '\\n//# sourceMappingURL=data:application/json;base64,' + map };
+  }) })`;
+  const built = withPlugin('esbuild', factory, { 'next.js': '' });
+  const between = () => writeFileSync(join(built.root, '.env'), 'SECRET');
+  const { message } = await failure(built.sandboxed({ sourcemap: true }, { between }));
+  expect(message).toContain('outside the project, or a dotfile');
 });
 
 test("an extension cannot lead the user's import to a closed file", async () => {
