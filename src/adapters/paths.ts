@@ -42,7 +42,8 @@ function directionOf(pairs: [from: string, to: string, isBounded: boolean][], hi
 
 function remember({ known }: Direction, text: string, converted: string): string {
   if (known.size >= MAX_KNOWN) known.clear();
-  if (text.length <= MAX_KNOWN_LENGTH) known.set(text, converted);
+  // Copies, as a part of a long text would keep all of it alive.
+  if (text.length <= MAX_KNOWN_LENGTH) known.set(...structuredClone<[string, string]>([text, converted]));
   return converted;
 }
 
