@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { realpathSync } from 'node:fs';
+import { realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { folder, start } from '../../support/index.js';
 
@@ -94,4 +95,18 @@ test('look-ups that start together come before a later change, and a refused one
   expect(log.join()).not.toContain('.env');
   expect(await run(false)).toEqual([1, 'EACCES']);
   expect(log.join()).toContain('.env');
+});
+
+test('look-ups that are interrupted leave no answers behind', async () => {
+  const cwd = folder({ 'open/b': '' });
+  const policy = { fs: [{ dir: 'open', name: 'open', access: 'read' }] };
+  const interp = await start({ cwd, policy, limits: { onTimeout: 'interrupt' } });
+  await interp.eval(`globalThis.fs = require('fs'); process.chdir('/$p_open'); await fs.promises.stat('b')`);
+  writeFileSync(join(cwd, 'open/a'), '');
+  // The loop runs while the answers are handed out.
+  const stuck = `Object.defineProperty(Float64Array.prototype, 'then', { get() { for (;;); } });
+    await Promise.all([fs.promises.stat('a'), fs.promises.stat('b')])`;
+  await expect(interp.eval(stuck, { timeMs: 500 })).rejects.toMatchObject({ code: 'ERR_LIMIT_TIME' });
+  rmSync(join(cwd, 'open/a'));
+  expect(await interp.eval(`fs.existsSync('a')`)).toBe(false);
 });

@@ -1,7 +1,7 @@
 // Asynchronous `stat` and `realpath` calls that start together share one request. Module resolvers make them by the
 // thousand, often for the same path.
 import { MAX_LOOKUPS, type Lookup } from '../../../../src/wire/requests.js';
-import { ask, beforeNextRequest } from '../../../runtime/api.js';
+import { ask, beforeNextRequest, whenInterrupted } from '../../../runtime/api.js';
 import { later } from '../../callback-style.js';
 import { absolute, answers, type Path } from './requests.js';
 
@@ -11,6 +11,9 @@ interface Waiting {
 }
 
 let waiting: Waiting[] = [];
+
+// A flush that was cut short must not answer for later calls.
+whenInterrupted(() => answers.clear());
 
 /** The operation itself runs as ever, and finds its request answered. */
 export function together<Args extends [Path, ...unknown[]]>(kind: Lookup[0], operation: (...args: Args) => unknown) {
