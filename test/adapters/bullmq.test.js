@@ -168,6 +168,20 @@ describe.runIf(has('redis-server'))('on a real Redis', () => {
     expect(ended[3].failedReason).toMatch(/progress may take/);
   });
 
+  test('progress is heard once, though the job is used again just after its end', async () => {
+    const module = moduleWith(`export default async (job) => {
+      await job.updateProgress(1);
+      await job.updateProgress(2);
+      (async () => { for (let tick = 0; tick < job.data.ticks; tick++) await 0; await job.log('late') })().catch(() => {});
+    }`);
+    const [{ connection }, heard] = [await startRedis(), []];
+    const { worker } = work(connection, sandboxed(module, { size: 1 }));
+    worker.on('progress', (_job, step) => heard.push(step));
+    const jobs = Array.from({ length: 40 }, (_none, ticks) => ['late', { ticks }]);
+    await outcomes(queueOn(connection), jobs);
+    expect(heard).toEqual(jobs.flatMap(() => [1, 2]));
+  });
+
   test('cancelling a job stops its guest', async () => {
     const { connection } = await startRedis();
     const { worker } = work(

@@ -28,6 +28,8 @@ const toJson = (value: unknown): string => JSON.stringify(value) ?? 'null';
 class Run {
   /** The progress that was sent since the host last answered. A result can overtake it, so it is sent along again. */
   readonly reports: string[] = [];
+  /** How many reports came before those. */
+  earlier = 0;
   hasEnded = false;
   readonly #number: number;
   readonly #ask: Ask;
@@ -40,7 +42,7 @@ class Run {
   }
 
   ask(method: string, text: string): Promise<unknown> {
-    this.reports.length = 0;
+    this.earlier += this.reports.splice(0).length;
     return this.#ask(this.#number, method, text);
   }
 
@@ -70,12 +72,16 @@ export function start(ask: Ask): (exports: Loose, notify: Notify) => object {
     if (typeof processor !== 'function')
       throw new TypeError('the module exports no processor; make a function its default export, or its module.exports');
     return {
-      async process(number: number, json: string): Promise<[result: string | undefined, reports: string[]]> {
+      async process(
+        number: number,
+        json: string,
+      ): Promise<[result: string | undefined, reports: string[], earlier: number]> {
         const run = new Run(number, ask, notify);
         // Cancelling a job ends this process, so the signal never aborts.
         const signal = processor.length > 2 ? new AbortController().signal : undefined;
         try {
-          return [JSON.stringify(await processor(jobOf(json, run), undefined, signal)), run.reports];
+          const result = JSON.stringify(await processor(jobOf(json, run), undefined, signal));
+          return [result, [...run.reports], run.earlier];
         } catch (error) {
           if (run.reports.length > 0) await run.ask('confirm', '');
           throw error;

@@ -48,7 +48,6 @@ export class Run {
   readonly #pending = new Set<Promise<unknown>>();
   #loggedBytes = 0;
   #pendingBytes = 0;
-  /** How many reports of progress have come since the guest last waited for an answer. */
   #reports = 0;
   #hasLostReport = false;
 
@@ -59,16 +58,17 @@ export class Run {
 
   serve(method: unknown, text: unknown): Promise<unknown> | void {
     if (method === 'report') return this.#report(text);
-    this.#reports = 0;
     return method === 'confirm' ? undefined : this.#answer(method, text);
   }
 
   /** Takes the guest's outcome, and those of its reports that this has overtaken. */
   resultOf(outcome: unknown): unknown {
-    if (!Array.isArray(outcome) || !Array.isArray(outcome[1])) throw new TypeError('the processor sent no result');
-    for (const text of outcome[1].slice(this.#reports, MAX_REPORTS)) this.#report(text);
+    if (!Array.isArray(outcome) || !Array.isArray(outcome[1]) || typeof outcome[2] !== 'number')
+      throw new TypeError('the processor sent no result');
+    const [result, latest, earlier] = outcome as [unknown, unknown[], number];
+    for (const text of latest.slice(0, MAX_REPORTS).slice(Math.max(0, this.#reports - earlier))) this.#report(text);
     if (this.#hasLostReport) throw new Error('job.updateProgress failed');
-    return fromJson(outcome[0]);
+    return fromJson(result);
   }
 
   /** Progress that the guest does not wait for. Redis takes commands in order, so the job's end need not wait either. */
