@@ -1,6 +1,6 @@
 // The hooks of many modules travel together, and each still has its own outcome.
 import { expect, test } from 'vitest';
-import { withPlugin } from '../support/builds.js';
+import { BUNDLERS, withPlugin } from '../support/builds.js';
 
 const names = Array.from({ length: 150 }, (_none, index) => `m${index}.js`);
 const modules = (padding = '') => ({
@@ -37,4 +37,67 @@ test('a hook that waits for ever meets the deadline, though the others have answ
   const factory = `() => ({ name: 'mine', transform: (code, id) => id.endsWith('/m77.js') ? new Promise(() => setInterval(() => {}, 50)) : null })`;
   const building = withPlugin('rollup', factory, modules()).sandboxed({}, {}, { limits: { timeMs: 1500 } });
   await expect(building).rejects.toThrow(/more than 1500 ms/);
+});
+
+/** Builds with the sandboxed plugin and then one of the host's. */
+function beside(hooks, other, limits) {
+  const { root, plugin } = withPlugin('rollup', `() => ({ name: 'mine', ${hooks} })`);
+  return BUNDLERS.rollup(root, [plugin.sandboxed({}, { limits }), { name: 'other', ...other }]);
+}
+const neverResolving = { resolveId: (id) => (id.startsWith('wait') ? new Promise(() => {}) : null) };
+
+test.each([
+  ['many', 20_001, `'wait'`, /over 20000 requests/],
+  ['large', 70, `'wait' + 'a'.repeat(2 ** 20)`, /hold over \d+ bytes/],
+])('too %s requests at once are refused, and the hook can still answer', async (_title, count, id, message) => {
+  const hooks = `transform(code, id) {
+    const all = Array.from({ length: ${count} }, () => this.resolve(${id}));
+    return Promise.race(all).catch(({ message }) => 'use(' + JSON.stringify(message) + ')') }`;
+  expect(await beside(hooks, neverResolving, { timeMs: 15_000 })).toMatch(message);
+});
+
+test('a request fails at once if its error is too large to send', async () => {
+  const hooks = `transform() { return this.resolve('bad').catch(({ code }) => 'use("' + code + '")') }`;
+  const resolveId = (id) => (id === 'bad' ? Promise.reject(new Error('a'.repeat(90_000))) : null);
+  expect(await beside(hooks, { resolveId }, { messageBytes: 80_000, timeMs: 3000 })).toContain('ERR_LIMIT_MESSAGE');
+});
+
+test('a thrown symbol is named', async () => {
+  await expect(beside(`transform() { throw Symbol('odd') }`)).rejects.toThrow('Symbol(odd)');
+});
+
+test('a request that a hook does not await comes before what follows the hook', async () => {
+  const heard = [];
+  await beside(`buildStart() { this.resolve('early') }`, { resolveId: (id) => void heard.push(id) });
+  expect(heard).toEqual(['early', expect.stringMatching(/main\.js$/)]);
+});
+
+test('a hook for a module is not overtaken by a later one for the build', async () => {
+  const hooks = `resolveId(id) { if (id === 'first') globalThis.first = true }, buildEnd() { this.warn('first: ' + globalThis.first) }`;
+  const heard = [];
+  const other = {
+    onLog: (_level, { message }) => void heard.push(message),
+    async load() {
+      void this.resolve('first').catch(() => {});
+      for (let tick = 0; tick < 100; tick++) await 0;
+      throw new Error('stop');
+    },
+  };
+  await expect(beside(hooks, other)).rejects.toThrow('stop');
+  expect(heard.join()).toContain('first: true');
+});
+
+test('requests work after an interruption', async () => {
+  const hooks = `async resolveId(id) {
+    if (id === 'spin') for (this.resolve('lost'); ; );
+    if (id === 'later') return (await this.resolve('other')).id }`;
+  const heard = [];
+  const other = {
+    resolveId: (id) => (id === 'other' ? 'found' : null),
+    async buildEnd() {
+      for (const id of ['spin', 'later']) heard.push(await this.resolve(id).catch(({ message }) => message));
+    },
+  };
+  await beside(hooks, other, { onTimeout: 'interrupt', timeMs: 1500 });
+  expect(heard).toMatchObject([expect.stringContaining('1500 ms'), { id: 'found' }]);
 });

@@ -8,7 +8,9 @@ import type { Guest } from './adapter.js';
 
 /** Small enough that the guest works on one while the bundler prepares the next. */
 const MAX_BATCH = 64;
-const MAX_REQUESTS = 20_000;
+const [MAX_REQUESTS, MAX_HELD_BYTES] = [20_000, 64 * 2 ** 20];
+/** About what a value takes in memory, besides its text or bytes. */
+const VALUE_BYTES = 32;
 
 type Serve = (context: number, method: string, args: never[]) => unknown;
 
@@ -21,6 +23,7 @@ export class Batches {
   #calls: HookCall[] = [];
   #outcomes: Outcome[] = [];
   #requests = 0;
+  #heldBytes = 0;
   #due: NodeJS.Immediate | undefined;
 
   constructor(sandbox: Sandbox<Guest>, guest: Guest, serve: Serve) {
@@ -39,11 +42,18 @@ export class Batches {
 
   /** Takes what the guest has posted. */
   take(items: Posted[]): void {
-    if (!Array.isArray(items) || items.length + this.#requests > MAX_REQUESTS)
+    if (!Array.isArray(items) || items.length > MAX_REQUESTS) throw new RangeError('that is too much for one batch');
+    const requests = items.filter((item) => item[0] !== 'answer');
+    const sizes = requests.map(sizeOf);
+    // All are refused or none, as the guest then sends each again.
+    if (requests.length + this.#requests > MAX_REQUESTS)
       throw new RangeError(`it has over ${MAX_REQUESTS} requests to the bundler under way`);
+    if (requests.length > 0 && sizes.reduce((sum, size) => sum + size, this.#heldBytes) > MAX_HELD_BYTES)
+      throw new RangeError(`its requests to the bundler hold over ${MAX_HELD_BYTES} bytes; await some of them`);
+    let next = 0;
     for (const item of items) {
       if (item[0] === 'answer') this.#settle(item[1], item[2], item[3]);
-      else this.#request(Number(item[1]), () => this.#serve(item[2], item[3], item[4] as never[]));
+      else this.#request(Number(item[1]), sizes[next++], () => this.#serve(item[2], item[3], item[4] as never[]));
     }
   }
 
@@ -55,13 +65,15 @@ export class Batches {
     this.#waiting.delete(number);
   }
 
-  #request(number: number, work: () => unknown): void {
+  #request(number: number, bytes: number, work: () => unknown): void {
     const finish = (threw: boolean, value: unknown): void => {
       this.#requests--;
+      this.#heldBytes -= bytes;
       this.#outcomes.push([number, threw, threw ? this.#sandbox.values.errorToGuest(value) : value]);
       this.#flushSoon();
     };
     this.#requests++;
+    this.#heldBytes += bytes;
     (async () => work())().then(
       (value) => finish(false, value),
       (error) => finish(true, error),
@@ -69,18 +81,19 @@ export class Batches {
   }
 
   #flushSoon(): void {
-    if (this.#calls.length + this.#outcomes.length >= MAX_BATCH) this.#flush();
-    else this.#due ??= setImmediate(this.#flush);
+    if (this.#calls.length + this.#outcomes.length >= MAX_BATCH) this.flush();
+    else this.#due ??= setImmediate(this.flush);
   }
 
-  readonly #flush = (): void => {
+  /** Call before sending any other hook, so that the guest gets them in the bundler's order. */
+  readonly flush = (): void => {
     const [calls, outcomes] = [this.#calls, this.#outcomes];
     clearImmediate(this.#due);
     [this.#calls, this.#outcomes, this.#due] = [[], [], undefined];
     if (calls.length + outcomes.length > 0) void this.#send(calls, outcomes);
   };
 
-  async #send(calls: HookCall[], outcomes: Outcome[]): Promise<void> {
+  async #send(calls: HookCall[], outcomes: Outcome[], isLastTry = false): Promise<void> {
     let failure: unknown;
     try {
       await this.#sandbox.call(this.#guest.receive as Callable, [calls, outcomes]);
@@ -91,11 +104,32 @@ export class Batches {
         for (const outcome of outcomes) void this.#send([], [outcome]);
         return;
       }
-      if (isUnsent && outcomes[0]?.[1] === false)
-        void this.#send([], [[outcomes[0][0], true, new RangeError(error.message)]]);
+      if (isUnsent && outcomes.length > 0 && !isLastTry)
+        void this.#send([], [[outcomes[0][0], true, this.#sandbox.values.errorToGuest(error)]], true);
       failure = error;
     }
     for (const { context } of calls)
       if (this.#waiting.has(context)) this.#settle(context, true, failure ?? new Error('its hook gave no answer'));
   }
+}
+
+function sizeOf(root: unknown): number {
+  const objects = new Set<unknown>([root]);
+  let bytes = 0;
+  for (const object of objects) {
+    if (ArrayBuffer.isView(object)) objects.add(object.buffer);
+    else if (object instanceof ArrayBuffer) bytes += object.byteLength;
+    else
+      for (const part of partsOf(object as object)) {
+        bytes += VALUE_BYTES + (typeof part === 'string' ? part.length : 0);
+        if (typeof part === 'object' && part !== null) objects.add(part);
+      }
+  }
+  return bytes;
+}
+
+function partsOf(object: object): unknown[] {
+  if (object instanceof Map || object instanceof Set) return [...object.keys(), ...object.values()];
+  if (object instanceof RegExp || object instanceof URL || object instanceof String) return [String(object)];
+  return Object.getOwnPropertyNames(object).flatMap((key) => [key, Reflect.get(object, key)]);
 }

@@ -155,9 +155,9 @@ export class HookCalls {
       if (starting) await starting;
       call = this.#callOf(invocation);
       if (hook === 'transform') this.#inTransform.set(call, args[1] as string);
-      answer = await (PER_MODULE.test(hook)
-        ? this.#batches!.call(call)
-        : sandbox.call<HookAnswer>(guest.run as Callable, [call]));
+      const isBatched = PER_MODULE.test(hook);
+      if (!isBatched) this.#batches!.flush();
+      answer = await (isBatched ? this.#batches!.call(call) : sandbox.call<HookAnswer>(guest.run as Callable, [call]));
       if (REPLAYED.test(hook)) this.#journal.push({ ...invocation, args: [...args] });
       if (!answer.raised) return await this.#take(answer, invocation);
     } catch (error) {

@@ -27,7 +27,7 @@ export class Batches {
     return new Promise((done) => {
       let left = calls.length;
       const answer = (call: HookCall, threw: boolean, value: unknown): void => {
-        this.#post(['answer', call.context, threw, value]);
+        this.#post(['answer', call.context, threw, typeof value === 'symbol' ? String(value) : value]);
         if (--left === 0) whenIdle(() => (this.flush(), done()));
       };
       for (const call of calls) {
@@ -47,7 +47,8 @@ export class Batches {
   }
 
   #post(item: Posted): void {
-    if (this.#outbox.push(item) === 1) whenIdle(this.flush);
+    // An interruption drops the flush that was due, so a request never counts on an earlier one.
+    if (this.#outbox.push(item) === 1 || item[0] === 'request') whenIdle(this.flush);
   }
 
   /** Call before asking for anything else, so that the bundler hears of things in the order in which they happened. */
@@ -55,19 +56,17 @@ export class Batches {
     const items = this.#outbox;
     if (items.length === 0) return;
     this.#outbox = [];
-    try {
-      this.#ask('post', items);
-    } catch {
-      // Together they may be too large, or one may hold what cannot be sent.
-      for (const item of items) this.#sendAlone(item);
-    }
+    this.#send(items);
   };
 
-  #sendAlone(item: Posted): void {
+  #send(items: Posted[]): void {
     try {
-      this.#ask('post', [item]);
+      this.#ask('post', items);
     } catch (error) {
-      if (item[0] === 'answer') this.#ask('post', [['answer', item[1], true, error]]);
+      const [item, half] = [items[0], items.length >> 1];
+      // Together they may be too large, or one may hold what cannot be sent.
+      if (half > 0) for (const part of [items.slice(0, half), items.slice(half)]) this.#send(part);
+      else if (item[0] === 'answer') this.#ask('post', [['answer', item[1], true, error]]);
       else this.receive([], [[item[1], true, error]], () => {});
     }
   }

@@ -132,7 +132,11 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
 
   return {
     plugins: first,
-    run,
+    /** The bundler hears of a hook's requests before it has the answer. */
+    run(call: HookCall) {
+      const answer = run(call);
+      return answer instanceof Promise ? answer.finally(batches.flush) : (batches.flush(), answer);
+    },
     receive: (calls: HookCall[], outcomes: Outcome[]) => batches.receive(calls, outcomes, run),
     api: (index: number) => values.pack(plugins.all[index].api),
     middleware(given: Callable) {
