@@ -5,6 +5,7 @@ import { BUILD_VARIABLE, PEM_FILE, PRIVATE_KEY } from './access/project/lists.js
 import { WrittenFiles } from './mediator/files/written.js';
 import { errorMessage } from './common/error-fields.js';
 import { oneLine } from './common/terminal.js';
+import type { Progress } from './supervisor/connection/calls.js';
 import { sessionOf, type Interp } from './supervisor/interp.js';
 import { PROJECT_ROOT } from './supervisor/options.js';
 import { PREPARER, type Preparer } from './supervisor/pool/recipe.js';
@@ -12,7 +13,7 @@ import { guestFiles, type GuestFiles } from './supervisor/session/guest-files.js
 import type { InterpOptions, PoolOptions } from './supervisor/types.js';
 
 export { findProject } from './access/project/root.js';
-export type { GuestFiles, Notice };
+export type { GuestFiles, Notice, Progress };
 
 /** Makes the project exactly this folder, not the workspace around `cwd`. `project` defaults to 'read', and the token's name to 'project'. */
 export function withProjectRoot(options: InterpOptions, root: string, name?: string): InterpOptions {
@@ -25,6 +26,19 @@ export function withPreparer(options: PoolOptions, prepare: Preparer): PoolOptio
 }
 /** Whether the project may keep a file of this name closed, as a private key. */
 export const mayBeKey = (name: string): boolean => PRIVATE_KEY.test(name) || PEM_FILE.test(name);
+
+/** Calls a function of the guest's with a part of some longer work. `isReply` if the guest has asked for the arguments. */
+export async function callWithPart(
+  interp: Interp,
+  fn: (...args: unknown[]) => unknown,
+  args: unknown[],
+  options: { progress: Progress; isReply: boolean },
+): Promise<void> {
+  const session = sessionOf(interp);
+  const invocation = session.handles.invocationOf(fn, args);
+  if (!invocation) throw new TypeError("that is no function of the guest's");
+  await session.run('invoke', invocation, options);
+}
 
 export function filesOf(interp: Interp): GuestFiles {
   return guestFiles(sessionOf(interp));

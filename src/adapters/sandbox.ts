@@ -5,7 +5,7 @@ import { errorCode, errorMessage } from '../common/error-fields.js';
 import { NATIVES, type Callable } from '../common/plugin-protocol.js';
 import { oneLine, printable } from '../common/terminal.js';
 import { Supervisor, type Interp } from '../index.js';
-import { filesOf, onRefusal } from '../tooling.js';
+import { callWithPart, filesOf, onRefusal, type Progress } from '../tooling.js';
 import { compiler } from './compiler.js';
 import { Gate } from './gate/gate.js';
 import { admitLists } from './gate/lists.js';
@@ -114,6 +114,10 @@ export class Sandbox<Guest> {
 
   call<T>(fn: Callable, args: unknown[]): Promise<T> {
     return offBehalf(() => this.#interp().call<T>(fn, args)).then(admitLists);
+  }
+
+  callWithPart(fn: Callable, args: unknown[], options: { progress: Progress; isReply: boolean }): Promise<void> {
+    return offBehalf(() => callWithPart(this.#interp(), fn, args, options));
   }
 
   callSync<T>(fn: Callable, args: unknown[]): T {

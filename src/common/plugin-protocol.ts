@@ -97,6 +97,9 @@ export interface HookAnswer {
   raised?: [log: unknown, position: unknown];
 }
 
+/** Small enough that the guest works on one batch while the bundler prepares the next. */
+export const MAX_BATCH = 64;
+
 /** What the guest sends in batches: the answer to the call with that context, or a call of an asynchronous method. */
 export type Posted =
   | ['answer', context: number, threw: boolean, value: unknown]

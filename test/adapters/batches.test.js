@@ -1,6 +1,7 @@
 // The hooks of many modules travel together, and each still has its own outcome.
 import { expect, test } from 'vitest';
 import { BUNDLERS, withPlugin } from '../support/builds.js';
+import { delay } from '../support/index.js';
 
 const names = Array.from({ length: 150 }, (_none, index) => `m${index}.js`);
 const modules = (padding = '') => ({
@@ -100,4 +101,36 @@ test('requests work after an interruption', async () => {
   };
   await beside(hooks, other, { onTimeout: 'interrupt', timeMs: 1500 });
   expect(heard).toMatchObject([expect.stringContaining('1500 ms'), { id: 'found' }]);
+});
+
+test.each([[[]], [['clock']]])(
+  'waiting for the hooks of other modules does not count against one, denying %j',
+  async (deny) => {
+    const factory = `() => ({ name: 'mine', transform() { Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15) } })`;
+    const built = withPlugin('rollup', factory, modules());
+    expect(await built.sandboxed({}, {}, { deny, limits: { timeMs: 700 } })).toContain('m149.js');
+  },
+);
+
+test('a hook that has ids resolved for ever meets the deadline', async () => {
+  const factory = `() => ({ name: 'mine', resolveId: (id) => id === 'again' ? id : null,
+    async transform() { for (;;) await this.resolve('again', undefined, { skipSelf: false }) } })`;
+  const building = withPlugin('rollup', factory).sandboxed({}, {}, { limits: { timeMs: 1000 } });
+  await expect(building).rejects.toThrow(/more than 1000 ms/);
+});
+
+test('outcomes that a plugin leaves unread are bounded', async () => {
+  const factory = `({ sleeps }) => ({ name: 'mine',
+    async buildEnd() { const resolve = () => this.resolve('slow', undefined, { skipSelf: false }).then(() => {});
+      if (!sleeps) for (let count = 0; count < 80; count++) await resolve();
+      else { for (let count = 0; count < 80; count++) resolve(); this.getModuleIds(); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20000) } } })`;
+  const { root, plugin } = withPlugin('rollup', factory);
+  const meta = { text: 'a'.repeat(2e6) };
+  const other = {
+    name: 'other',
+    resolveId: { order: 'pre', handler: (id) => (id === 'slow' ? delay(200, { id, meta }) : null) },
+  };
+  const quick = { ...other, resolveId: (id) => (id === 'slow' ? { id, meta } : null) };
+  expect(await BUNDLERS.rollup(root, [quick, plugin.sandboxed({ sleeps: false })])).toContain('main');
+  await expect(BUNDLERS.rollup(root, [other, plugin.sandboxed({ sleeps: true })])).rejects.toThrow(/replies unread/);
 });

@@ -1,27 +1,42 @@
 // A build calls hooks by the thousand. Those of one turn of the event loop go to the guest in one call, and so do the
 // outcomes of what it has asked for.
+import { now } from '../../common/clock.js';
 import { errorCode } from '../../common/error-fields.js';
-import type { Callable, HookAnswer, HookCall, Outcome, Posted } from '../../common/plugin-protocol.js';
+import {
+  MAX_BATCH,
+  type Callable,
+  type HookAnswer,
+  type HookCall,
+  type Outcome,
+  type Posted,
+} from '../../common/plugin-protocol.js';
 import { InterpError } from '../../index.js';
 import type { Sandbox } from '../sandbox.js';
 import type { Guest } from './adapter.js';
 
-/** Small enough that the guest works on one while the bundler prepares the next. */
-const MAX_BATCH = 64;
 const [MAX_REQUESTS, MAX_HELD_BYTES] = [20_000, 64 * 2 ** 20];
 /** About what a value takes in memory, besides its text or bytes. */
 const VALUE_BYTES = 32;
 
 type Serve = (context: number, method: string, args: never[]) => unknown;
 
+interface Waiting {
+  hook: string;
+  resolve(answer: HookAnswer): void;
+  reject(error: unknown): void;
+}
+
 /** For one interpreter. */
 export class Batches {
   readonly #guest: Guest;
   readonly #sandbox: Sandbox<Guest>;
   readonly #serve: Serve;
-  readonly #waiting = new Map<number, [resolve: (answer: HookAnswer) => void, reject: (error: unknown) => void]>();
+  readonly #waiting = new Map<number, Waiting>();
+  /** The bundler starts the hooks of many modules at once. Waiting for those of others does not count against one. */
+  readonly #progress = { at: 0 };
   #calls: HookCall[] = [];
   #outcomes: Outcome[] = [];
+  #lowest = 0;
   #requests = 0;
   #heldBytes = 0;
   #due: NodeJS.Immediate | undefined;
@@ -33,8 +48,8 @@ export class Batches {
   }
 
   call(call: HookCall): Promise<HookAnswer> {
-    return new Promise((...settlers) => {
-      this.#waiting.set(call.context, settlers);
+    return new Promise((resolve, reject) => {
+      this.#waiting.set(call.context, { hook: call.hook, resolve, reject });
       this.#calls.push(call);
       this.#flushSoon();
     });
@@ -42,7 +57,7 @@ export class Batches {
 
   /** Takes what the guest has posted. */
   take(items: Posted[]): void {
-    if (!Array.isArray(items) || items.length > MAX_REQUESTS) throw new RangeError('that is too much for one batch');
+    if (!Array.isArray(items) || items.length > MAX_BATCH) throw new RangeError('that is too much for one batch');
     const requests = items.filter((item) => item[0] !== 'answer');
     const sizes = requests.map(sizeOf);
     // All are refused or none, as the guest then sends each again.
@@ -58,11 +73,20 @@ export class Batches {
   }
 
   #settle(number: number, threw: boolean, value: unknown): void {
-    const [resolve, reject] = this.#waiting.get(number) ?? [];
+    const waiting = this.#waiting.get(number);
+    if (!waiting) return;
+    // Not any answer will do, as a hook that never ends can keep having ids resolved.
+    if (waiting.hook === 'transform' || number === this.#oldest()) this.#progress.at = now();
     // A `then` would let the guest decide when the hook ends.
-    if (threw || Object(value) !== value || 'then' in (value as object)) reject?.(value);
-    else resolve?.(value as HookAnswer);
+    if (threw || Object(value) !== value || 'then' in (value as object)) waiting.reject(value);
+    else waiting.resolve(value as HookAnswer);
     this.#waiting.delete(number);
+  }
+
+  /** Calls are numbered as they come, so this only moves on. */
+  #oldest(): number {
+    while (!this.#waiting.has(this.#lowest)) this.#lowest++;
+    return this.#lowest;
   }
 
   #request(number: number, bytes: number, work: () => unknown): void {
@@ -90,13 +114,15 @@ export class Batches {
     const [calls, outcomes] = [this.#calls, this.#outcomes];
     clearImmediate(this.#due);
     [this.#calls, this.#outcomes, this.#due] = [[], [], undefined];
-    if (calls.length + outcomes.length > 0) void this.#send(calls, outcomes);
+    if (outcomes.length > 0) void this.#send([], outcomes);
+    if (calls.length > 0) void this.#send(calls, []);
   };
 
   async #send(calls: HookCall[], outcomes: Outcome[], isLastTry = false): Promise<void> {
     let failure: unknown;
     try {
-      await this.#sandbox.call(this.#guest.receive as Callable, [calls, outcomes]);
+      const options = { progress: this.#progress, isReply: outcomes.length > 0 };
+      await this.#sandbox.callWithPart(this.#guest.receive as Callable, [calls, outcomes], options);
     } catch (error) {
       const isUnsent = error instanceof InterpError && /^ERR_(LIMIT_MESSAGE|NOT_CLONEABLE)$/.test(errorCode(error)!);
       if (isUnsent && this.#sandbox.guest === this.#guest && calls.length + outcomes.length > 1) {

@@ -6,7 +6,13 @@ import type { CallContexts } from './call-contexts.js';
 import { startTimer } from '../../common/timer.js';
 import type { CallOptions } from '../types.js';
 
+/** When the work that a call shares with others last got further. */
+export interface Progress {
+  at: number;
+}
+
 interface Pending extends Settler {
+  progress: Progress | undefined;
   timeMs: number;
   deadline: number;
   isSync: boolean;
@@ -15,6 +21,7 @@ interface Pending extends Settler {
 
 export interface CallTraits {
   timeMs: number;
+  progress: Progress | undefined;
   signal: CallOptions['signal'];
   isImport: boolean;
   isSync: boolean;
@@ -30,6 +37,9 @@ export interface Stopper {
   /** A call is no longer pending. */
   finished(id: number): void;
 }
+
+const deadlineOf = ({ deadline, progress, timeMs }: Pending): number =>
+  progress ? Math.max(deadline, progress.at + timeMs) : deadline;
 
 /** How long a child may take to answer an interruption. */
 const YIELD_MS = 1000;
@@ -87,16 +97,17 @@ export class Calls {
 
   timeLeft(): number | undefined {
     let latest = -Infinity;
-    for (const { deadline } of this.#pending.values()) latest = Math.max(latest, deadline);
+    for (const pending of this.#pending.values()) latest = Math.max(latest, deadlineOf(pending));
     return this.#pending.size > 0 ? Math.max(0, latest - now()) : undefined;
   }
 
-  track(id: number, settler: Settler, { timeMs, signal, isImport, isSync }: CallTraits): void {
+  track(id: number, settler: Settler, { timeMs, progress, signal, isImport, isSync }: CallTraits): void {
     this.#contexts.begin(id);
     if (isImport) this.#imports.add(id);
     const deadline = now() + timeMs;
     const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
-    this.#pending.set(id, { resolve: settler.resolve, reject: settler.reject, timeMs, deadline, isSync, unlisten });
+    const { resolve, reject } = settler;
+    this.#pending.set(id, { resolve, reject, timeMs, progress, deadline, isSync, unlisten });
     this.#wakeBy(deadline);
   }
 
@@ -123,7 +134,8 @@ export class Calls {
     this.#timer = undefined;
     const time = now();
     let next = Infinity;
-    for (const [id, { deadline, timeMs }] of this.#pending) {
+    for (const [id, pending] of this.#pending) {
+      const [deadline, { timeMs }] = [deadlineOf(pending), pending];
       if (deadline > time) next = Math.min(next, deadline);
       else
         this.stop(

@@ -24,7 +24,7 @@ import {
 import { Activity } from './activity.js';
 import { CallContexts } from './call-contexts.js';
 import { closeScope, enclosingScopes, inScope, openScope, type CallScope } from './call-scope.js';
-import { Calls, cancelled } from './calls.js';
+import { Calls, cancelled, type Progress } from './calls.js';
 import { CpuMeters } from './cpu-meters.js';
 import { Incoming, type IncomingEvents } from './incoming.js';
 import { SyncWait, type Driven } from './sync-wait.js';
@@ -44,6 +44,10 @@ export interface ConnectionEvents extends IncomingEvents {
 export interface RunOptions extends CallOptions {
   /** For the supervisor's own messages, which `messageBytes` is not meant for. */
   large?: boolean;
+  /** `timeMs` counts anew from each step of this. */
+  progress?: Progress;
+  /** It carries what the guest has asked for, so leaving it unread counts against the guest. */
+  isReply?: boolean;
 }
 
 const LARGE: WireLimits = { messageBytes: 1024 * MB, items: MAX_ITEMS, depth: MAX_DEPTH };
@@ -206,14 +210,14 @@ export class Connection {
 
   /** Gives the call's id. */
   #call(kind: number, name: CommandName, operands: unknown[], options: RunOptions, settler: Settler): number {
-    const { timeMs = this.#limits.timeMs, cpuMs = Infinity, signal, onOutput, large } = options;
+    const { timeMs = this.#limits.timeMs, cpuMs = Infinity, signal, onOutput, large, progress } = options;
     if (this.#ending) throw this.#ending;
     if (signal?.aborted) throw cancelled(signal);
     const id = this.#calls.nextId();
     const frame = this.#encode(kind, id, name, operands, large === true, 'arguments');
     // A getter in the arguments may have ended the interpreter.
     if (this.#ending) throw this.#ending;
-    const traits = { timeMs, signal, isImport: name === 'import', isSync: kind >= Kind.syncCall };
+    const traits = { timeMs, progress, signal, isImport: name === 'import', isSync: kind >= Kind.syncCall };
     if (this.#meters.isInUse) for (const { callId } of enclosingScopes(this.#guest)) this.#meters.include(id, callId);
     if (cpuMs < Infinity) this.#meters.start(id, cpuMs);
     if (onOutput || cpuMs < Infinity) {
@@ -222,7 +226,8 @@ export class Connection {
       inScope(scope, () => this.#calls.track(id, settler, traits));
     } else this.#calls.track(id, settler, traits);
     this.#incoming.outputBytes = 0;
-    this.#send(frame);
+    if (options.isReply) this.#sendReply(frame);
+    else this.#send(frame);
     return id;
   }
 
@@ -290,6 +295,10 @@ export class Connection {
       const plain = error instanceof InterpError ? error : new Error(errorMessage(error).slice(0, 500));
       frame = this.#encode(kind, id, THREW, plain, true, 'error');
     }
+    this.#sendReply(frame);
+  }
+
+  #sendReply(frame: Encoded): void {
     const { backlog } = this.#child.pipe;
     const most = Math.max(2 * this.#limits.messageBytes, 128 * MB);
     if (Math.min(this.#unreadReplyBytes, backlog) > most) {

@@ -212,3 +212,9 @@ test("a guest that tampers with the loader's records does not lift the syntax ma
     (await start({ packages: ['plugin'], cwd: folder({ 'node_modules/plugin': link(dir) }), deny })).eval(code);
   expect([await run([]), await codeOf(run(['loop']))]).toEqual(['ran', 'ERR_TRAPPED']);
 });
+
+test('an abort needs no clock, and its event tells no time', async () => {
+  const code = `var stop = new AbortController(), stamp; stop.signal.onabort = (event) => (stamp = event.timeStamp); stop.abort(); stamp`;
+  expect(await (await start()).eval(code)).toBeGreaterThan(0);
+  expect(await (await start({ deny: ['clock'] })).eval(code)).toBe(0);
+});

@@ -1,10 +1,14 @@
 // Hooks' answers and requests go to the adapter together, once the guest has nothing else to do.
-import type { Ask, HookCall, Outcome, Posted } from '../../../src/common/plugin-protocol.js';
+import { MAX_BATCH, type Ask, type HookCall, type Outcome, type Posted } from '../../../src/common/plugin-protocol.js';
+
+/** A busy guest keeps an answer no longer than this, as the host's deadline goes by the answers. */
+const MAX_HELD_MS = 20;
 
 export class Batches {
   readonly #ask: Ask;
   readonly #waiting = new Map<number, [resolve: (value: unknown) => void, reject: (error: unknown) => void]>();
   #outbox: Posted[] = [];
+  #flushedAt = 0;
   #lastRequest = 0;
 
   constructor(ask: Ask) {
@@ -28,6 +32,7 @@ export class Batches {
       let left = calls.length;
       const answer = (call: HookCall, threw: boolean, value: unknown): void => {
         this.#post(['answer', call.context, threw, typeof value === 'symbol' ? String(value) : value]);
+        if (!(now() - this.#flushedAt < MAX_HELD_MS)) this.flush();
         if (--left === 0) whenIdle(() => (this.flush(), done()));
       };
       for (const call of calls) {
@@ -56,7 +61,8 @@ export class Batches {
     const items = this.#outbox;
     if (items.length === 0) return;
     this.#outbox = [];
-    this.#send(items);
+    for (let at = 0; at < items.length; at += MAX_BATCH) this.#send(items.slice(at, at + MAX_BATCH));
+    this.#flushedAt = now();
   };
 
   #send(items: Posted[]): void {
@@ -73,6 +79,16 @@ export class Batches {
 }
 
 const { setImmediate, queueMicrotask } = globalThis;
+const clock = Date.now;
+
+/** NaN if the mask denies the clock. */
+function now(): number {
+  try {
+    return clock();
+  } catch {
+    return NaN;
+  }
+}
 
 /** After the messages that have come meanwhile, so that a busy guest sends few large batches. */
 function whenIdle(work: () => void): void {

@@ -13,6 +13,7 @@ import {
   timers,
   Timeout,
 } from '../../../runtime/api.js';
+import { mayUse } from '../../may-use.js';
 import { structuredClone } from './bindings.js';
 import { orUnsupported, SafeMap, type Exports, type Library, type Makers } from './library.js';
 
@@ -142,7 +143,8 @@ const INTERNAL: Makers = {
   'internal/bootstrap/realm': () => ({
     BuiltinModule: { exists: (id: string) => /^[\w/-]+$/.test(id) && !!compileLibrary(id, '_'), map: new SafeMap() },
   }),
-  'internal/perf/utils': () => ({ now: () => (requireAbility('clock'), now()), getTimeOriginTimestamp: () => 0 }),
+  // Every event takes its `timeStamp` from this, and an abort must not need the clock.
+  'internal/perf/utils': () => ({ now: () => (mayUse('clock') ? now() : 0), getTimeOriginTimestamp: () => 0 }),
   'internal/perf/observe': () => ({ hasObserver: no, startPerf: ignore, stopPerf: ignore, enqueue: ignore }),
   'internal/worker/io': () => ({
     get MessageChannel() {
