@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Supervisor } from '../../dist/index.js';
+import { BARE_COMMAND, coldRealm, hasBareRealm, spareRealm } from './bare-realm.js';
 import { contention } from './contention.js';
 import { cryptography } from './crypto.js';
 import { requests } from './http.js';
@@ -136,6 +137,7 @@ export const comparisons = [
     contenders: {
       'safe-interp': creating({}, 0),
       'bare Node': bareNode,
+      'a bare realm': coldRealm,
       ...Object.fromEntries(PROCESSES.slice(1).map((name) => [name, startingPeer(name)])),
     },
   },
@@ -154,6 +156,7 @@ export const comparisons = [
     contenders: {
       'safe-interp': creating({ spares: 1 }, 200),
       'isolated-vm': newIsolate,
+      'a bare realm': spareRealm,
       quickjs: startingPeer('quickjs'),
     },
   },
@@ -235,6 +238,10 @@ export const comparisons = [
         sample: () => timed(() => node(['../../dist/cli.cjs', 'eval', '1'], { PATH: process.env.PATH }), equals('1\n')),
       }),
       'bare Node': bareNode,
+      'a bare realm': () =>
+        hasBareRealm && {
+          sample: () => timed(() => node(['-e', BARE_COMMAND], { PATH: process.env.PATH }), equals('1')),
+        },
     },
   },
   ...cryptography,

@@ -103,6 +103,9 @@ function building(title, files, rounds) {
     contenders: {
       'safe-interp': contender((name) => `require(${dist('rollup.cjs')}).sandboxed('${name}')`),
       plain: contender((name) => `require('${name}')()`),
+      'bare child processes': contender(
+        (name) => `require(${JSON.stringify(join(HERE, 'forked-plugin.cjs'))})('${name}')`,
+      ),
     },
   };
 }
@@ -118,6 +121,6 @@ export const imports = [
 
 export const builds = [
   building('lodash-es', () => [['m0.js', "export * from 'lodash-es';"]], 5),
-  building('500 small modules', () => tree(500, esModule), 5),
+  building('500 small modules', () => tree(500, esModule), 3),
   building('5,000 small modules', () => tree(5000, esModule), 3),
 ];
