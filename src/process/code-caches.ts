@@ -1,5 +1,6 @@
 // Keeps V8's code caches in the host's memory, and decides when to make them. They come from a throwaway child: no
 // process that had a guest supplies code to another.
+import { statSync } from 'node:fs';
 import type { CachePack } from '../wire/code-caches.js';
 import type { Child } from './child.js';
 import { takeBuiltinCaches, takeWorkerCaches, warmUp } from './warm-up.js';
@@ -54,9 +55,13 @@ class Caches {
 
 const kinds = new Map<string, Caches>();
 
-/** V8 takes a cache only under the flags that it was made with, and the memory limit is among them. */
+/**
+ * V8 takes a cache only under the flags that it was made with, and the memory limit is among them. One from another
+ * release of Node can crash it, so a binary that is upgraded under a running host starts afresh.
+ */
 export function cachesFor(nodePath: string, memoryMb: number): Caches {
-  const key = `${nodePath} ${memoryMb}`;
+  const binary = statSync(nodePath, { throwIfNoEntry: false });
+  const key = [nodePath, binary?.ino, binary?.size, binary?.mtimeMs, memoryMb].join(' ');
   const caches = kinds.get(key) ?? new Caches();
   if (kinds.size < MAX_KINDS) kinds.set(key, caches);
   return caches;

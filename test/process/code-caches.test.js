@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { frameParts, hasNegativeId, HEADER_BYTES } from '../../src/wire/frames.ts';
@@ -25,7 +25,13 @@ test('later interpreters get caches from a child with no guest, and behave as th
   expect(results[0].slice(4, 7)).toEqual(Array(3).fill(expect.stringContaining(' at ')));
   expect(results).toEqual(Array(6).fill(results[0]));
   // One more makes the worker's cache, and one those of the built-ins.
-  expect(readFileSync(starts, 'utf8').match(/permission/g)).toHaveLength(8);
+  const started = () => readFileSync(starts, 'utf8').match(/permission/g).length;
+  expect(started()).toBe(8);
+
+  // A binary that has changed gets none of them, and so makes its own.
+  appendFileSync(execPath, '# upgraded\n');
+  for (let count = 0; count < 3; count++) await supervisor.create();
+  expect(started()).toBe(8 + 3 + 1);
 });
 
 test('a cache is used for its own key alone', () => {
