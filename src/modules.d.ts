@@ -1,5 +1,6 @@
 declare module 'msgpackr/index-no-eval' {
   export { clearSource, Packr } from 'msgpackr';
+  export const RESET_BUFFER_MODE: number;
 }
 
 declare module 'picomatch/posix' {

@@ -1,6 +1,6 @@
 // A frame: the length of its msgpack array and the length of its blob, each four bytes; the array; the blob.
 import { Buffer } from 'node:buffer';
-import { clearSource, Packr } from 'msgpackr/index-no-eval';
+import { clearSource, Packr, RESET_BUFFER_MODE } from 'msgpackr/index-no-eval';
 import { Malformed } from './format.js';
 import { MAX_ITEMS, PAYLOAD, type Encoded, type Message, type Token } from './messages.js';
 
@@ -23,7 +23,8 @@ const packr = new Packr({
 
 /** The pieces of one frame. The first is a fresh copy; any others are still the caller's memory. */
 export function frameParts({ tokens, blobs }: Encoded): Uint8Array[] {
-  const packed = packr.pack(tokens);
+  // It is copied below, so msgpackr may use the same memory again.
+  const packed = packr.pack(tokens, RESET_BUFFER_MODE);
   // msgpackr keeps its largest buffer for good.
   if (packed.length > SCRATCH_BYTES) packr.useBuffer(Buffer.allocUnsafeSlow(SCRATCH_BYTES));
   const parts: Uint8Array[] = [packed];
