@@ -12,7 +12,10 @@ function connect(peer, serve) {
   peer.on('message', (items) => {
     for (const { id, args, value } of items) {
       if (args) Promise.resolve(serve(id, ...args)).then((result) => post({ id, value: result }));
-      else (waiting.get(id)(value), waiting.delete(id));
+      else {
+        waiting.get(id)(value);
+        waiting.delete(id);
+      }
     }
   });
   return (number, ...args) =>
