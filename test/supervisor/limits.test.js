@@ -87,7 +87,8 @@ describe("onTimeout: 'interrupt'", () => {
     'a loop around %s stops too',
     async (wait) => {
       const interp = await start({ limits, aliases: { later: () => delay(1) } });
-      await interp.eval('var turns = 0, other = 0; setInterval(() => other++, 1); 0');
+      // It starts after the deadline, as a timer that is running at that moment is stopped too.
+      await interp.eval('var turns = 0, other = 0; setTimeout(() => setInterval(() => other++, 1), 700); 0');
       expect(await codeOf(interp.eval(`for (;;) { turns++; ${wait} }`, { timeMs: 300 }))).toBe('ERR_LIMIT_TIME');
       const [turns, other] = await interp.eval('[turns, other]');
       await eventually(() => interp.get('other')).toBeGreaterThan(other + 10);
