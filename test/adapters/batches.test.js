@@ -123,12 +123,12 @@ test('outcomes that a plugin leaves unread are bounded', async () => {
   const factory = `({ sleeps }) => ({ name: 'mine',
     async buildEnd() { const resolve = () => this.resolve('slow', undefined, { skipSelf: false }).then(() => {});
       if (!sleeps) for (let count = 0; count < 80; count++) await resolve();
-      else { for (let count = 0; count < 80; count++) resolve(); this.getModuleIds(); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20000) } } })`;
+      else { for (let count = 0; count < 200; count++) resolve(); this.getModuleIds(); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20000) } } })`;
   const { root, plugin } = withPlugin('rollup', factory);
   const meta = { text: 'a'.repeat(2e6) };
   const other = {
     name: 'other',
-    resolveId: { order: 'pre', handler: (id) => (id === 'slow' ? delay(200, { id, meta }) : null) },
+    resolveId: { order: 'pre', handler: (id) => (id === 'slow' ? delay(1000, { id, meta }) : null) },
   };
   const quick = { ...other, resolveId: (id) => (id === 'slow' ? { id, meta } : null) };
   expect(await BUNDLERS.rollup(root, [quick, plugin.sandboxed({ sleeps: false })])).toContain('main');
