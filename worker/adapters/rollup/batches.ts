@@ -8,6 +8,8 @@ export class Batches {
   readonly #ask: Ask;
   readonly #waiting = new Map<number, [resolve: (value: unknown) => void, reject: (error: unknown) => void]>();
   #outbox: Posted[] = [];
+  /** Each ends a batch whose last answer is in the outbox. */
+  #answered: (() => void)[] = [];
   #flushedAt = 0;
   #lastRequest = 0;
 
@@ -32,8 +34,11 @@ export class Batches {
       let left = calls.length;
       const answer = (call: HookCall, threw: boolean, value: unknown): void => {
         this.#post(['answer', call.context, threw, typeof value === 'symbol' ? String(value) : value]);
+        if (--left === 0) {
+          this.#answered.push(done);
+          whenIdle(this.flush);
+        }
         if (!(now() - this.#flushedAt < MAX_HELD_MS)) this.flush();
-        if (--left === 0) whenIdle(() => (this.flush(), done()));
       };
       for (const call of calls) {
         try {
@@ -58,10 +63,11 @@ export class Batches {
 
   /** Call before asking for anything else, so that the bundler hears of things in the order in which they happened. */
   readonly flush = (): void => {
-    const items = this.#outbox;
+    const [items, answered] = [this.#outbox, this.#answered];
     if (items.length === 0) return;
-    this.#outbox = [];
+    [this.#outbox, this.#answered] = [[], []];
     for (let at = 0; at < items.length; at += MAX_BATCH) this.#send(items.slice(at, at + MAX_BATCH));
+    for (const done of answered) done();
     this.#flushedAt = now();
   };
 
