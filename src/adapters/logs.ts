@@ -10,7 +10,7 @@ export function logToHost(log: unknown, { paths, gate, values }: Sandbox<unknown
   const fields = typeof log === 'object' && log !== null ? (log as Loose) : { message: log };
   const text = (value: unknown): string => printable(paths.toHost(String(value)));
   const file = (id: unknown): string | undefined =>
-    typeof id === 'string' && !gate.closedFileNow(text(id)) ? text(id) : undefined;
+    typeof id === 'string' && !gate.closedFile(text(id)) ? text(id) : undefined;
   const { line, column, file: where } = isRecord(fields.loc) ? fields.loc : ({} as Loose);
   const hasPlace = typeof line === 'number' && typeof column === 'number';
   const converted = {

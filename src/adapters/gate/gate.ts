@@ -26,6 +26,7 @@ const [REMEMBERED_MS, MAX_REMEMBERED] = [2000, 10_000];
 const MAX_EMPTIED = 100_000;
 
 const openGates = new Set<Gate>();
+const withoutPrefix = (id: string): string => id.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, '');
 const quoted = (text: string): string => JSON.stringify(text.slice(0, 300));
 
 /** The real path, with links resolved as far as the path exists. */
@@ -92,17 +93,7 @@ export class Gate {
 
   /** A closed file that a bundler might take this id for. Bundlers differ, so every reading is tried. */
   closedFile(id: string): string | undefined {
-    const time = now();
-    if (time > this.#rememberedUntil || this.#harmless.size > MAX_REMEMBERED) {
-      this.#harmless.clear();
-      this.#rememberedUntil = time + REMEMBERED_MS;
-    }
-    return this.#harmless.has(id) ? undefined : this.closedFileNow(id);
-  }
-
-  /** The same, with no memory of earlier answers: for when the bundler is about to read it. */
-  closedFileNow(id: string): string | undefined {
-    const path = id.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, '');
+    const path = withoutPrefix(id);
     const forms = new Set([path, withoutQuery(path)].flatMap((form) => [form, decoded(form)]));
     for (const form of forms) {
       if (form.length > MAX_PATH_LENGTH || form.includes('\0')) continue;
@@ -114,9 +105,21 @@ export class Gate {
       const closed = readings.find((each) => existsSync(each) && this.isClosed(each) && !statSync(each).isDirectory());
       if (closed) return (this.#harmless.delete(id), closed);
     }
-    // What a relative one stands for changes with `base`.
-    if (id.length < MAX_PATH_LENGTH && isAbsolute(path)) this.#harmless.add(id);
     return undefined;
+  }
+
+  /** The same, but it may go by an answer of a moment ago. Not for when the bundler is about to read the file. */
+  closedFileLately(id: string): string | undefined {
+    const time = now();
+    if (time > this.#rememberedUntil || this.#harmless.size > MAX_REMEMBERED) {
+      this.#harmless.clear();
+      this.#rememberedUntil = time + REMEMBERED_MS;
+    }
+    if (this.#harmless.has(id)) return undefined;
+    const closed = this.closedFile(id);
+    // What a relative one stands for changes with `base`.
+    if (!closed && id.length < MAX_PATH_LENGTH && isAbsolute(withoutPrefix(id))) this.#harmless.add(id);
+    return closed;
   }
 
   /** The user is told the real path and the option that opens it. The error, which the plugin may see, has neither. */
@@ -140,7 +143,7 @@ export class Gate {
   /** Converts an id of the plugin's. A real path is refused whether or not it exists, so that guessing tells nothing. */
   idToHost(guestId: unknown, what: string): string {
     if (typeof guestId !== 'string') throw new TypeError(`${what} must be a string`);
-    const path = withoutQuery(guestId.replace(/^\0+/, '').replace(/^(file:\/\/|\/@fs(?=\/))/, ''));
+    const path = withoutQuery(withoutPrefix(guestId));
     const isReal = isAbsolute(path) && path.length > 1 && !this.#paths.isToken(path);
     // Vite takes such an id from its root.
     if (isReal && existsSync(join(sep, path.split(/[\\/]+/)[1])) && !existsSync(join(this.base, path)))
@@ -151,7 +154,7 @@ export class Gate {
   /** Checks and converts an id of the plugin's. */
   admitId(guestId: unknown, what: string): string {
     const id = this.idToHost(guestId, what);
-    const closed = this.closedFile(id);
+    const closed = this.closedFileLately(id);
     if (closed) throw this.refuse(`${what} ${quoted(guestId as string)}`, closed);
     return id;
   }

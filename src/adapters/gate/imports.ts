@@ -72,7 +72,7 @@ export class ImportGate {
 
   /** The closed file that the id stands for, unless an import of the user's plainly names it. */
   closedFile(id: string): string | undefined | Promise<string | undefined> {
-    const closed = this.#gate.closedFile(id);
+    const closed = this.#gate.closedFileLately(id);
     return closed && inSlices(this.#admitIfNamed(id, realOf(closed)));
   }
 
@@ -117,7 +117,7 @@ export class ImportGate {
 
   /** Rejects if the bundler may not load this id. Gives no promise if the id is plainly open. */
   admit(id: string): Promise<void> | void {
-    if (this.#gate.closedFileNow(id)) return this.#admitClosed(id);
+    if (this.#gate.closedFile(id)) return this.#admitClosed(id);
   }
 
   async #admitClosed(id: string): Promise<void> {

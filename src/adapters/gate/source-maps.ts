@@ -51,7 +51,7 @@ function admitMap(map: unknown, dir: string, gate: Gate, budget: { sources: numb
     const root = typeof map.sourceRoot === 'string' ? map.sourceRoot : '';
     const spellings = [source, root + source, join(root, source), join(dirname(root + 'x'), source)];
     for (const file of new Set(spellings.flatMap((each) => readingsOf(each, dir))))
-      if (gate.closedFileNow(file)) gate.admitPath(file, "its source map's source");
+      if (gate.closedFile(file)) gate.admitPath(file, "its source map's source");
   }
 }
 
@@ -69,7 +69,7 @@ export function admitSourceMaps(code: string, dirs: string[], gate: Gate): void 
         continue;
       }
       for (const file of readingsOf(url, dir)) {
-        if (gate.closedFileNow(file)) gate.admitPath(file, 'its source map');
+        if (gate.closedFile(file)) gate.admitPath(file, 'its source map');
         admitMap(parseStrictly(textOf(file).replace(/^\)]}'.*/, '')), dirname(file), gate, budget);
       }
     }
