@@ -12,7 +12,8 @@ export interface Guest {
   /** Marks for the plugins that the factory gave. */
   plugins: unknown[];
   run(call: HookCall): HookAnswer;
-  receive(calls: HookCall[], outcomes: Outcome[]): unknown;
+  runAll(calls: HookCall[]): unknown;
+  settle(outcomes: Outcome[]): void;
   api(index: number): unknown;
   middleware(handler: Callable): { handle: Callable; isForErrors: boolean };
 }

@@ -1,7 +1,6 @@
 // A build calls hooks by the thousand. Those of one turn of the event loop go to the guest in one call, and so do the
 // outcomes of what it has asked for.
 import { now } from '../../common/clock.js';
-import { errorCode } from '../../common/error-fields.js';
 import {
   MAX_BATCH,
   type Callable,
@@ -114,30 +113,43 @@ export class Batches {
     const [calls, outcomes] = [this.#calls, this.#outcomes];
     clearImmediate(this.#due);
     [this.#calls, this.#outcomes, this.#due] = [[], [], undefined];
-    if (outcomes.length > 0) void this.#send([], outcomes);
-    if (calls.length > 0) void this.#send(calls, []);
+    if (outcomes.length > 0) void this.#sendOutcomes(outcomes);
+    if (calls.length > 0) void this.#sendCalls(calls);
   };
 
-  async #send(calls: HookCall[], outcomes: Outcome[], isLastTry = false): Promise<void> {
+  async #sendCalls(calls: HookCall[]): Promise<void> {
     let failure: unknown;
     try {
-      const options = { progress: this.#progress, isReply: outcomes.length > 0 };
-      await this.#sandbox.callWithPart(this.#guest.receive as Callable, [calls, outcomes], options);
+      await this.#send(this.#guest.runAll, calls, false);
     } catch (error) {
-      const isUnsent = error instanceof InterpError && /^ERR_(LIMIT_MESSAGE|NOT_CLONEABLE)$/.test(errorCode(error)!);
-      if (isUnsent && this.#sandbox.guest === this.#guest && calls.length + outcomes.length > 1) {
-        for (const call of calls) void this.#send([call], []);
-        for (const outcome of outcomes) void this.#send([], [outcome]);
-        return;
-      }
-      if (isUnsent && outcomes.length > 0 && !isLastTry)
-        void this.#send([], [[outcomes[0][0], true, this.#sandbox.values.errorToGuest(error)]], true);
+      if (this.#maySendSingly(calls, error)) return calls.forEach((call) => void this.#sendCalls([call]));
       failure = error;
     }
     for (const { context } of calls)
       if (this.#waiting.has(context)) this.#settle(context, true, failure ?? new Error('its hook gave no answer'));
   }
+
+  async #sendOutcomes(outcomes: Outcome[], isLastTry = false): Promise<void> {
+    try {
+      await this.#send(this.#guest.settle, outcomes, true);
+    } catch (error) {
+      if (this.#maySendSingly(outcomes, error)) for (const outcome of outcomes) void this.#sendOutcomes([outcome]);
+      else if (isUnsent(error) && !isLastTry)
+        void this.#sendOutcomes([[outcomes[0][0], true, this.#sandbox.values.errorToGuest(error)]], true);
+    }
+  }
+
+  #send<Item>(take: (batch: Item[]) => unknown, batch: Item[], isReply: boolean): Promise<void> {
+    return this.#sandbox.callWithPart(take as Callable, [batch], { progress: this.#progress, isReply });
+  }
+
+  #maySendSingly(batch: unknown[], error: unknown): boolean {
+    return isUnsent(error) && batch.length > 1 && this.#sandbox.guest === this.#guest;
+  }
 }
+
+const isUnsent = (error: unknown): boolean =>
+  error instanceof InterpError && /^ERR_(LIMIT_MESSAGE|NOT_CLONEABLE)$/.test(error.code);
 
 function sizeOf(root: unknown): number {
   const objects = new Set<unknown>([root]);

@@ -23,13 +23,15 @@ export class Batches {
     return new Promise((...settlers) => this.#waiting.set(this.#lastRequest, settlers));
   }
 
-  /** Resolves when each of the calls has been answered, so the host's deadline for this covers them all. */
-  receive(calls: HookCall[], outcomes: Outcome[], run: (call: HookCall) => unknown): Promise<void> | undefined {
+  settle(outcomes: Outcome[]): void {
     for (const [number, threw, value] of outcomes) {
       this.#waiting.get(number)![Number(threw)](value);
       this.#waiting.delete(number);
     }
-    if (calls.length === 0) return undefined;
+  }
+
+  /** Resolves when each of the calls has been answered, so the host's deadline for this covers them all. */
+  runAll(calls: HookCall[], run: (call: HookCall) => unknown): Promise<void> {
     return new Promise((done) => {
       let left = calls.length;
       const answer = (call: HookCall, threw: boolean, value: unknown): void => {
@@ -79,7 +81,7 @@ export class Batches {
       // Together they may be too large, or one may hold what cannot be sent.
       if (half > 0) for (const part of [items.slice(0, half), items.slice(half)]) this.#send(part);
       else if (item[0] === 'answer') this.#ask('post', [['answer', item[1], true, error]]);
-      else this.receive([], [[item[1], true, error]], () => {});
+      else this.settle([[item[1], true, error]]);
     }
   }
 }

@@ -137,7 +137,8 @@ export async function start(request: PluginRequest, ask: Ask, hookNames: string[
       const answer = run(call);
       return answer instanceof Promise ? answer.finally(batches.flush) : (batches.flush(), answer);
     },
-    receive: (calls: HookCall[], outcomes: Outcome[]) => batches.receive(calls, outcomes, run),
+    runAll: (calls: HookCall[]) => batches.runAll(calls, run),
+    settle: (outcomes: Outcome[]) => batches.settle(outcomes),
     api: (index: number) => values.pack(plugins.all[index].api),
     middleware(given: Callable) {
       const handler = values.revive(given) as Callable;
