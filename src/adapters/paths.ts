@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { segmentsWithin } from '../common/path-segments.js';
 
 const MAX_OUTSIDE_FOLDERS = 1000;
 const [MAX_KNOWN, MAX_KNOWN_LENGTH] = [20_000, 300];
@@ -152,8 +153,6 @@ export class Paths {
 
   /** Whether a plugin's id starts with one of the names that it was given. */
   isToken(guestId: string): boolean {
-    const starts = ([, guest]: [string, string]): boolean =>
-      guestId.startsWith(guest) && (guestId.length === guest.length || guestId[guest.length] === '/');
-    return this.#folders.some(starts) || this.#outside.some(starts);
+    return [...this.#folders, ...this.#outside].some(([, guest]) => segmentsWithin(guest, guestId));
   }
 }

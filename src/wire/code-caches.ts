@@ -4,7 +4,7 @@
  */
 export type CodeCache = [key: string, cache: Uint8Array, source?: string];
 
-/** The caches are views of `bytes`. That comes first, so that the wire sends it once and the child copies nothing. */
+/** The caches are views of `bytes`. That comes first, so that the wire sends it once and each view keeps its alignment. */
 export type CachePack = [bytes: ArrayBuffer, caches: CodeCache[]];
 
 /** The steps in which a child with no guest loads the built-ins to be cached. A later child fetches a step's caches together. */

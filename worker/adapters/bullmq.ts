@@ -1,4 +1,5 @@
 // The guest's half of the BullMQ adapter. It is guest code like any other, and the host trusts none of it.
+import { MAX_REPORTS } from '../../src/common/job-protocol.js';
 import type { Loose } from '../../src/common/plugin-protocol.js';
 
 type Ask = (run: number, method: string, text: string) => Promise<unknown>;
@@ -12,7 +13,7 @@ const WITHHELD =
   waitUntilFinished clearLogs`.split(/\s+/);
 
 /** As in BullMQ's own processes, progress does not wait for Redis. A large one does, and one in so many. */
-const [MAX_REPORTS, MAX_REPORT_LENGTH] = [16, 1000];
+const MAX_REPORT_LENGTH = 1000;
 
 function refuse(name: string): never {
   const problem = `job.${name} is not available in a safe interpreter; do that in the host, around the processor`;

@@ -1,6 +1,7 @@
 // One job on its way to a guest, what the guest may do to it, and the outcome on its way back to BullMQ.
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
+import { MAX_REPORTS } from '../../common/job-protocol.js';
 import { GuestError, InterpError } from '../../index.js';
 import { fromJson } from './json.js';
 
@@ -8,7 +9,6 @@ import { fromJson } from './json.js';
 const MAX_BYTES = 16 * 2 ** 20;
 const CALL_BYTES = 256;
 const MAX_PROGRESS_BYTES = 65_536;
-const MAX_REPORTS = 16;
 const MAX_REASON_LENGTH = 65_536;
 /** A guest must not be able to pass for a limit in a reason, nor to have BullMQ slow the whole worker down. */
 const RESERVED_REASON = /^(ERR_|bullmq:rateLimitExceeded$)/;

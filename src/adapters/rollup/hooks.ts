@@ -11,7 +11,7 @@ import { admitCode, admitSnippet, admitTree } from './code.js';
 import { infoToGuest, type Context } from './context.js';
 import { INPUT, OUTPUT } from './settings.js';
 
-export interface Exchange extends HookAnswer {
+export interface Exchange extends Pick<HookAnswer, 'result' | 'changes'> {
   context: Context;
   adapter: Adapter;
   /** The bundler's arguments. */
