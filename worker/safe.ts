@@ -1,7 +1,7 @@
 // The entry of a safe interpreter's process.
 import process from 'node:process';
 import { setImmediate } from 'node:timers';
-import { constants, createContext, Script } from 'node:vm';
+import { Script } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
 import { resetUnpacker } from '../src/wire/frames.js';
@@ -11,6 +11,7 @@ import { asText } from './outer/bytes.js';
 import { now } from './outer/clock.js';
 import { assembleWorker } from './outer/assemble.js';
 import { esModules } from './outer/es-modules.js';
+import { createGuestContext } from './outer/guest-context.js';
 import { installHooks, takeInternals } from './outer/internals.js';
 import { nodeLibrary } from './outer/library.js';
 import { exitProcess } from './outer/pipe.js';
@@ -30,7 +31,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
   const { binding, builtin } = internals;
   const { getPromiseDetails, privateSymbols } = binding('util');
   const { runMicrotasks } = binding('task_queue');
-  const context = createContext(constants.DONT_CONTEXTIFY);
+  const { context, transfer } = createGuestContext(internals);
   const arrowOf = (error: unknown): unknown =>
     (error as Record<symbol, unknown>)[privateSymbols.arrow_message_private_symbol];
   const target = { context, scriptOptions: {}, arrowOf };
@@ -38,7 +39,9 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
   const { pipe, loop, mask, tools, code, callLibrary, bridge } = assembleWorker({
     target,
     Bytes,
+    transfer,
     builtin,
+    binding,
     sigint: () => binding('contextify'),
     // Only a stream's handle can switch a descriptor's blocking. Unlike a socket's, a terminal's needs no grant of the
     // network on Node 26. Nothing is read or written through it.

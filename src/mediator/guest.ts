@@ -107,6 +107,17 @@ export class Blocking {
   }
 }
 
+/** A handler's answer that comes by a callback, where a promise would cost too much. It is encoded as it is given. */
+export class Later {
+  readonly start: (settle: (error: unknown, value?: unknown) => void) => void;
+
+  constructor(start: Later['start']) {
+    this.start = start;
+  }
+}
+
+keepHiddenClass(new Later(() => {}));
+
 /** A handler's answer that takes a while to work out. At each `yield` the host may turn to other things. */
 export class InSteps {
   readonly steps: Generator<void, unknown>;

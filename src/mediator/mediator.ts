@@ -9,7 +9,7 @@ import { Malformed } from '../wire/format.js';
 import { trapMessage } from '../wire/mask.js';
 import { REJECTED, RESOLVED, RETURNED, THREW } from '../wire/messages.js';
 import { DISPATCH, type Entry } from './dispatch.js';
-import { AtOnce, Blocking, HostThrew, InSteps, NO_REPLY, Settled, type Guest } from './guest.js';
+import { AtOnce, Blocking, HostThrew, InSteps, Later, NO_REPLY, Settled, type Guest } from './guest.js';
 import { HeldBudget } from './held-budget.js';
 import { handling, isHostBlocked, needsEventLoop } from './host-thread.js';
 import { beginBlocking, onBehalfOfGuest } from './nesting.js';
@@ -227,6 +227,7 @@ export class Mediator {
       if (types.isPromise(answer.value)) void this.#hold(request, answer.value);
       this.#reply(request, RETURNED, answer.value);
     } else if (answer instanceof Blocking) this.#block(request, answer);
+    else if (answer instanceof Later) this.#answerByCallback(request, answer);
     else if (answer instanceof InSteps) this.#step(request, answer.steps);
     else if (answer instanceof Settled) this.#reply(request, answer.threw ? REJECTED : RESOLVED, answer.value);
     else if (answer instanceof Promise) {
@@ -296,12 +297,31 @@ export class Mediator {
     return this.#hold(request, replied);
   }
 
+  #answerByCallback(request: Request, { start }: Later): void {
+    if (isAwaited(request)) throw new Malformed('a blocking request for what may never come');
+    let isSettled = false;
+    start((error, value) => {
+      isSettled = true;
+      if (error) this.#fail(request, error);
+      else this.#reply(request, RETURNED, value);
+      if (request.isHeld) this.#release(request);
+    });
+    if (!isSettled) this.#retain(request);
+  }
+
   async #hold(request: Request, until: Promise<unknown>): Promise<void> {
-    const { cost, answered } = request;
-    request.isHeld = true;
-    this.#held.hold(cost);
-    this.#unanswered++;
+    this.#retain(request);
     await until.then(ignore, ignore);
+    this.#release(request);
+  }
+
+  #retain(request: Request): void {
+    request.isHeld = true;
+    this.#held.hold(request.cost);
+    this.#unanswered++;
+  }
+
+  #release({ cost, answered }: Request): void {
     this.#held.release(cost);
     this.#unanswered--;
     answered?.();

@@ -9,7 +9,8 @@ import { now } from '../common/clock.js';
 import { environment } from '../system/run-tool.js';
 import { findLinuxTool } from '../system/wrappers.js';
 import { POLL_MS, PollingPolicy } from '../wire/polling.js';
-import { descriptorOf, handleOf, readNow } from './descriptor.js';
+import { descriptorOf, handleOf } from '../system/descriptor.js';
+import { readNow } from './read-now.js';
 
 /** The kernel rounds the timeout up to its own tick, so a read may block for twice as long. */
 const TIMEOUT_MS = 10;

@@ -8,7 +8,7 @@ import type { CachePack } from '../wire/code-caches.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { sleep } from './blocking-reader.js';
-import { readNow } from './descriptor.js';
+import { readNow } from './read-now.js';
 import { Pipe } from './pipe.js';
 import { SECCOMP_FD, type Mechanism } from '../confinement/mechanism.js';
 import { ProcessTree } from '../system/process-tree.js';

@@ -6,7 +6,7 @@
 import { writeSync, writevSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { errorCode } from '../common/error-fields.js';
-import { descriptorOf, handleOf } from './descriptor.js';
+import { descriptorOf, handleOf } from '../system/descriptor.js';
 
 const MAX_PARTS = 512;
 

@@ -1,12 +1,13 @@
 import type { Socket } from 'node:net';
 import { now } from '../common/clock.js';
 import { errorMessage } from '../common/error-fields.js';
+import { onRead } from '../system/descriptor.js';
 import { frameParts, FrameReader } from '../wire/frames.js';
 import { Kind, type Encoded, type Message } from '../wire/messages.js';
 import { BlockingReader, sleep } from './blocking-reader.js';
-import { onRead } from './descriptor.js';
 import { LoopPoller } from './loop-poller.js';
 import { PipeWriter } from './pipe-writer.js';
+import { scratch } from './read-now.js';
 
 /** A little more work on one message. Gives whether it is done. */
 export type Step = () => boolean;
@@ -63,7 +64,7 @@ export class Pipe {
     this.#socket = socket;
     this.#writer = new PipeWriter(socket, () => this.listener.drained());
     this.#blockingReader = new BlockingReader(socket);
-    onRead(socket, (chunk, length) => this.#read(chunk, length));
+    onRead(socket, scratch, (chunk, length) => this.#read(chunk, length));
     // An error here means that the child has gone, which its exit reports.
     socket.on('error', () => {});
   }

@@ -1,5 +1,6 @@
 import type { RequestName } from '../../src/wire/requests.js';
-import { ask, askAsync, type Asked } from '../runtime/api.js';
+import type { Settler } from '../../src/wire/handles.js';
+import { ask, askAsync, askWith, setRequestRefed, type Asked } from '../runtime/api.js';
 import { chunksOf } from './chunks.js';
 
 /** The guest's end of a stream that the supervisor holds. */
@@ -7,6 +8,7 @@ export class RemoteStream {
   readonly id: number;
   isClosed = false;
   readonly #pending = new Set<Asked<unknown>>();
+  #lastRead = 0;
   #refed = true;
 
   constructor(id: number) {
@@ -28,6 +30,12 @@ export class RemoteStream {
     return this.ask('streamRead');
   }
 
+  /** As `read`, with no promise. */
+  readWith(settler: Settler): void {
+    this.#lastRead = askWith(settler, 'streamRead', [this.id]);
+    if (!this.#refed) setRequestRefed(this.#lastRead, false);
+  }
+
   async write(bytes: Uint8Array): Promise<void> {
     for (const chunk of chunksOf(bytes)) await this.ask('streamWrite', chunk);
   }
@@ -38,7 +46,8 @@ export class RemoteStream {
 
   setRefed(refed: boolean): void {
     this.#refed = refed;
-    for (const asked of this.#pending) asked.setRefed(refed);
+    setRequestRefed(this.#lastRead, refed);
+    if (this.#pending.size > 0) for (const asked of this.#pending) asked.setRefed(refed);
   }
 
   close(): void {

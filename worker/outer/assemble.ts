@@ -9,19 +9,21 @@ import { now } from './clock.js';
 import { compiling, type Target } from './compiler.js';
 import type { SigintBinding } from './interrupts.js';
 import type { ModuleBridge } from './es-modules.js';
+import type { Transfer } from './guest-context.js';
 import { Loop } from './loop.js';
 import { Mask } from './mask.js';
 import { OwnCode } from './own-code.js';
 import { Pipe } from './pipe.js';
 import type { Poller } from './poller.js';
 import { Tools } from './tool-loader.js';
-import type { Realm } from './tools/objects/results.js';
 
 export interface Platform {
   target: Target;
   /** The guest's Uint8Array. */
   Bytes: Uint8ArrayConstructor;
+  transfer?: Transfer;
   builtin<Exports>(id: string): Exports;
+  binding?(name: never): unknown;
   sigint(): SigintBinding;
   /** Without one, the child never polls. */
   poller?: Poller;
@@ -33,14 +35,17 @@ export interface Worker {
   mask: Mask;
   tools: Tools;
   code: OwnCode;
-  /** Calls a function of tools/library with a guest's arguments. */
-  callLibrary(name: string, args: unknown[], binding: (name: string) => unknown): unknown;
+  /** Calls a function of tools/library with a guest's arguments, in a list of this realm that it overwrites. */
+  callLibrary(name: string, args: unknown[]): unknown;
   bridge: Omit<Bridge, keyof ModuleBridge | 'contexts' | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
 }
 
+const isPrimitive = (value: unknown): boolean =>
+  value === null || (typeof value !== 'object' && typeof value !== 'function');
+
 /** What safe and trusted interpreters have in common. */
 export function assembleWorker(platform: Platform): Worker {
-  const { target, Bytes, sigint } = platform;
+  const { target, Bytes, transfer, sigint } = platform;
   const pipe = new Pipe((bytes) => new Bytes(bytes), platform.poller);
   const ask = asking((frame) => loop.request(frame, false));
   const code = new OwnCode(ask);
@@ -49,7 +54,6 @@ export function assembleWorker(platform: Platform): Worker {
   const loop: Loop = new Loop(pipe, mask, sigint);
   const states = new WeakMap<object, object>();
   const { Array: GuestArray, Object: GuestObject } = (target.context ?? globalThis) as typeof globalThis;
-  const { transfer } = (target.context ?? globalThis).ArrayBuffer.prototype as Pick<Realm, 'transfer'>;
   let objects: ObjectOperations | undefined;
 
   /** A trusted guest has Node's own crypto, and an event loop for its jobs. */
@@ -70,7 +74,7 @@ export function assembleWorker(platform: Platform): Worker {
    * a running hash.
    */
   function toNative(value: unknown): unknown {
-    if (Object(value) !== value) return value;
+    if (isPrimitive(value)) return value;
     if (types.isTypedArray(value)) return viewOf(value as Uint8Array);
     // For a callback that native code needs answered at once. It is not a function, so that none calls it by chance.
     if (typeof value === 'function' && !types.isProxy(value))
@@ -89,7 +93,7 @@ export function assembleWorker(platform: Platform): Worker {
   }
 
   function fromNative(result: unknown): unknown {
-    if (Object(result) !== result) return result;
+    if (isPrimitive(result)) return result;
     if (!types.isUint8Array(result)) return JSON.stringify(result);
     const copy = new Bytes(result.length);
     viewOf(copy).set(result);
@@ -117,11 +121,11 @@ export function assembleWorker(platform: Platform): Worker {
     hasNetwork ??= ask('certificates', 'extra') !== undefined;
     if (!hasNetwork) mask.requireAbility(ability);
   }
-  const callLibrary: Worker['callLibrary'] = (name, args, binding) =>
-    fromNative(
-      tools
-        .load(name.startsWith('tls') ? 'tls' : 'library')
-        .callLibrary(name, args.map(toNative), { builtin, binding, requireUnlessOnline } as never),
-    );
+  const libraryTools = { builtin, binding: platform.binding, requireUnlessOnline };
+  function callLibrary(name: string, args: unknown[]): unknown {
+    for (let index = 0; index < args.length; index++) args[index] = toNative(args[index]);
+    const tool = tools.load(name.startsWith('tls') ? 'tls' : 'library');
+    return fromNative(tool.callLibrary(name, args, libraryTools as never));
+  }
   return { pipe, loop, mask, tools, code, callLibrary, bridge };
 }

@@ -7,12 +7,16 @@ const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
 const bufferOf = getter<ArrayBuffer>(TypedArray, 'buffer');
 const offsetOf = getter<number>(TypedArray, 'byteOffset');
 export const byteLength = getter<number>(TypedArray, 'byteLength');
-const bufferPrototype = Buffer.prototype as object;
+
+/** `Buffer.from` would read the length through the guest's prototype. */
+class View extends Uint8Array<ArrayBuffer> {}
+Object.setPrototypeOf(View.prototype, Buffer.prototype as object);
+// So that what its methods derive from it is a Buffer too.
+Reflect.deleteProperty(View.prototype, 'constructor');
 
 /** A Buffer of this realm over the same memory. Never handed back to the guest. */
 export function viewOf(bytes: Uint8Array): Buffer {
-  const view = new Uint8Array(bufferOf(bytes), offsetOf(bytes), byteLength(bytes));
-  return Object.setPrototypeOf(view, bufferPrototype) as Buffer;
+  return new View(bufferOf(bytes), offsetOf(bytes), byteLength(bytes)) as Buffer;
 }
 
 /** A copy of a frame from the guest's realm that holds nothing of the guest's but primitives and bytes. */

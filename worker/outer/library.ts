@@ -14,7 +14,7 @@ export function nodeLibrary(
   internals: Internals,
   context: Context,
   code: OwnCode,
-  callTool: (name: string, args: unknown[], binding: (name: string) => unknown) => unknown,
+  callTool: (name: string, args: unknown[]) => unknown,
 ): LibraryBridge {
   const binding = internals.binding as (name: string) => unknown;
   let sources: Record<string, string> | undefined;
@@ -52,7 +52,7 @@ export function nodeLibrary(
       if (!PARAMETERS.test(asText(parameters))) throw new TypeError('not a list of parameters');
       return code.nodeModule(id, parameters.split(' '), sources[id], context);
     },
-    library: (name, ...args) => callTool(asText(name), args, binding),
+    library: (name, ...args) => callTool(asText(name), args),
     isOfType(test, value) {
       const tests = binding('types') as Binding;
       return Object.hasOwn(tests, asText(test)) && tests[test](value) === true;

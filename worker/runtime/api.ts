@@ -8,7 +8,17 @@ export { exit } from './safe-base.js';
 export { consoleState, output, printLine } from './console.js';
 export { codedError, expectType } from './errors.js';
 export { defineLazy } from './lazy-globals.js';
-export { ask, askAsync, askBlocking, beforeNextRequest, limits, tell, type Asked } from './requests.js';
+export {
+  ask,
+  askAsync,
+  askBlocking,
+  askWith,
+  beforeNextRequest,
+  limits,
+  setRequestRefed,
+  tell,
+  type Asked,
+} from './requests.js';
 export * as commonJs from './modules/module-api.js';
 export { evaluateSource, loadStatic, makeRequire } from './modules/loader.js';
 export { openPackage } from './modules/static-packages.js';

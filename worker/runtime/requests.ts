@@ -145,20 +145,28 @@ export interface Asked<T> extends Promise<T> {
   setRefed(refed: boolean): void;
 }
 
-export function askAsync<T>(name: RequestName, ...args: unknown[]): Asked<T> {
+/** Asks the mediator and goes on. `settler` is called as the reply is read, so it must run none of the guest's code. */
+export function askWith(settler: Settler, name: RequestName, args: unknown[]): number {
   const id = (lastRequest += 2) + 1;
-  const answer = new Promise<T>((resolve, reject) => {
-    outer.send(encodeRequest(id, name, args));
-    waiters.set(id, { resolve, reject, owner: task.owner, refed: true });
-    refedWaiters++;
-    task.dirty = true;
-  }) as Asked<T>;
-  answer.setRefed = (refed) => {
-    const waiter = waiters.get(id);
-    if (!waiter) return;
-    refedWaiters += Number(refed) - Number(waiter.refed);
-    waiter.refed = refed;
-  };
+  outer.send(encodeRequest(id, name, args));
+  waiters.set(id, { resolve: settler.resolve, reject: settler.reject, owner: task.owner, refed: true });
+  refedWaiters++;
+  task.dirty = true;
+  return id;
+}
+
+/** `id` is what `askWith` gave. */
+export function setRequestRefed(id: number, refed: boolean): void {
+  const waiter = waiters.get(id);
+  if (!waiter) return;
+  refedWaiters += Number(refed) - Number(waiter.refed);
+  waiter.refed = refed;
+}
+
+export function askAsync<T>(name: RequestName, ...args: unknown[]): Asked<T> {
+  let id = 0;
+  const answer = new Promise((resolve, reject) => (id = askWith({ resolve, reject }, name, args))) as Asked<T>;
+  answer.setRefed = (refed) => setRequestRefed(id, refed);
   return answer;
 }
 

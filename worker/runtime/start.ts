@@ -53,7 +53,8 @@ import { clearTimersOf, hasRefedTimers, nextTimerAt, recoverTimers, runDueTimers
 
 export function startRuntime(builtins: Builtins): Runtime {
   setBuiltins(builtins);
-  setRuntimeApi(api);
+  // A copy, as each read of the namespace itself calls a getter.
+  setRuntimeApi({ ...api });
   reportErrorsTo(reportStrayError);
   if (fullNode) labelNodeConsole();
   else installGlobals();

@@ -1,4 +1,4 @@
-import { append, SafeMap } from '../../src/wire/intrinsics.js';
+import { apply, SafeMap } from '../../src/wire/intrinsics.js';
 import { isOuter, outer, ownError } from './outer.js';
 
 export const task = {
@@ -25,9 +25,18 @@ export function noteRunning(): void {
   outer.announceRunning(announced);
 }
 
+interface Tick {
+  callback: (...args: never[]) => void;
+  args: unknown[];
+  owner: number;
+  context: unknown;
+}
+
+const NO_ARGUMENTS: unknown[] = [];
+
 type Reporter = (error: unknown, promise?: Promise<unknown>) => void;
 let reporter: Reporter = () => {};
-let ticks: (() => void)[] = [];
+let ticks: Tick[] = [];
 const rejections = new SafeMap<Promise<unknown>, unknown>();
 
 export function reportErrorsTo(report: Reporter): void {
@@ -47,9 +56,20 @@ export function runReporting(callback: () => void): void {
   }
 }
 
-export function nextTick(callback: () => void): void {
+export function nextTick(callback: Tick['callback'], args = NO_ARGUMENTS): void {
   task.dirty = true;
-  append(ticks, inContext(callback));
+  ticks[ticks.length] = { callback, args, owner: task.owner, context: task.context };
+}
+
+function runTick({ callback, args, owner, context }: Tick): void {
+  task.owner = owner;
+  task.context = context;
+  try {
+    noteRunning();
+    apply(callback, undefined, args);
+  } catch (error) {
+    reportError(error);
+  }
 }
 
 export function inContext(callback: () => void): () => void {
@@ -79,7 +99,7 @@ export function finishTask(): void {
     while (ticks.length > 0) {
       const due = ticks;
       ticks = [];
-      for (let index = 0; index < due.length; index++) runReporting(due[index]);
+      for (let index = 0; index < due.length; index++) runTick(due[index]);
     }
     outer.drain();
     if (ticks.length > 0 || rejections.size === 0) continue;

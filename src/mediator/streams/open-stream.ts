@@ -1,10 +1,12 @@
 // The streams behind sockets and programs.
+import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { Refusal } from '../../access/refusal.js';
 import { CHUNK_BYTES, SEND_WINDOW_BYTES, SEND_WINDOW_WRITES } from '../../wire/requests.js';
-import { NO_REPLY, type Guest } from '../guest.js';
+import { Later, NO_REPLY, type Guest } from '../guest.js';
 import type { Resource, ResourceKind } from '../resources.js';
 import { readSome, writeAll } from './io.js';
+import { SocketReader, type Receiver } from './socket-reader.js';
 
 /** How long a closed socket may take to send what the guest was told it had written. */
 const LINGER_MS = 10_000;
@@ -17,6 +19,7 @@ export class OpenStream implements Resource {
   check: () => boolean = () => false;
   isClosed = false;
   readonly busy = { read: false, write: false };
+  #reader: SocketReader | undefined;
 
   constructor(kind: ResourceKind, readable?: Readable, writable?: Writable) {
     this.kind = kind;
@@ -31,6 +34,15 @@ export class OpenStream implements Resource {
     if (this.isClosed) this.close();
   }
 
+  read(mostBytes: number, receiver: Receiver): void {
+    if (this.kind === 'socket') (this.#reader ??= new SocketReader(this.readable as Socket, mostBytes)).read(receiver);
+    else
+      readSome(this.readable!, mostBytes).then(
+        (bytes) => receiver(undefined, bytes),
+        (error: Error) => receiver(error, null),
+      );
+  }
+
   close(): void {
     this.isClosed = true;
     this.readable?.destroy();
@@ -43,32 +55,43 @@ export function chunkBytes({ limits }: Guest): number {
 }
 
 /** One read and one write at a time: that is the backpressure. */
-async function exclusively<T>(stream: OpenStream, act: 'read' | 'write', work: () => Promise<T>): Promise<T> {
-  if (stream.busy[act] || !stream[act === 'read' ? 'readable' : 'writable'])
+function claim(stream: OpenStream, act: 'read' | 'write'): void {
+  if (stream.busy[act] || !(act === 'read' ? stream.readable : stream.writable))
     throw new Refusal('EBADF', `cannot ${act} now`);
   stream.busy[act] = true;
+}
+
+async function writing(stream: OpenStream, work: () => Promise<void>): Promise<void> {
+  claim(stream, 'write');
   try {
-    return await work();
+    await work();
   } finally {
-    stream.busy[act] = false;
+    stream.busy.write = false;
   }
 }
 
-export function streamRead(guest: Guest, id: number): Promise<Buffer | null> {
+export function streamRead(guest: Guest, id: number): Later {
   const stream = guest.resources.get(id, OpenStream);
   const taints = stream.check();
-  return exclusively(stream, 'read', async () => {
-    const bytes = await readSome(stream.readable!, chunkBytes(guest));
-    // The policy may have been narrowed while the read waited.
-    if (bytes && (stream.check() || taints)) guest.authority.taint.set(true);
-    return bytes;
+  return new Later((settle) => {
+    claim(stream, 'read');
+    stream.read(chunkBytes(guest), (error, bytes) => {
+      stream.busy.read = false;
+      try {
+        // The policy may have been narrowed while the read waited.
+        if (bytes && (stream.check() || taints)) guest.authority.taint.set(true);
+      } catch (refusal) {
+        return settle(refusal);
+      }
+      settle(error, bytes);
+    });
   });
 }
 
 export function streamWrite(guest: Guest, id: number, bytes: Uint8Array): Promise<void> {
   const stream = guest.resources.get(id, OpenStream);
   stream.check();
-  return exclusively(stream, 'write', async () => {
+  return writing(stream, async () => {
     const writable = stream.writable!;
     await writeAll(writable, bytes);
     if (!queuesMoreThan(SEND_WINDOW_WRITES, writable)) return;
@@ -92,8 +115,8 @@ export function streamSend(guest: Guest, id: number, bytes: Uint8Array): typeof 
     const isFull = writable.writableLength + bytes.length > writable.writableHighWaterMark + SEND_WINDOW_BYTES;
     if (isFull || queuesMoreThan(2 * SEND_WINDOW_WRITES, writable))
       throw new Refusal('ENOBUFS', 'too much was sent without waiting');
-    // Copied, as a view would keep its whole frame alive. Not into Buffer's pool, of which the same is true.
-    if (bytes.length > 0) writable.write(new Uint8Array(bytes));
+    // A view would keep its whole frame alive, so it is copied. Not into Buffer's pool, for the same reason.
+    if (bytes.length > 0) writable.write(bytes.length < bytes.buffer.byteLength ? new Uint8Array(bytes) : bytes);
   } catch (error) {
     writable?.destroy(error as Error);
   }
@@ -103,7 +126,7 @@ export function streamSend(guest: Guest, id: number, bytes: Uint8Array): typeof 
 /** Answers once all that was written has gone out, so that closing next loses nothing. */
 export function streamEnd(guest: Guest, id: number): Promise<void> {
   const stream = guest.resources.get(id, OpenStream);
-  return exclusively(stream, 'write', async () => {
+  return writing(stream, async () => {
     const writable = stream.writable!;
     if (writable.destroyed || writable.writableEnded) return;
     await new Promise((resolve) => writable.once('close', resolve).end(resolve));

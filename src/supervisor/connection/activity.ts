@@ -22,7 +22,10 @@ export class Activity {
   #hasTimers = false;
   #isBlocked = false;
   #stretch: NodeJS.Timeout | undefined;
-  #alarm: { at: number; timer: NodeJS.Timeout } | undefined;
+  #alarmAt = Infinity;
+  /** It may ring before the alarm is due: a socket's timeout moves at each use, and the timer need not follow. */
+  #timer: NodeJS.Timeout | undefined;
+  #timerAt = Infinity;
   /** The position of the last wake frame among those sent. No other is sent until the child has handled it. */
   #lastWake = 0;
 
@@ -74,8 +77,8 @@ export class Activity {
 
   /** For a blocked host: wakes the child if its timer is due. Gives the time of the next. */
   runTimers(time: number): number {
-    if (this.#alarm && this.#alarm.at <= time) this.#setAlarm(0);
-    return this.#alarm?.at ?? Infinity;
+    if (this.#alarmAt <= time) this.#setAlarm(0);
+    return this.#alarmAt;
   }
 
   #endStretch(): void {
@@ -85,22 +88,27 @@ export class Activity {
   }
 
   #setAlarm(ms: number): void {
-    if (ms < 0 && !this.#alarm) return;
-    const at = now() + ms;
-    if (ms > 0 && this.#alarm && Math.abs(at - this.#alarm.at) < 1) return;
-    clearTimeout(this.#alarm?.timer);
-    this.#alarm = undefined;
+    this.#alarmAt = ms > 0 ? now() + ms : Infinity;
     if (ms === 0) this.wake();
-    if (ms <= 0) return;
-    const ring = (): void => {
-      this.#alarm = undefined;
-      this.wake();
-    };
-    this.#alarm = { at, timer: setTimeout(ring, Math.min(ms, 2 ** 31 - 1)).unref() };
+    else if (this.#alarmAt < this.#timerAt - 1) this.#startTimer(ms);
   }
+
+  #startTimer(ms: number): void {
+    clearTimeout(this.#timer);
+    this.#timerAt = this.#alarmAt;
+    this.#timer = setTimeout(this.#ring, Math.min(ms, 2 ** 31 - 1)).unref();
+  }
+
+  readonly #ring = (): void => {
+    const isDue = this.#alarmAt < this.#timerAt + 1;
+    this.#timerAt = Infinity;
+    if (isDue) this.#setAlarm(0);
+    else if (this.#alarmAt < Infinity) this.#startTimer(Math.max(1, Math.ceil(this.#alarmAt - now())));
+  };
 
   close(): void {
     this.#endStretch();
-    this.#setAlarm(-1);
+    clearTimeout(this.#timer);
+    this.#alarmAt = this.#timerAt = Infinity;
   }
 }

@@ -68,6 +68,11 @@ test('the walk finds an outer object in a plain vm context', () => {
   expect(find('{ own: [new Map(), Math] }')).toHaveLength(0);
 });
 
+test("a guest's ArrayBuffer has the members that this Node's has", async () => {
+  const members = 'Object.getOwnPropertyNames(ArrayBuffer.prototype)';
+  expect(await (await start()).eval(members)).toEqual(runInContext(members, createContext()));
+});
+
 test('nothing that a guest can reach is an outer object, a real path or a variable of the host', async () => {
   process.env.HOST_ONLY_VARIABLE = 'host-only-value';
   const dir = folder({

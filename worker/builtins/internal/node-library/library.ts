@@ -17,6 +17,7 @@ export type Makers = Record<string, (library: Library) => unknown>;
 /** The guest may have replaced the global. */
 export const SafeMap = intrinsics.Map as MapConstructor;
 const { parse } = intrinsics.JSON as JSON;
+const { setPrototypeOf } = intrinsics.Object as ObjectConstructor;
 
 /** Calls a function of worker/outer/tools/library that gives an object. */
 export const fromJson = <T = Exports>(name: string, ...args: unknown[]): NoInfer<T> =>
@@ -24,14 +25,19 @@ export const fromJson = <T = Exports>(name: string, ...args: unknown[]): NoInfer
 
 /** A later Node may take more than is here. It can still load, and fails by name when it calls what is missing. */
 export function orUnsupported(what: string, known: Exports): Exports {
-  return new Proxy(known, {
-    get(target, key) {
-      if (key in target || typeof key === 'symbol') return Reflect.get(target, key) as unknown;
-      return (target[key] = function missing(): never {
-        throw unsupported(`${key} of ${what}, which Node ${fromJson('versions').node} needs here,`);
-      });
+  // As the prototype, a proxy does not slow the reading of what is there.
+  const rest = new Proxy(
+    {},
+    {
+      get(target, key, receiver) {
+        if (key in target || typeof key === 'symbol') return Reflect.get(target, key, receiver) as unknown;
+        return (known[key] = function missing(): never {
+          throw unsupported(`${key} of ${what}, which Node ${fromJson('versions').node} needs here,`);
+        });
+      },
     },
-  });
+  );
+  return setPrototypeOf(known, rest) as Exports;
 }
 
 /** The bytes of any view or buffer, in the form that crosses to the outer realm. */

@@ -22,6 +22,9 @@ const { kOnMessageBegin, kOnHeadersComplete, kOnBody, kOnMessageComplete, HPE_PA
 /** What the callback for a head may answer, besides 0 and `HPE_PAUSED`. */
 const [SKIP_BODY, UPGRADE] = [1, 2];
 
+/** Places among the arguments of that callback. */
+const Head = { status: 5, isUpgrade: 7 };
+
 const parseError = (failure: NonNullable<Outcome['failure']>, before = 0): Error =>
   Object.assign(new Error('Parse Error'), failure, { bytesParsed: before + failure.bytesParsed });
 
@@ -42,7 +45,7 @@ class HTTPParser {
     callLibrary('httpStart', this, ...(this.#settings = [type, maxHeaderSize, lenience]));
     this.#context = task.context;
     // A connection that never sends anything times out too.
-    this.#progress = { startedAt: now(), hasHead: false };
+    this.#progress = { startedAt: list && now(), hasHead: false };
     (this.#list = list)?.parsers.set(this, this.#progress);
   }
 
@@ -66,7 +69,7 @@ class HTTPParser {
       room ??= Buffer.allocUnsafe(rest.length);
       const { calls, given, parsed, failure } = fromJson<Outcome>('httpExecute', this, rest, room, this.maxHeaderPairs);
       const answer = this.#replay(calls, room);
-      if (calls.some(([callback]) => callback === kOnBody)) room = undefined;
+      if (calls.some((call) => call[0] === kOnBody)) room = undefined;
       if (answer === HPE_PAUSED)
         return parseError({ bytesParsed: given ?? 0, code: 'HPE_PAUSED', reason: 'Paused' }, at);
       if (failure) return parseError(failure, at);
@@ -80,16 +83,16 @@ class HTTPParser {
   #replay(calls: Call[], bodies?: Buffer): unknown {
     let answer: unknown = 0;
     for (let index = 0; index < calls.length; index++) {
-      const [callback, ...args] = calls[index];
-      if (callback === kOnBody) this.#call(callback, [bodies!.subarray(...(args as number[]))]);
-      else if (callback !== kOnHeadersComplete) this.#call(callback, args);
+      const call = calls[index];
+      const callback = call[0];
+      if (callback === kOnBody) this.#call(callback, [bodies!.subarray(call[1] as number, call[2] as number)]);
+      else if (callback !== kOnHeadersComplete) this.#call(callback, call.slice(1));
       else {
-        const [, , , , , status, , isUpgrade] = args;
-        this.#isUpgrade = isUpgrade === true && (status ?? 101) === 101;
-        answer = this.#call(
-          callback,
-          args.map((value) => value ?? undefined),
-        );
+        const args: unknown[] = [];
+        // JSON has made null of each that was undefined.
+        for (let at = 1; at < call.length; at++) args.push(call[at] ?? undefined);
+        this.#isUpgrade = args[Head.isUpgrade] === true && (args[Head.status] ?? 101) === 101;
+        answer = this.#call(callback, args);
         if (answer === HPE_PAUSED) break;
         if ((answer === SKIP_BODY || answer === UPGRADE) && calls[index + 1]?.[0] !== kOnMessageComplete) {
           // llhttp was not told that no body follows, so it starts afresh.
@@ -104,9 +107,14 @@ class HTTPParser {
 
   #call(callback: number, args: unknown[]): unknown {
     const progress = this.#progress;
-    if (callback === kOnMessageBegin) Object.assign(progress, { startedAt: now(), hasHead: false });
-    else if (callback === kOnHeadersComplete) progress.hasHead = true;
-    else if (callback === kOnMessageComplete) [progress.startedAt, this.#hasUpgraded] = [undefined, this.#isUpgrade];
+    if (callback === kOnMessageBegin) {
+      progress.startedAt = this.#list && now();
+      progress.hasHead = false;
+    } else if (callback === kOnHeadersComplete) progress.hasHead = true;
+    else if (callback === kOnMessageComplete) {
+      progress.startedAt = undefined;
+      this.#hasUpgraded = this.#isUpgrade;
+    }
     task.context = this.#context;
     return this[callback]?.(...args) ?? 0;
   }

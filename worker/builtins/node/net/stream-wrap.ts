@@ -1,11 +1,12 @@
 // libuv's stream, over one that the supervisor holds.
 import { Buffer } from 'node:buffer';
+import type { Settler } from '../../../../src/wire/handles.js';
 import { SEND_WINDOW_BYTES, SEND_WINDOW_WRITES, type SocketInfo } from '../../../../src/wire/requests.js';
 import { askAsync, nextTick, task, tell, Timeout } from '../../../runtime/api.js';
 import { chunksOf } from '../../chunks.js';
 import type { Exports } from '../../internal/node-library/library.js';
 import { RemoteStream } from '../../remote-stream.js';
-import { uv, whenAnswered } from './status.js';
+import { statusOf, uv, whenAnswered } from './status.js';
 
 export interface Request {
   oncomplete(status: number, ...more: unknown[]): void;
@@ -98,13 +99,20 @@ export class LibuvStreamWrap {
   #read(): void {
     if (!this.#remote || this.isClosed || this.#isReadPending || this.#hasEnded) return;
     this.#isReadPending = true;
-    whenAnswered(this.#remote.read(), (status, bytes) => {
-      this.#isReadPending = false;
-      this.#hasEnded = !bytes;
-      this.#unread = bytes ?? (status || uv('EOF'));
-      this.#deliver();
-    });
+    this.#remote.readWith(this.#reader);
   }
+
+  readonly #reader: Settler = {
+    resolve: (bytes) => nextTick(this.#received, [bytes ?? uv('EOF')]),
+    reject: (error) => nextTick(() => this.#received(statusOf(error))),
+  };
+
+  readonly #received = (unread: Uint8Array | number): void => {
+    this.#isReadPending = false;
+    this.#hasEnded = typeof unread === 'number';
+    this.#unread = unread;
+    this.#deliver();
+  };
 
   #deliver(): void {
     const unread = this.#unread;

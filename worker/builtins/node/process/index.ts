@@ -104,7 +104,7 @@ const process = Object.assign(Object.setPrototypeOf(new EventEmitter(), prototyp
   },
   nextTick(callback: (...args: unknown[]) => void, ...args: unknown[]): void {
     if (typeof callback !== 'function') validators().validateFunction(callback, 'callback');
-    nextTick(() => callback(...args));
+    nextTick(callback, args);
   },
   exit(code?: number): never {
     if (code !== undefined) setExitCode(code);

@@ -30,6 +30,8 @@ type ParserClass = (new () => Parser) & Record<string, number>;
 
 const classOf = ({ binding }: Tools): ParserClass => binding('http_parser').HTTPParser as unknown as ParserClass;
 const [CR, LF] = [13, 10];
+/** Buffer's own goes through C++. */
+const { indexOf } = Uint8Array.prototype;
 
 function makeParser(HTTPParser: ParserClass, state: State): Parser {
   const parser = new HTTPParser();
@@ -48,7 +50,7 @@ function makeParser(HTTPParser: ParserClass, state: State): Parser {
 
 /** The next place where a head may end: after an empty line, which may have begun in earlier input. */
 function headEnd(input: Buffer): number {
-  for (let at = -1; (at = input.indexOf(LF, at + 1)) >= 0;)
+  for (let at = -1; (at = indexOf.call(input, LF, at + 1)) >= 0;)
     if (at < 2 || input[at - 1] === LF || (input[at - 1] === CR && input[at - 2] === LF)) return at + 1;
   return input.length;
 }
@@ -76,14 +78,17 @@ export const HTTP_PARSER: Table = {
     const args = [integer(type, 1, 2), {}, integer(maxHeaderSize, 0, 2 ** 53), integer(lenience, 0, 0xffff)] as const;
     const parser = state.parser ?? makeParser(classOf(tools), state);
     parser.initialize(...args);
-    Object.assign(state, { parser, isInHead: true });
+    state.parser = parser;
+    state.isInHead = true;
   },
   /** Stops at the end of a head, as what follows may depend on the guest's answer to it. */
   httpExecute(_tools, state: State, input: Buffer, bodies: Buffer, maxHeaderPairs: number) {
     const given = state.isInHead ? headEnd(bytes(input)) : bytes(input).length;
-    Object.assign(state, { calls: [], bodies: bytes(bodies), used: 0 });
+    state.calls = [];
+    state.bodies = bytes(bodies);
+    state.used = 0;
     state.parser!.maxHeaderPairs = Number(maxHeaderPairs) | 0;
-    return outcome(state, state.parser!.execute(input.subarray(0, given)), given);
+    return outcome(state, state.parser!.execute(given < input.length ? input.subarray(0, given) : input), given);
   },
   httpFinish(_tools, state: State) {
     state.calls = [];

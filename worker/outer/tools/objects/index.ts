@@ -15,14 +15,10 @@ function asIndex(value: unknown): number {
   return value;
 }
 
-export function connect(realm: Realm, outer: Omit<Services, 'allocateResult' | 'moveResult'>): ObjectOperations {
+export function connect(realm: Realm, outer: Omit<Services, 'moveResult'>): ObjectOperations {
   const catalog = new Catalog();
   const results = new Results(realm, catalog);
-  const services: Services = {
-    ...outer,
-    allocateResult: (length) => results.allocate(length),
-    moveResult: realm.transfer && ((bytes) => results.move(bytes)),
-  };
+  const services: Services = { ...outer, moveResult: (bytes) => results.move(bytes) };
   const opened = new Map<string, string>();
   const settled = new WeakMap<object, () => Packed>();
   // Node's deprecation warnings are meant for the guest.

@@ -3,6 +3,7 @@ import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { Tag, type Packed } from '../../../../src/wire/outer-objects.js';
 import { viewOf } from '../../bytes.js';
+import type { Transfer } from '../../guest-context.js';
 import { isPrimitive, Unreadable } from './arguments.js';
 import type { Catalog } from './catalog.js';
 import type { Callable } from './table.js';
@@ -13,8 +14,7 @@ export interface Realm {
   Array: ArrayConstructor;
   Object: ObjectConstructor;
   Bytes: Uint8ArrayConstructor;
-  /** `ArrayBuffer.prototype.transfer`, which Node 20 lacks. What it gives is of the guest's realm, whatever it takes. */
-  transfer?: (this: ArrayBuffer) => ArrayBuffer;
+  transfer: Transfer | undefined;
 }
 
 type Originals = Map<unknown, unknown>;
@@ -22,7 +22,7 @@ type Originals = Map<unknown, unknown>;
 export class Results {
   readonly instances = new WeakMap<object, object>();
   readonly #kept = new WeakMap<object, Packed>();
-  readonly #allocated = new WeakMap<Uint8Array, Uint8Array>();
+  readonly #moved = new WeakMap<Uint8Array, Uint8Array>();
   readonly #realm: Realm;
   readonly #catalog: Catalog;
 
@@ -42,20 +42,13 @@ export class Results {
     return new this.#realm.Object();
   }
 
-  allocate(length: number): Buffer {
-    return this.#outerView(new this.#realm.Bytes(length));
-  }
-
   /** Bytes that share their memory with others are left as they are, to be copied. */
   move(bytes: Buffer): Buffer {
     const { Bytes, transfer } = this.#realm;
-    if (bytes.length !== bytes.buffer.byteLength) return bytes;
-    return this.#outerView(new Bytes(Reflect.apply(transfer!, bytes.buffer, []) as ArrayBuffer));
-  }
-
-  #outerView(bytes: Uint8Array): Buffer {
-    const view = viewOf(bytes);
-    this.#allocated.set(view, bytes);
+    if (!transfer || bytes.length !== bytes.buffer.byteLength) return bytes;
+    const moved = new Bytes(Reflect.apply(transfer, bytes.buffer, []) as ArrayBuffer);
+    const view = viewOf(moved);
+    this.#moved.set(view, moved);
     return view;
   }
 
@@ -82,11 +75,7 @@ export class Results {
 
   #partsOf(value: object, originals: Originals): Packed[] {
     if (value instanceof Uint8Array)
-      return [
-        Tag.bytes,
-        Buffer.isBuffer(value) ? 'Buffer' : 'Uint8Array',
-        this.#allocated.get(value) ?? this.#copy(value),
-      ];
+      return [Tag.bytes, Buffer.isBuffer(value) ? 'Buffer' : 'Uint8Array', this.#moved.get(value) ?? this.#copy(value)];
     if (value instanceof Unreadable) return [Tag.original, Unreadable.thrownBy(value)];
     if (typeof value === 'function') return this.#functionParts(value as Callable);
     const prototype = Object.getPrototypeOf(value) as object | null;

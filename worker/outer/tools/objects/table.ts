@@ -5,10 +5,8 @@ export interface Services {
   builtin<Exports>(id: string): Exports;
   /** Throws if the operator mask denies this. */
   requireAbility(ability: 'clock' | 'random'): void;
-  /** A Buffer over new memory of the guest's, which is returned without a copy. Never hand it to Node. */
-  allocateResult(length: number): Buffer;
-  /** The same, with the memory of bytes that Node has made and no longer uses. Absent on Node 20. */
-  moveResult: ((bytes: Buffer) => Buffer) | undefined;
+  /** Takes over bytes that Node has made and no longer uses, to be returned without a copy. Never hand them to Node. */
+  moveResult(bytes: Buffer): Buffer;
 }
 
 /**
