@@ -10,6 +10,7 @@ import { InterpError, invalidOption } from '../errors.js';
 import type { Machine } from '../mediator/guest.js';
 import { ConfinedRun } from '../mediator/programs/confined/run.js';
 import { DEFAULT_PROCESSES, type ProgramPlan } from '../mediator/programs/confined/types.js';
+import { onAbort } from './connection/on-abort.js';
 import { checkExecOptions, checkWords } from './options.js';
 import type { ExecOptions, Program, ProgramResult } from './types.js';
 
@@ -109,7 +110,7 @@ export function startConfined(
     return failed(error);
   }
   const cancel = (): void => run.stop(cancelled());
-  options.signal?.addEventListener('abort', cancel);
+  const unlisten = options.signal && onAbort(options.signal, cancel);
   running.add(run);
   if (options.input !== undefined) run.stdin.end(options.input);
   let overflow: InterpError | undefined;
@@ -124,7 +125,7 @@ export function startConfined(
   async function result(): Promise<ProgramResult> {
     const [outcome] = await Promise.allSettled([run.ended]);
     running.delete(run);
-    options.signal?.removeEventListener('abort', cancel);
+    unlisten?.();
     const texts = { stdout: await stdout.drain(), stderr: await stderr.drain() };
     if (outcome.status === 'rejected') throw outcome.reason;
     if (overflow) throw overflow;

@@ -408,7 +408,8 @@ class Encoder implements Encoded {
     const { length } = list;
     if (length > this.#itemsLeft) this.#count(length);
     this.#remember(list);
-    if (!isRegular(list, length)) {
+    const isOperands = depth === 0 && this.#options.wrapped === true;
+    if (!isOperands && !isRegular(list, length)) {
       // The receiver may walk the holes, so they count.
       this.#count(Weight.irregularArray + length);
       this.#tag(Tag.irregularArray);

@@ -56,13 +56,10 @@ class Run {
 }
 
 function jobOf(json: string, run: Run): Loose {
-  const job: Loose = Object.assign(Object.create(withheld) as Loose, JSON.parse(json) as Loose);
-  const methods = {
-    log: (row: unknown) => run.ask('log', String(row)),
-    updateProgress: async (progress: unknown) => run.report(toJson((job.progress = progress))),
-    updateData: async (data: unknown) => void (await run.ask('updateData', toJson(data)), (job.data = data)),
-  };
-  for (const [name, value] of Object.entries(methods)) Object.defineProperty(job, name, { value, writable: true });
+  const job = Object.setPrototypeOf(JSON.parse(json), withheld) as Loose;
+  job.log = (row: unknown) => run.ask('log', String(row));
+  job.updateProgress = async (progress: unknown) => run.report(toJson((job.progress = progress)));
+  job.updateData = async (data: unknown) => void (await run.ask('updateData', toJson(data)), (job.data = data));
   return job;
 }
 

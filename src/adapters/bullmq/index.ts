@@ -67,7 +67,7 @@ export function sandboxed(
       return run.resultOf(await pool.call('process', [number, jobToGuest(job)], { signal, onUsage: usage }));
     } finally {
       runs.delete(number);
-      await run.settled();
+      if (run.isBusy) await run.settled();
     }
   }
 

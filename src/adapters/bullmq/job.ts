@@ -63,10 +63,11 @@ export class Run {
 
   /** Takes the guest's outcome, and those of its reports that this has overtaken. */
   resultOf(outcome: unknown): unknown {
-    if (!Array.isArray(outcome) || !Array.isArray(outcome[1]) || typeof outcome[2] !== 'number')
+    if (!Array.isArray(outcome) || !Array.isArray(outcome[1]) || !Number.isInteger(outcome[2]))
       throw new TypeError('the processor sent no result');
     const [result, latest, earlier] = outcome as [unknown, unknown[], number];
-    for (const text of latest.slice(0, MAX_REPORTS).slice(Math.max(0, this.#reports - earlier))) this.#report(text);
+    const count = Math.min(latest.length, MAX_REPORTS);
+    for (let index = Math.max(0, this.#reports - earlier); index < count; index++) this.#report(latest[index]);
     if (this.#hasLostReport) throw new Error('job.updateProgress failed');
     return fromJson(result);
   }
@@ -123,9 +124,13 @@ export class Run {
     throw Object.assign(new Error(problem), { code: 'ERR_UNSUPPORTED' });
   }
 
+  get isBusy(): boolean {
+    return this.#pending.size > 0;
+  }
+
   /** What the processor did not wait for still comes before the job's end. */
-  settled(): Promise<unknown> | undefined {
-    return this.#pending.size > 0 ? Promise.allSettled(this.#pending) : undefined;
+  settled(): Promise<unknown> {
+    return Promise.allSettled(this.#pending);
   }
 }
 

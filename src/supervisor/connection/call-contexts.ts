@@ -16,46 +16,36 @@ export function blankContext(): AsyncResource {
   return moduleContext.runInAsyncScope(currentContext);
 }
 
-/** The async context of each call, so that the host functions which it leads to can run in it. */
-export class CallContexts {
-  readonly #pending = new Map<number, AsyncResource>();
+/** The async context of calls that have finished, as a timer or a promise of theirs may still lead to a host function. */
+export class FinishedContexts {
   /** The least recently used comes first. */
-  readonly #finished = new Map<number, AsyncResource>();
+  readonly #earlier = new Map<number, AsyncResource>();
+  /** Apart, as most calls leave nothing behind and are forgotten before the next one finishes. */
+  #latest: AsyncResource | undefined;
+  #latestId = 0;
 
-  begin(id: number): void {
-    this.#pending.set(id, currentContext());
-  }
-
-  /** A timer or a promise of the call may still lead to a host function. */
-  finish(id: number): void {
-    const context = this.#pending.get(id);
-    if (!context) return;
-    this.#pending.delete(id);
-    this.#finished.set(id, context);
-    if (this.#finished.size > 2 * MAX_FINISHED) this.#forgetOldest();
+  add(id: number, context: AsyncResource): void {
+    if (this.#latest) this.#earlier.set(this.#latestId, this.#latest);
+    this.#latest = context;
+    this.#latestId = id;
+    if (this.#earlier.size > 2 * MAX_FINISHED) this.#forgetOldest();
   }
 
   #forgetOldest(): void {
-    for (const id of this.#finished.keys()) if (this.#finished.size > MAX_FINISHED) this.#finished.delete(id);
-  }
-
-  /** The guest has nothing left to wait for. */
-  forgetFinished(): void {
-    if (this.#finished.size > 0) this.#finished.clear();
+    for (const id of this.#earlier.keys()) if (this.#earlier.size > MAX_FINISHED) this.#earlier.delete(id);
   }
 
   of(id: number): AsyncResource {
-    const pending = this.#pending.get(id);
-    if (pending) return pending;
-    const finished = this.#finished.get(id);
-    if (!finished) return blankContext();
-    this.#finished.delete(id);
-    this.#finished.set(id, finished);
-    return finished;
+    if (this.#latest && id === this.#latestId) return this.#latest;
+    const context = this.#earlier.get(id);
+    if (!context) return blankContext();
+    this.#earlier.delete(id);
+    this.#earlier.set(id, context);
+    return context;
   }
 
   clear(): void {
-    this.#pending.clear();
-    this.#finished.clear();
+    this.#latest = undefined;
+    if (this.#earlier.size > 0) this.#earlier.clear();
   }
 }

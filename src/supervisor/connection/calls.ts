@@ -1,8 +1,10 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { now } from '../../common/clock.js';
 import { InterpError } from '../../errors.js';
 import { Malformed } from '../../wire/format.js';
 import type { Settler } from '../../wire/handles.js';
-import type { CallContexts } from './call-contexts.js';
+import { currentContext, FinishedContexts } from './call-contexts.js';
+import { onAbort } from './on-abort.js';
 import { startTimer } from '../../common/timer.js';
 import type { CallOptions } from '../types.js';
 
@@ -12,6 +14,8 @@ export interface Progress {
 }
 
 interface Pending extends Settler {
+  /** The host functions that it leads to run in this. */
+  context: AsyncResource;
   progress: Progress | undefined;
   timeMs: number;
   deadline: number;
@@ -55,7 +59,7 @@ export function cancelled(signal?: AbortSignal): InterpError {
 /** The calls that one child has yet to answer, and their deadlines. A deadline's timer keeps the host alive. */
 export class Calls {
   readonly #stopper: Stopper;
-  readonly #contexts: CallContexts;
+  readonly #finished = new FinishedContexts();
   readonly #pending = new Map<number, Pending>();
   /** Given up on, though the child may not know yet. */
   readonly #abandoned = new Set<number>();
@@ -70,8 +74,7 @@ export class Calls {
   #timerAt = 0;
   #lastId = 0;
 
-  constructor(stopper: Stopper, contexts: CallContexts) {
-    this.#contexts = contexts;
+  constructor(stopper: Stopper) {
     this.#stopper = stopper;
   }
 
@@ -91,6 +94,15 @@ export class Calls {
     return this.#pending.get(id)?.isSync === true;
   }
 
+  contextOf(id: number): AsyncResource {
+    return this.#pending.get(id)?.context ?? this.#finished.of(id);
+  }
+
+  /** The guest has nothing left to wait for. */
+  forgetFinished(): void {
+    this.#finished.clear();
+  }
+
   nextId(): number {
     return ++this.#lastId;
   }
@@ -102,17 +114,16 @@ export class Calls {
   }
 
   track(id: number, settler: Settler, { timeMs, progress, signal, isImport, isSync }: CallTraits): void {
-    this.#contexts.begin(id);
     if (isImport) this.#imports.add(id);
     const deadline = now() + timeMs;
     const unlisten = signal && onAbort(signal, () => this.stop([id], cancelled(signal)));
     const { resolve, reject } = settler;
-    this.#pending.set(id, { resolve, reject, timeMs, progress, deadline, isSync, unlisten });
+    this.#pending.set(id, { resolve, reject, context: currentContext(), timeMs, progress, deadline, isSync, unlisten });
     this.#wakeBy(deadline);
   }
 
   expectsExports(id: number): boolean {
-    return this.#imports.delete(id);
+    return this.#imports.size > 0 && this.#imports.delete(id);
   }
 
   #wakeBy(deadline: number): void {
@@ -157,7 +168,7 @@ export class Calls {
     const pending = this.#pending.get(id);
     if (!pending) return undefined;
     this.#pending.delete(id);
-    this.#contexts.finish(id);
+    this.#finished.add(id, pending.context);
     if (this.#pending.size === 0) this.#timer?.unref();
     pending.unlisten?.();
     this.#stopper.finished(id);
@@ -214,23 +225,6 @@ export class Calls {
     clearTimeout(this.#timer);
     clearTimeout(this.#yieldTimer);
     for (const id of [...this.#pending.keys()]) this.#remove(id)!.reject(error);
-    this.#contexts.clear();
+    this.#finished.clear();
   }
-}
-
-const abortListeners = new WeakMap<AbortSignal, { fire: () => void; all: Set<() => void> }>();
-
-/** One listener on a signal however many calls share it, or Node would warn of a leak. Gives the way to stop. */
-export function onAbort(signal: AbortSignal, listener: () => void): () => void {
-  let entry = abortListeners.get(signal);
-  if (!entry) {
-    const all = new Set<() => void>();
-    abortListeners.set(signal, (entry = { all, fire: () => all.forEach((each) => each()) }));
-  }
-  const { all, fire } = entry;
-  if (all.size === 0) signal.addEventListener('abort', fire);
-  all.add(listener);
-  return () => {
-    if (all.delete(listener) && all.size === 0) signal.removeEventListener('abort', fire);
-  };
 }

@@ -22,7 +22,6 @@ import {
   type WireLimits,
 } from '../../wire/messages.js';
 import { Activity } from './activity.js';
-import { CallContexts } from './call-contexts.js';
 import { closeScope, enclosingScopes, inScope, openScope, type CallScope } from './call-scope.js';
 import { Calls, cancelled, type Progress } from './calls.js';
 import { CpuMeters } from './cpu-meters.js';
@@ -93,17 +92,13 @@ export class Connection {
       hasRoom: () => pipe.resume(),
       brokeProtocol,
     });
-    const contexts = new CallContexts();
-    this.#calls = new Calls(
-      {
-        interruptible: limits.onTimeout === 'interrupt',
-        end: events.fatal,
-        announce: (ids) => this.#announceInterrupt(ids),
-        signal: () => child.interrupt(),
-        finished: (id) => this.#finished(id),
-      },
-      contexts,
-    );
+    this.#calls = new Calls({
+      interruptible: limits.onTimeout === 'interrupt',
+      end: events.fatal,
+      announce: (ids) => this.#announceInterrupt(ids),
+      signal: () => child.interrupt(),
+      finished: (id) => this.#finished(id),
+    });
     this.#activity = new Activity(
       {
         sent: () => pipe.sent,
@@ -147,7 +142,6 @@ export class Connection {
     this.#incoming = new Incoming(
       {
         calls: this.#calls,
-        contexts,
         activity: this.#activity,
         meters: this.#meters,
         handles: this.handles,

@@ -1,5 +1,4 @@
 import type { AsyncResource } from 'node:async_hooks';
-import { types } from 'node:util';
 import { InterpError, type GuestError } from '../../errors.js';
 import { hostSide as side } from '../../mediator/lent/host-side.js';
 import { isHostBlocked } from '../../mediator/host-thread.js';
@@ -20,7 +19,6 @@ import {
 } from '../../wire/messages.js';
 import type { RequestName } from '../../wire/requests.js';
 import type { Activity } from './activity.js';
-import type { CallContexts } from './call-contexts.js';
 import type { Calls } from './calls.js';
 import type { CpuMeters } from './cpu-meters.js';
 import { toGuestError } from './guest-error.js';
@@ -40,7 +38,6 @@ export interface IncomingEvents {
 /** The state of the connection that a child's messages act on. */
 export interface Recipients {
   calls: Calls;
-  contexts: CallContexts;
   activity: Activity;
   meters: CpuMeters;
   handles: Handles;
@@ -82,7 +79,7 @@ export class Incoming {
 
   /** Throws if the message breaks the protocol. Gives the next step if it is too large to be taken in one. */
   receive(message: Message): Step | undefined {
-    const { calls, contexts, activity, meters, handles, mediator, events } = this.#to;
+    const { calls, activity, meters, handles, mediator, events } = this.#to;
     this.#origin = undefined;
     switch (message.kind) {
       case Kind.request:
@@ -102,7 +99,7 @@ export class Incoming {
         return void meters.switched(message);
       case Kind.turnEnd:
         activity.turnEnded(message);
-        return void (activity.hasNothingLeft && contexts.forgetFinished());
+        return void (activity.hasNothingLeft && calls.forgetFinished());
       case Kind.release:
         return void message.tokens.slice(PAYLOAD).forEach((id) => handles.release(id));
       case Kind.interrupted:
@@ -122,7 +119,7 @@ export class Incoming {
   }
 
   get #context(): AsyncResource {
-    return this.#to.contexts.of(this.#owner);
+    return this.#to.calls.contextOf(this.#owner);
   }
 
   #decode(message: Message, use: Use, isSync = false, isExports = false): Step | undefined {
@@ -204,11 +201,14 @@ function lentDepthOf({ kind, name }: Message): number {
   return name === RETURNED ? 0 : 1;
 }
 
+/** Asking Node is slow, and the decoder makes no promise of another realm. */
+const isPromise = (value: unknown): boolean => value instanceof Promise;
+
 function outcomeOf({ name }: Message, value: unknown): (settler: Settler | undefined) => void {
   if (name === THREW) return (settler) => settler?.reject(toGuestError(value));
   if (name === RETURNED) {
     // An honest guest awaits a thenable. Resolving with one would let the child decide when the call ends.
-    if (types.isPromise(value) || typeof (value as PromiseLike<unknown> | null)?.then === 'function')
+    if (typeof (value as PromiseLike<unknown> | null)?.then === 'function' || isPromise(value))
       throw new Malformed('a thenable as a result');
     return (settler) => settler?.resolve(value);
   }

@@ -21,6 +21,13 @@ export interface Task {
   unlisten: (() => void) | undefined;
 }
 
+export interface MemberEvents {
+  /** A task has settled, and left a stream open. */
+  holding(): void;
+  /** Its streams had to be read ahead. */
+  readAhead(): void;
+}
+
 export class Member {
   readonly interp: Interp;
   /** Of the task that has the process. */
@@ -40,47 +47,37 @@ export class Member {
     return this.streams !== undefined;
   }
 
-  /** Resolves when the process is free again, or has ended. `onHolding` is called if the task leaves a stream open. */
-  async run(task: Task, onHolding: () => void): Promise<void> {
+  /** Resolves when the process is free again, or has ended. */
+  async run(task: Task, events: MemberEvents): Promise<void> {
     const { exportName, args, options } = task;
     const { timeMs, cpuMs, signal } = options;
     const session = sessionOf(this.interp);
-    const listeners = [options.onUsage, this.#settings.onUsage].filter((listener) => listener !== undefined);
-    const [startedAt, readMeter] = [now(), listeners.length > 0 && session.meter()];
+    const report = options.onUsage || this.#settings.onUsage ? this.#meter(task) : undefined;
     const onOutput = options.onOutput && ((output: Output): void => options.onOutput!(withHiddenLevel(output)));
     const streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost, task.context);
     this.streams = streams;
     session.handles.watchStream = streams.hold;
     let isSpent = ++this.#calls >= this.#settings.maxCalls;
-
-    const report = (failed: boolean): void => {
-      if (!readMeter) return;
-      const times = { waitMs: startedAt - task.queuedAt, timeMs: now() - startedAt };
-      const usage: TaskUsage = { name: exportName, failed, ...times, ...readMeter() };
-      for (const listener of listeners) {
-        const log = (error: unknown): void => session.log('error', `onUsage threw: ${errorMessage(error)}`);
-        (async () => listener({ ...usage }))().catch(log);
-      }
-    };
     try {
       let result = await session.run('callTask', [exportName, args, !!onOutput], { timeMs, cpuMs, signal, onOutput });
       const { isHolding } = streams;
-      if (!isHolding) report(false);
+      if (!isHolding) report?.(false);
       task.resolve(result);
       // Or a stream that the caller drops would never be collected.
       result = task.resolve = task.reject = () => {};
       if (isHolding) {
         const ended = streams.ended();
-        onHolding();
+        events.holding();
         // What was cut short may have left anything behind.
         const isWhole = (await ended) && this.interp.alive;
-        report(!isWhole);
+        report?.(!isWhole);
+        if (streams.wasReadAhead) events.readAhead();
         isSpent ||= !isWhole;
       }
     } catch (error) {
       // After an interruption the module's state is whatever the task left.
       isSpent ||= error instanceof InterpError && /^ERR_(LIMIT_TIME|LIMIT_CPU|CANCELLED)$/.test(error.code);
-      report(true);
+      report?.(true);
       task.reject(error);
     }
     session.handles.watchStream = undefined;
@@ -88,5 +85,23 @@ export class Member {
     if (isSpent) await this.interp.delete();
     this.streams = undefined;
     this.idleSince = now();
+  }
+
+  /** Gives the function that reports what the task has used since. */
+  #meter({ exportName: name, options, queuedAt }: Task): (failed: boolean) => void {
+    const session = sessionOf(this.interp);
+    const [startedAt, readMeter] = [now(), session.meter()];
+    const log = (error: unknown): void => session.log('error', `onUsage threw: ${errorMessage(error)}`);
+    return (failed) => {
+      const usage: TaskUsage = {
+        name,
+        failed,
+        waitMs: startedAt - queuedAt,
+        timeMs: now() - startedAt,
+        ...readMeter(),
+      };
+      for (const listener of [options.onUsage, this.#settings.onUsage])
+        (async () => listener?.({ ...usage }))().catch(log);
+    };
   }
 }

@@ -3,11 +3,12 @@ import { now } from '../../common/clock.js';
 import { startTimer } from '../../common/timer.js';
 import { InterpError } from '../../errors.js';
 import { currentContext } from '../connection/call-contexts.js';
-import { cancelled, onAbort } from '../connection/calls.js';
+import { cancelled } from '../connection/calls.js';
+import { onAbort } from '../connection/on-abort.js';
 import { checkTaskOptions } from '../options.js';
 import type { TaskArguments, TaskName, TaskResult } from '../remote.js';
 import type { PoolStats, TaskOptions } from '../types.js';
-import { Member, type Task } from './member.js';
+import { Member, type MemberEvents, type Task } from './member.js';
 import type { Recipe } from './recipe.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- a guest's value has whatever type the caller says */
@@ -29,10 +30,12 @@ export class Pool<Module = any> {
   readonly #queue = new Set<Task>();
   /** The oldest that is free gets the next task, so that under a light load the others stay idle and are given back. */
   readonly #members = new Set<Member>();
-  readonly #work = new Set<Promise<unknown>>();
   readonly #readyWaiters = new Set<Pick<Task, 'resolve' | 'reject'>>();
   readonly #context = currentContext();
   readonly #counts = { finished: 0, failed: 0 };
+  /** Tasks, starts and deletions that are under way. */
+  #work = 0;
+  #onDrained: (() => void) | undefined;
   #starting = 0;
   #failedStarts = 0;
   #hasLoaded = false;
@@ -108,7 +111,7 @@ export class Pool<Module = any> {
     return (this.#closing ??= (async () => {
       await undefined;
       this.#advance();
-      while (this.#work.size > 0) await Promise.all(this.#work);
+      while (this.#work > 0) await new Promise<void>((resolve) => (this.#onDrained = resolve));
       await Promise.all([...this.#members].map(({ interp }) => interp.delete()));
       this.abandon(new InterpError('ERR_DELETED', 'the pool is closed'));
       this.#onClosed();
@@ -137,12 +140,19 @@ export class Pool<Module = any> {
     if (signal?.aborted) throw cancelled(signal);
     if (this.#queue.size + this.#running >= size + maxQueue)
       throw new InterpError('ERR_QUEUE_FULL', `${maxQueue} tasks are waiting; await some of them, or raise maxQueue`);
+    const free = this.#queue.size === 0 && this.#firstFree();
+    if (free) return this.#begin(free, task);
     this.#queue.add(task);
     this.#advance();
     if (!signal || !this.#queue.has(task)) return;
     const cancel = (): void => (this.#dequeue(task).reject(cancelled(signal)), this.#advance());
     if (signal.aborted) cancel();
     else task.unlisten = onAbort(signal, cancel);
+  }
+
+  #firstFree(): Member | undefined {
+    for (const member of this.#members) if (!member.isBusy && member.interp.alive) return member;
+    return undefined;
   }
 
   #rejectWaiting(error: unknown): void {
@@ -162,20 +172,26 @@ export class Pool<Module = any> {
     return task;
   }
 
+  /** Counts `work`, which never rejects, until it is done. */
   #track(work: Promise<void>): void {
-    const tracked: Promise<void> = work.then(() => {
-      this.#advance();
-      this.#work.delete(tracked);
-    });
-    this.#work.add(tracked);
+    this.#work++;
+    void work.then(this.#workEnded);
+  }
+
+  readonly #workEnded = (): void => {
+    this.#advance();
+    if (--this.#work === 0) this.#onDrained?.();
+  };
+
+  #begin(member: Member, task: Task): void {
+    this.#track(task.context.runInAsyncScope(member.run, member, task, this.#events));
   }
 
   readonly #advance = (): void => {
     for (const member of this.#members) {
       if (member.isBusy) continue;
-      const [task] = this.#queue;
       if (!member.interp.alive) this.#members.delete(member);
-      else if (task) this.#track(task.context.runInAsyncScope(this.#run, this, member, this.#dequeue(task)));
+      else if (this.#queue.size > 0) this.#begin(member, this.#dequeue(this.#queue.values().next().value!));
     }
     if (this.#members.size >= Math.max(1, this.#recipe.settings.min)) this.#settleReady('resolve');
     this.#shrink();
@@ -185,17 +201,16 @@ export class Pool<Module = any> {
     for (const { streams } of this.#members) streams?.setPatience(isWanted ? this.#patienceMs : Infinity);
   };
 
-  async #run(member: Member, task: Task): Promise<void> {
-    const running = member.run(task, this.#advance);
-    const { streams } = member;
-    await running;
+  readonly #events: MemberEvents = {
+    holding: this.#advance,
     // A caller that reads only when it has all its results would otherwise wait a second for each.
-    if (streams!.wasReadAhead) this.#patienceMs = SHORT_PATIENCE_MS;
-  }
+    readAhead: () => void (this.#patienceMs = SHORT_PATIENCE_MS),
+  };
 
   #shrink(): void {
     const { min, idleMs } = this.#recipe.settings;
-    for (const member of idleMs === Infinity ? [] : [...this.#members].reverse()) {
+    if (idleMs === Infinity) return;
+    for (const member of [...this.#members].reverse()) {
       if (member.isBusy || this.#members.size <= min) continue;
       if (now() < member.idleSince + idleMs) this.#wakeAt(member.idleSince + idleMs);
       else if (this.#members.delete(member)) this.#track(member.interp.delete());
