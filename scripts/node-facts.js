@@ -38,7 +38,6 @@ exportNames.sqlite = 'DatabaseSync StatementSync backup';
 const errors = Object.fromEntries(
   [...require('util').getSystemErrorMap()].map(([errno, [code, text]]) => [code, [errno, text]]),
 );
-const constants = Object.fromEntries(['os', 'zlib', 'fs'].map((name) => [name, require(name).constants]));
-const facts = Object.entries({ exportNames, exportData, builtinModules, errors, ...constants });
+const facts = Object.entries({ exportNames, exportData, builtinModules, errors });
 const lines = facts.map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
 writeFileSync(new URL('../worker/builtins/node-facts.json', import.meta.url), `{\n${lines.join(',\n')}\n}\n`);

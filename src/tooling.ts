@@ -24,6 +24,13 @@ export function withProjectRoot(options: InterpOptions, root: string, name?: str
 export function withPreparer(options: PoolOptions, prepare: Preparer): PoolOptions {
   return { ...options, ...{ [PREPARER]: prepare } };
 }
+
+/** Runs an adapter's own half in the guest, and gives its value. */
+export function evalAdapter<T>(interp: Interp, code: string): Promise<T> {
+  const session = sessionOf(interp);
+  return session.run('eval', [code, 'safe-interp:adapter', false], session.setupOptions) as Promise<T>;
+}
+
 /** Whether the project may keep a file of this name closed, as a private key. */
 export const mayBeKey = (name: string): boolean => PRIVATE_KEY.test(name) || PEM_FILE.test(name);
 

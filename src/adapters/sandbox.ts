@@ -5,7 +5,7 @@ import { errorCode, errorMessage } from '../common/error-fields.js';
 import { NATIVES, type Callable } from '../common/plugin-protocol.js';
 import { oneLine, printable } from '../common/terminal.js';
 import { Supervisor, type Interp } from '../index.js';
-import { callWithPart, filesOf, onRefusal, type Progress } from '../tooling.js';
+import { callWithPart, evalAdapter, filesOf, onRefusal, type Progress } from '../tooling.js';
 import { compiler } from './compiler.js';
 import { Gate } from './gate/gate.js';
 import { admitLists } from './gate/lists.js';
@@ -91,7 +91,7 @@ export class Sandbox<Guest> {
     interp.on('backgroundError', (error) => this.report(error));
 
     const [asset, ...rest] = this.#half;
-    const start = await interp.eval<Callable>(assets[asset]!(), { filename: 'safe-interp:adapter' });
+    const start = await evalAdapter<Callable>(interp, assets[asset]!());
     if (deny.length > 0) await interp.deny(...deny);
     const request = {
       specifier: isAbsolute(module) ? this.paths.toGuest(module) : module,

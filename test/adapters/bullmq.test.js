@@ -33,6 +33,15 @@ async function outcomes(queue, jobs) {
   return Promise.all(added.map(describeJob));
 }
 
+test("messageBytes bounds a job's messages and not the adapter's code, and `bare` is refused by name", async () => {
+  const module = moduleWith(`export default ({ data }) => 'x'.repeat(data)`);
+  const processor = sandboxed(module, { size: 1, limits: { messageBytes: 1024 } });
+  onTestFinished(processor.close);
+  expect(await processor({ data: 2 })).toBe('xx');
+  await expect(processor({ data: 2000 })).rejects.toMatchObject({ code: 'ERR_LIMIT_MESSAGE' });
+  expect(() => sandboxed(module, { bare: true })).toThrow(/leave out `bare`/);
+});
+
 test('a result is held to the limits of any value, whatever JSON the guest sends', async () => {
   const source = `JSON.stringify = (text) => text;
     export default ({ data: [open, count, close] }) => '[' + open.repeat(count) + '0' + close.repeat(count) + ']'`;

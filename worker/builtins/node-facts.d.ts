@@ -6,7 +6,4 @@ declare module 'safe-interp:node-facts' {
   export const exportData: Record<string, Record<string, string | null> | undefined>;
   export const builtinModules: string[];
   export const errors: Record<string, [errno: number, description: string] | undefined>;
-  export const fs: typeof import('node:fs').constants;
-  export const os: typeof import('node:os').constants;
-  export const zlib: typeof import('node:zlib').constants;
 }

@@ -4,7 +4,7 @@ import { assets } from 'safe-interp:assets';
 import { isRecord } from '../../common/is-record.js';
 import { InterpError, Supervisor } from '../../index.js';
 import type { Interp, Pool, PoolOptions, SupervisorOptions, TaskUsage } from '../../index.js';
-import { withPreparer } from '../../tooling.js';
+import { evalAdapter, withPreparer } from '../../tooling.js';
 import { jobToGuest, Run, toFailure } from './job.js';
 import { print } from './output.js';
 import { STAND_IN } from './stand-in.js';
@@ -36,6 +36,8 @@ export function sandboxed(
   /** A pool, and the runs that its guests may speak of. */
   const runsOf = new WeakMap<Pool, Map<number, Run>>();
   function makePool(poolOptions: PoolOptions): Pool {
+    if (poolOptions.bare)
+      throw new InterpError('ERR_INVALID_OPTION', 'a bare interpreter cannot load a processor; leave out `bare`');
     const runs = new Map<number, Run>();
     const ask = (number: number, method: unknown, text: unknown): Promise<unknown> | void =>
       runs.has(number) ? runs.get(number)!.serve(method, text) : Promise.reject(new Error('the job has ended'));
@@ -95,6 +97,6 @@ export function sandboxed(
 
 async function prepare(interp: Interp, ask: (...args: never[]) => unknown): Promise<(exports: object) => object> {
   interp.on('output', print);
-  const start = await interp.eval(assets['adapters/bullmq']!(), { filename: 'safe-interp:adapter', timeMs: 30_000 });
+  const start = await evalAdapter<() => unknown>(interp, assets['adapters/bullmq']!());
   return interp.call(start, [ask], { timeMs: 30_000 });
 }

@@ -331,8 +331,12 @@ export class Session implements Guest {
   }
 
   /** For the supervisor's own commands, which the guest's limits are not meant for. */
+  get setupOptions(): RunOptions {
+    return { timeMs: Math.max(SETUP_MS, this.limits.timeMs), large: true };
+  }
+
   async runSetup<Name extends CommandName>(name: Name, operands: Operands<Name>): Promise<void> {
-    await this.run(name, operands, { timeMs: Math.max(SETUP_MS, this.limits.timeMs), large: true });
+    await this.run(name, operands, this.setupOptions);
   }
 
   /** The descendants that this guest made itself. */

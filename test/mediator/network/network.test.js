@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import dns from 'node:dns';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -215,6 +216,38 @@ describe('node:net', () => {
       ['hi', 'EACCES'],
     );
     expect(await interp.eval(talk(`{ port: ${port}, host: '::ffff:127.0.0.1' }`, '"x".repeat(5e6)'))).toHaveLength(5e6);
+  });
+
+  test.each([2048, 2 ** 24])(
+    'sockets that are read at once or late lose nothing, with messageBytes %i',
+    async (messageBytes) => {
+      const sent = [1, 2, 3].map((seed) => Buffer.alloc(3e5).map((_byte, index) => (index * seed) % 251));
+      const server = net.createServer((socket) => socket.once('data', ([which]) => socket.end(sent[which])));
+      const port = await listening(server);
+      const interp = await start({ ...allowing(port), limits: { messageBytes } });
+      const digests = await interp.eval(`Promise.all([0, 1, 2].map(async (which) => {
+      const socket = require('net').connect(${port}, '127.0.0.1'), hash = require('crypto').createHash('sha256');
+      socket.write(Buffer.of(which));
+      await new Promise((resolve) => setTimeout(resolve, 50 * which));
+      for await (const chunk of socket) hash.update(chunk);
+      return hash.digest('hex');
+    }))`);
+      expect(digests).toEqual(sent.map((bytes) => hash('sha256', bytes)));
+    },
+  );
+
+  test('a peer waits while the guest does not read, so the host holds little', async () => {
+    let peer;
+    const port = await listening(
+      net.createServer((socket) => (peer = socket.on('error', () => {})).end(Buffer.alloc(6e7))),
+    );
+    const interp = await start(allowing(port));
+    await interp.eval(
+      `var socket = require('net').connect(${port}, '127.0.0.1'); await require('events').once(socket, 'readable')`,
+    );
+    await delay(300);
+    expect(peer.writableFinished).toBe(false);
+    expect(await interp.eval('let size = 0; for await (const { length } of socket) size += length; size')).toBe(6e7);
   });
 
   test('looks up only names that it may dial, and a lookup of its own gets no benefit of the name', async () => {

@@ -1,15 +1,12 @@
 // The same made-up machine on every host.
-import { os as facts } from 'safe-interp:node-facts';
 import { loadNodeModule, now, requireAbility, unsupported } from '../../runtime/api.js';
-import { requireNode } from '../internal/node-library/index.js';
+import { internalBinding, requireNode } from '../internal/node-library/index.js';
 import { GUEST_ID, MEMORY_BYTES } from '../machine.js';
 
 const HOME = '/home/guest';
 const env = (): NodeJS.ProcessEnv => loadNodeModule<NodeJS.Process>('process').env;
 
-const bare = <T>(value: T): T => (typeof value === 'object' ? (Object.setPrototypeOf(value, null) as T) : value);
-const constants = bare(facts);
-Object.values(constants).forEach(bare);
+const constants = internalBinding('constants').os as typeof import('node:os').constants;
 Object.freeze(constants.signals);
 
 /** As in Node, each of these functions also converts to its result. */
