@@ -10,6 +10,7 @@ const BELOW_MEDIATOR = ['src/confinement/', 'src/system/', 'src/access/', 'src/w
 /** What each folder or file may import, besides itself. Imports point one way: see docs/architecture.md. */
 const MAY_IMPORT = {
   'src/cli/': PUBLIC,
+  'src/cli/start.ts': ['src/cli/', 'src/process/head-start.ts'],
   'src/cli/doctor.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/cli/mkindex.ts': ['src/cli/', 'src/internal.ts', ...PUBLIC],
   'src/adapters/': PUBLIC,

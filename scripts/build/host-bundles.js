@@ -11,7 +11,16 @@ const PUBLIC = {
 };
 
 /** Files that are imported only when needed. Each is a bundle of its own, so that no start has to parse it. */
-const LAZY = ['cli/doctor', 'cli/mkindex', 'cli/repl', 'internal', 'mediator/modules/versions'];
+const LAZY = [
+  'cli/main',
+  'cli/doctor',
+  'cli/mkindex',
+  'cli/repl',
+  'cli/serve/serve',
+  'internal',
+  'mediator/modules/versions',
+  'system/execa',
+];
 
 /**
  * Gives pidusage and tree-kill our replacement for node:child_process. execa and what it uses get only absolute paths,
@@ -38,8 +47,9 @@ export async function hostBundles(assetNames) {
     if (path.startsWith('./assets/')) return path;
     if (isBuiltin(path)) return `node:${path.replace(/^node:/, '')}`;
     if (importer === resolve(PUBLIC.index.entry)) return undefined;
-    if (resolve(resolveDir, path) === resolve('src/tooling.js')) return './index.bundle.cjs';
-    const name = ['index', ...LAZY].find((each) => resolve(resolveDir, path) === resolve(`src/${each}.js`));
+    const is = (name) => resolve(resolveDir, path) === resolve(`src/${name}.js`);
+    if (is('tooling') || (is('index') && importer.startsWith(resolve('src/cli')))) return './index.bundle.cjs';
+    const name = ['index', ...LAZY].find(is);
     return name && `./${basename(name)}.cjs`;
   });
 
@@ -61,7 +71,7 @@ export async function hostBundles(assetNames) {
     return code.replaceAll('require("node:', 'process.getBuiltinModule("node:');
   }
 
-  const files = { 'cli.cjs': await forHost('src/cli/main.ts', { banner: { js: '#!/usr/bin/env node' } }) };
+  const files = { 'cli.cjs': await forHost('src/cli/start.ts', { banner: { js: '#!/usr/bin/env node' } }) };
   for (const name of LAZY) files[`${basename(name)}.cjs`] = await forHost(`src/${name}.ts`);
   for (const [name, { entry, names }] of Object.entries(PUBLIC)) {
     files[`${name}.bundle.cjs`] = await forHost(entry);
@@ -70,5 +80,7 @@ export async function hostBundles(assetNames) {
       `const all = require('./${name}.bundle.cjs');\n${names.map((each) => `exports.${each} = all.${each};\n`).join('')}`;
     files[`${name}.js`] = `export { ${names.join(', ')} } from './${name}.cjs';\n`;
   }
+  // So that a host's first child need not wait for it.
+  files['index.cjs'] += "require('./execa.cjs');\n";
   return files;
 }

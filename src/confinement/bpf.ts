@@ -54,12 +54,12 @@ export function assemble(architecture: string, rules: Rule[], rest: Instruction[
     }),
     ...rest,
   ];
-  const bytes = Buffer.alloc(8 * program.length);
-  program.forEach(([code, ifTrue, ifFalse, operand], index) => {
-    bytes.writeUInt16LE(code, 8 * index);
-    bytes.writeUInt8(ifTrue, 8 * index + 2);
-    bytes.writeUInt8(ifFalse, 8 * index + 3);
-    bytes.writeUInt32LE(operand, 8 * index + 4);
-  });
-  return bytes;
+  const words = new Uint32Array(2 * program.length);
+  for (let index = 0; index < program.length; index++) {
+    const { 0: code, 1: ifTrue, 2: ifFalse, 3: operand } = program[index];
+    if (ifTrue > 255 || ifFalse > 255) throw new RangeError('a jump in a filter is too long');
+    words[2 * index] = code | (ifTrue << 16) | (ifFalse << 24);
+    words[2 * index + 1] = operand;
+  }
+  return Buffer.from(words.buffer);
 }

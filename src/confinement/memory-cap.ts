@@ -5,6 +5,7 @@ import { prlimit } from '../system/wrappers.js';
 import { Launcher, Limit } from './launcher.js';
 
 export const MB = 1024 * 1024;
+export const DEFAULT_MEMORY_MB = 512;
 /** For what Node maps after its start without touching it, such as the stack of the thread that awaits SIGINT. */
 const UNTOUCHED_BYTES = 8 * MB;
 

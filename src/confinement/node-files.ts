@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { sharedLibraries } from '../system/node-binary.js';
+import { sharedByCopies } from '../system/shared-state.js';
 
 /** Where distributions keep the parts of Node that they build apart from it. */
 const SEPARATE_PARTS = ['acorn', 'acorn-walk', 'cjs-module-lexer', 'minimatch', 'undici'].flatMap((name) => [
@@ -9,7 +10,7 @@ const SEPARATE_PARTS = ['acorn', 'acorn-walk', 'cjs-module-lexer', 'minimatch', 
 /** The loader finds libraries in these without its cache. */
 const STANDARD_FOLDER = /^(\/usr)?\/lib(64)?(\/[\w-]+-linux-[\w]+)?\/[^/]+$/;
 
-const known = new Map<string, string[]>();
+const known = sharedByCopies('nodeFiles', new Map<string, string[]>());
 
 /** All that a Node binary reads in order to start, itself included. A confined child may read nothing else. */
 export async function filesOfNode(nodePath: string): Promise<string[]> {

@@ -8,11 +8,13 @@ import type { CachePack } from '../wire/code-caches.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { sleep } from './blocking-reader.js';
+import { feed, setHeld, type Command } from './command.js';
+import { takeHeadStart } from './head-start.js';
 import { readNow } from './read-now.js';
 import { Pipe } from './pipe.js';
-import { SECCOMP_FD, type Mechanism } from '../confinement/mechanism.js';
+import type { Mechanism } from '../confinement/mechanism.js';
 import { ProcessTree } from '../system/process-tree.js';
-import { startProgram, type StartOptions } from '../system/programs.js';
+import { startProgram } from '../system/programs.js';
 import { throwIfReportsShortage } from '../system/shortage.js';
 import { descendantsOf, onHostExit, readProc, signal } from '../system/terminate.js';
 import { holdStatFile } from '../system/usage.js';
@@ -22,16 +24,6 @@ export interface Exit {
   signal: string | undefined;
   /** The start of what Node wrote to its standard error. */
   stderr: string;
-}
-
-export interface Command {
-  argv: string[];
-  mechanism: Mechanism;
-  /** What the bootstrap reads from the pipe. */
-  worker: Buffer;
-  locale?: string;
-  /** Set for a trusted interpreter, which may have descendants and writes to its own standard streams. */
-  trusted?: { cwd: string; env: Record<string, string> };
 }
 
 /** The child ended before it was ready. */
@@ -84,22 +76,12 @@ export class Child {
 
   /** Resolves when the worker is ready. If it rejects, no process is left. */
   static async start(command: Command): Promise<Child> {
-    const { argv, mechanism, locale, trusted } = command;
-    const options: StartOptions = {
-      env: trusted?.env ?? { ...mechanism.env, ...(locale && { LC_ALL: locale }) },
-      cwd: trusted?.cwd ?? '/',
-      stdio: [
-        'ignore',
-        trusted ? 'pipe' : 'ignore',
-        'pipe',
-        'pipe',
-        ...(mechanism.pipedFilter ? ['pipe' as const] : []),
-      ],
-      // In a group of its own, a terminal's Ctrl-C does not reach it, nor its signals the host.
-      detached: process.platform === 'linux',
-    };
-    const tree = trusted && (await ProcessTree.start(argv, () => options));
-    const child = new Child(tree?.root ?? (await startProgram(argv, options)).child, tree, command);
+    const { argv, options, mechanism, isTrusted } = command;
+    const early = takeHeadStart(command);
+    const tree = isTrusted ? await ProcessTree.start(argv, () => options) : undefined;
+    const subprocess = early ?? tree?.root ?? (await startProgram(argv, options)).child;
+    const child = new Child(subprocess, tree);
+    if (!early) feed(subprocess, command);
     try {
       await child.#awaitReady(mechanism);
       return child;
@@ -110,15 +92,13 @@ export class Child {
     }
   }
 
-  private constructor(subprocess: ChildProcess, tree: ProcessTree | undefined, { mechanism, worker }: Command) {
+  private constructor(subprocess: ChildProcess, tree: ProcessTree | undefined) {
     this.#process = subprocess;
     this.#tree = tree;
     this.pid = subprocess.pid!;
     const pipes = subprocess.stdio as unknown as Socket[];
     this.pipe = new Pipe(pipes[PIPE_FD]);
     this.exited = this.#watchExit(pipes);
-    if (mechanism.pipedFilter) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.pipedFilter);
-    pipes[PIPE_FD].write(worker);
   }
 
   get isRunning(): boolean {
@@ -230,9 +210,7 @@ export class Child {
 
   /** Whether the process and its pipes keep the host alive. */
   setHeld(held: boolean): void {
-    // A closed socket would put the call off until it connects, with a listener each time.
-    const open = (this.#process.stdio as (Socket | null)[]).filter((pipe) => pipe && !pipe.destroyed);
-    for (const handle of [this.#process, ...open]) handle![held ? 'ref' : 'unref']();
+    setHeld(this.#process, held);
   }
 
   interrupt(): void {

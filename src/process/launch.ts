@@ -3,22 +3,20 @@ import { errorMessage } from '../common/error-fields.js';
 import { InterpError } from '../errors.js';
 import { Child, FailedStart } from './child.js';
 import { cachesFor } from './code-caches.js';
+import { commandFor, type ChildSettings, type Command } from './command.js';
 import { confine, UNCONFINED, type ConfinementMode } from './probe.js';
 import { readSystemSettings } from '../system/library-spawn.js';
 import { Unavailable, type Mechanism } from '../confinement/mechanism.js';
-import { capRunning, heapFlags, readIdleMemory, withKernelLimits } from '../confinement/memory-cap.js';
-import { inspectNode, safeFlags, type NodeBinary } from '../system/node-binary.js';
+import { capRunning, readIdleMemory } from '../confinement/memory-cap.js';
+import { inspectNode, type NodeBinary } from '../system/node-binary.js';
 import { throwIfReportsShortage, throwIfShortage } from '../system/shortage.js';
 import { readUsage } from '../system/usage.js';
 import { plainWorker, type Worker } from './worker-code.js';
 import { prlimit, setpriv } from '../system/wrappers.js';
 
-export interface LaunchOptions {
+export interface LaunchOptions extends ChildSettings {
   execPath: string;
   confinement: ConfinementMode;
-  memoryMb: number;
-  locale?: string;
-  trusted?: { cwd: string; env: Record<string, string> };
 }
 
 /** The data size of an idle child, by Node binary. The memory cap is set above it. */
@@ -33,33 +31,23 @@ async function startWith(
   worker: Worker,
   node: NodeBinary,
   mechanism: Mechanism,
-  { memoryMb, locale, trusted }: LaunchOptions,
+  options: LaunchOptions,
 ): Promise<Child> {
-  const flags = [
-    ...(trusted ? ['--disable-warning=ExperimentalWarning', '--disable-warning=DEP0111'] : safeFlags(node)),
-    ...heapFlags(memoryMb),
-    ...(mechanism.nodeFlags ?? []),
-  ];
-  const command = [node.path, ...flags, '-e', worker.bootstrap];
-  // A trusted interpreter's programs would inherit its limits.
-  const wrap = (): { command: string[]; capped: boolean } =>
-    trusted ? { command, capped: false } : withKernelLimits(mechanism.wrap(command), idleData.get(node.path), memoryMb);
-  let wrapped = wrap();
-  const run = (): Promise<Child> =>
-    Child.start({ argv: wrapped.command, mechanism, worker: worker.bytes, locale, trusted });
-  const started = run().catch(async (error: unknown) => {
+  const { memoryMb, trusted } = options;
+  const makeCommand = (): Command => commandFor(worker, node, mechanism, options, idleData.get(node.path));
+  let command = makeCommand();
+  const child = await Child.start(command).catch(async (error: unknown) => {
     // The wrappers are probed only after a failure. If one is at fault, the command no longer has it.
     await Promise.all([setpriv.probe(), prlimit.probe()]);
-    const failed = wrapped;
-    wrapped = wrap();
-    if (wrapped.command.length >= failed.command.length) throw error;
-    return run();
+    const failed = command;
+    command = makeCommand();
+    if (command.argv.length >= failed.argv.length) throw error;
+    return Child.start(command);
   });
-  const child = await started;
   try {
     readSystemSettings();
     const idle = readIdleMemory(child.pid);
-    let hardMemoryCap = wrapped.capped;
+    let hardMemoryCap = command.isCapped;
     if (idle && !trusted && !hardMemoryCap) {
       hardMemoryCap = await capRunning(child.pid, idle.data, memoryMb);
       idleData.set(node.path, idle.data);

@@ -2,7 +2,7 @@ import * as check from '../access/check.js';
 import { checkPolicy, checkProgramPolicy } from '../access/policy/check-policy.js';
 import { checkProxy } from '../access/policy/proxy.js';
 import { invalidOption } from '../errors.js';
-import { MB } from '../confinement/memory-cap.js';
+import { DEFAULT_MEMORY_MB, MB } from '../confinement/memory-cap.js';
 import type {
   BaseOptions,
   CallOptions,
@@ -15,7 +15,7 @@ import type {
 } from './types.js';
 
 export const DEFAULT_LIMITS: Required<Limits> = {
-  memoryMb: 512,
+  memoryMb: DEFAULT_MEMORY_MB,
   timeMs: 30_000,
   cpuMs: Infinity,
   onTimeout: 'kill',

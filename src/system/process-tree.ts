@@ -61,7 +61,7 @@ export class ProcessTree {
     const reaper = await startReaper();
     try {
       const argv = dyingWithHost(reaper ? marker.wrap([markOption(reaper.mark)], command) : command);
-      const { child } = await startProgram(argv, { ...options(), detached: process.platform !== 'win32' });
+      const { child } = await startProgram(argv, () => ({ ...options(), detached: process.platform !== 'win32' }));
       return new ProcessTree(child, reaper);
     } catch (error) {
       await reaper?.reap();

@@ -1,7 +1,7 @@
 // Starts programs so that no failure to start one goes unheard: an unheard 'error' event would end the host.
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { execa, type Options } from 'execa';
+import type { Options } from 'execa';
 import { errorCode } from '../common/error-fields.js';
 import { InterpError } from '../errors.js';
 import { environment, requireDescriptors } from './run-tool.js';
@@ -12,8 +12,19 @@ export interface StartOptions extends Pick<SpawnOptions, 'env' | 'detached'> {
   stdio: ('pipe' | 'ignore' | 'inherit' | number)[];
 }
 
-/** `file` is an absolute path. The program gets no environment but `env`. Resolves before any event of the process. */
-export async function startProgram([file, ...args]: string[], options: StartOptions): Promise<{ child: ChildProcess }> {
+/**
+ * `file` is an absolute path. The program gets no environment but `env`. Resolves before any event of the process.
+ * Options that are a function are asked for in the same step as the start.
+ */
+export async function startProgram(
+  [file, ...args]: string[],
+  given: StartOptions | (() => StartOptions),
+): Promise<{ child: ChildProcess }> {
+  const { execa } = await import('./execa.js').catch((error: unknown) => {
+    throwIfShortage(error);
+    throw error;
+  });
+  const options = typeof given === 'function' ? given() : given;
   requireDescriptors(options.stdio.length);
   // With no descriptors left, execa throws before it listens for the error or returns the process. This channel is
   // the only other way to get hold of it.

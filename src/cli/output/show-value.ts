@@ -27,6 +27,7 @@ function membersOf(value: unknown): unknown[] {
 
 /** Shared objects, huge BigInts and long stacks can each keep `inspect` busy for hours, so it has a time limit. */
 export function showValue(value: unknown): string {
+  if (value === null || typeof value === 'number' || typeof value === 'boolean') return inspect(value);
   for (const depth of [4, 0]) {
     try {
       const text = withinTime(INSPECT_MS, () =>
