@@ -1,6 +1,7 @@
 // All that a child may ask. A name that is not here ends the child.
 import { isRecord } from '../common/is-record.js';
 import { CHUNK_BYTES, MAX_LOOKUPS, type RequestName } from '../wire/requests.js';
+import { ATOMIC_NAMES, MAX_SPANS } from '../wire/shared-memory.js';
 import * as alias from './lent/aliases.js';
 import * as channel from './lent/channels.js';
 import { certificates } from './network/certificates.js';
@@ -22,6 +23,8 @@ import * as statics from './modules/statics.js';
 import { reportUnsupported } from './modules/unsupported.js';
 import { reportVariable } from './variables.js';
 import * as stream from './streams/open-stream.js';
+import { INTEGER_ARRAYS } from './threads/atomics.js';
+import * as memory from './threads/memory-requests.js';
 import * as thread from './threads/requests.js';
 
 type Fits = (value: unknown) => boolean;
@@ -47,6 +50,10 @@ const listOf =
   (item: Fits, most: number): Fits =>
   (value) =>
     Array.isArray(value) && value.length <= most && Array.from(value).every(item);
+const tuple =
+  (...items: Fits[]): Fits =>
+  (value) =>
+    Array.isArray(value) && value.length === items.length && items.every((fits, index) => fits(value[index]));
 const optional =
   (fits: Fits): Fits =>
   (value) =>
@@ -70,6 +77,11 @@ const searchPath = listOf(name, 1024);
 const interpPath = listOf(name, 64);
 const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
 const mode = oneOf('import', 'require', 'main');
+const writes = tuple(listOf(tuple(count, count, count), MAX_SPANS), bytes, bytes);
+const operand: Fits = (value) =>
+  typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : typeof value === 'number' && !Number.isNaN(value);
+const arrayType = oneOf(...Object.keys(INTEGER_ARRAYS));
+const atomic = tuple(oneOf(...ATOMIC_NAMES, 'enlist'), count, arrayType, count, operand, operand);
 const CHILD = 'a child interpreter';
 
 export const DISPATCH: Record<RequestName, Entry> = {
@@ -129,12 +141,19 @@ export const DISPATCH: Record<RequestName, Entry> = {
   portPair: { takes: [], handle: thread.portPair },
   portJoin: { takes: [name], handle: thread.portJoin },
   portPost: {
-    takes: [integer, (value) => value instanceof Uint8Array, listOf(integer, 1024)],
+    takes: [integer, (value) => value instanceof Uint8Array, listOf(integer, 1024), listOf(integer, 1024)],
     handle: thread.portPost,
   },
   portTake: { takes: [integer, flag], handle: thread.portTake, large: true },
   portClose: { takes: [integer], handle: thread.portClose },
   portsWait: { takes: [], handle: thread.portsWait },
+
+  // The memory that threads share.
+  memoryCreate: { takes: [count], handle: memory.memoryCreate },
+  memorySync: { takes: [optional(writes), optional(atomic)], handle: memory.memorySync, large: true },
+  memoryAwait: { takes: [count], handle: memory.memoryAwait },
+  memoryReload: { takes: [count], handle: memory.memoryReload },
+  memoryDrop: { takes: [count], handle: memory.memoryDrop },
 
   // Files: the policy's folders, and the granted packages to read.
   fsStat: { takes: [name, flag], handle: fs.fsStat },

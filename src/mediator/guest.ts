@@ -13,6 +13,8 @@ import type { Channels } from './lent/channel-table.js';
 import type { Resources } from './resources.js';
 import type { StandardInput } from './streams/standard-input.js';
 import type { PortTable } from './threads/port-table.js';
+import type { RegionTable } from './threads/region-table.js';
+import type { WaitTable } from './threads/wait-table.js';
 import type { ImportsAhead } from './modules/ahead.js';
 
 export type LogLevel = 'notice' | 'error';
@@ -26,6 +28,10 @@ export interface Machine {
 
 export interface GuestThreads {
   readonly ports: PortTable;
+  readonly buffers: RegionTable;
+  readonly waits: WaitTable;
+  /** Whether it is a worker that is blocked in `Atomics.wait`, and so has no work that could overrun. */
+  readonly isAsleep: boolean;
   start(controlPort: number, memoryMb: number | undefined): StartedThread;
   stop(threadId: number): void;
 }

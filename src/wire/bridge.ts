@@ -4,6 +4,7 @@ import type { Brand } from './format.js';
 import type { Ability } from './mask.js';
 import type { Encoded, Message } from './messages.js';
 import type { ObjectOperations } from './outer-objects.js';
+import type { Atomic, AtomicResult, Integer, WaitOutcome } from './shared-memory.js';
 
 /** `program` may use top-level `await` and `return`. `library` declares its names as deletable globals. */
 export type ScriptKind = 'plain' | 'program' | 'strict program' | 'library';
@@ -37,6 +38,11 @@ export interface Bridge {
     operation: Name,
     ...args: Parameters<ObjectOperations[Name]>
   ): ReturnType<ObjectOperations[Name]>;
+  /** Calls a function of worker/outer/tools/shared-memory. */
+  sharedMemory<Name extends keyof MemoryBridge>(
+    name: Name,
+    ...args: Parameters<MemoryBridge[Name]>
+  ): ReturnType<MemoryBridge[Name]>;
 
   /**
    * Gives a number for `runScript`. Compiling is a separate step, so that a syntax error can be told from one that the
@@ -72,6 +78,47 @@ export interface Bridge {
     name: Name,
     ...args: Parameters<ContextBridge[Name]>
   ): ReturnType<ContextBridge[Name]>;
+}
+
+/** For the SharedArrayBuffers that threads share, each known by the supervisor's number for it. */
+export interface MemoryBridge {
+  setMessageBytes(bytes: number): void;
+  /** Keeps the buffer in step from now on. Whatever in it is not zero counts as written by this thread. */
+  attach(id: number, buffer: SharedArrayBuffer): void;
+  /** Gives nothing once the guest's object is collected. */
+  find(id: number): SharedArrayBuffer | undefined;
+  /** Gives up the buffers that the guest can no longer reach, if there may be many or if it is urgent. */
+  tidy(isUrgent: boolean): void;
+  perform(...atomic: Atomic): AtomicResult;
+}
+
+/** `Atomics` on the buffers that threads share. The arguments are already checked and coerced. */
+export interface SharedAtomics {
+  has(array: unknown): boolean;
+  perform(this: void, name: Atomic[0], array: object, index: number, a: Integer, b: Integer): AtomicResult;
+  sleep(this: void, ticket: number): WaitOutcome;
+  sleepAsync(this: void, ticket: number, resolve: LocalWait['resolve'], reject: LocalWait['reject']): void;
+}
+
+/** An `Atomics.waitAsync` on a buffer that no other thread has yet. */
+export interface LocalWait {
+  array: object;
+  index: number;
+  /** Ends V8's own waits on the element, and gives their number. */
+  wakeAll(): number;
+  resolve: (outcome: WaitOutcome) => void;
+  reject: (error: unknown) => void;
+}
+
+/** What the stand-ins for `Atomics` in all of a guest's realms have in common. */
+export interface AtomicsHooks {
+  /** Set when the first buffer is shared. */
+  shared: SharedAtomics | undefined;
+  /** Oldest first, each with its deadline on the clock of `now`. */
+  localWaits: Map<LocalWait, number>;
+  now(): number;
+  /** Has the child woken now and then, until the function that it gives is called. */
+  keepAwake(refed: boolean): () => void;
 }
 
 /** A proxy with no traps, over an empty object. */
@@ -117,7 +164,7 @@ export interface ContextHooks {
   requireAbility(ability: Ability): void;
   watchesCode(): boolean;
   checkDynamicCode(source: string): void;
-  keepAwake(refed: boolean): () => void;
+  atomics: AtomicsHooks;
   blankProxy(): BlankProxy;
   afterTimeout(): void;
 }

@@ -40,6 +40,7 @@ export type RequestName =
   | 'programKill'
   | `thread${'sAllowed' | 'Start' | 'Stop'}`
   | `port${'Pair' | 'Join' | 'Post' | 'Take' | 'Close' | 'sWait'}`
+  | `memory${'Create' | 'Sync' | 'Await' | 'Reload' | 'Drop'}`
   | 'restrict'
   | 'unrestrict';
 

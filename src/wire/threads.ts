@@ -12,6 +12,8 @@ export interface Parcel {
   notices?: ThreadNotice[];
   /** The ports that came with it, which are now the receiver's. */
   ports: number[];
+  /** The shared buffers in it, which the receiver may now name. */
+  buffers?: [id: number, size: number][];
 }
 
 export interface Delivery {

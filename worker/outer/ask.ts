@@ -4,12 +4,23 @@ import { decode } from '../../src/wire/decode.js';
 import { encode } from '../../src/wire/encode.js';
 import { Kind, MAX_DEPTH, RETURNED, type Encoded, type Message } from '../../src/wire/messages.js';
 import { nodeSide } from '../../src/wire/node-side.js';
+import type { Atomic, Synced, Writes } from '../../src/wire/shared-memory.js';
 
 interface Requests {
   bundle(name: string): string;
   cacheKeys(): string[][];
   codeCaches(group: number): CachePack;
   certificates(list: string): string | undefined;
+  memorySync(writes: Writes | undefined, atomic: Atomic | undefined): Synced;
+  memoryReload(id: number): void;
+  memoryDrop(id: number): void;
+}
+
+/** The requests that keep a thread's shared buffers in step, made around the guest's own frames and turns. */
+export interface MemoryHooks {
+  release(): void;
+  acquire(): void;
+  around(turn: () => void): void;
 }
 
 export type Ask = <Name extends keyof Requests>(
@@ -26,7 +37,8 @@ export function asking(request: (frame: Encoded) => Message): Ask {
     const options = { side: nodeSide, limits, root: name };
     const reply = request(encode(Kind.request, (lastId -= 2), name, operands, options));
     const value = decode(reply, options);
-    if (reply.name !== RETURNED) throw new Error(`could not load ${operands[0] ?? name} (${(value as Error).message})`);
-    return value as never;
+    if (reply.name === RETURNED) return value as never;
+    if (name.startsWith('memory')) throw value;
+    throw new Error(`could not load ${(operands[0] as string) ?? name} (${(value as Error).message})`);
   };
 }

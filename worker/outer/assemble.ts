@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { nodeSide } from '../../src/wire/node-side.js';
-import type { Bridge } from '../../src/wire/bridge.js';
+import type { Bridge, MemoryBridge } from '../../src/wire/bridge.js';
 import type { Ability } from '../../src/wire/mask.js';
 import type { ObjectOperations } from '../../src/wire/outer-objects.js';
 import { asking } from './ask.js';
@@ -51,6 +51,7 @@ export function assembleWorker(platform: Platform): Worker {
   const { Array: GuestArray, Object: GuestObject } = (target.context ?? globalThis) as typeof globalThis;
   const { transfer } = (target.context ?? globalThis).ArrayBuffer.prototype as Pick<Realm, 'transfer'>;
   let objects: ObjectOperations | undefined;
+  let memory: MemoryBridge | undefined;
 
   /** A trusted guest has Node's own crypto, and an event loop for its jobs. */
   function builtin<Exports>(id: string): Exports {
@@ -63,6 +64,12 @@ export function assembleWorker(platform: Platform): Worker {
     objects ??= tools.load('objects').connect(realm, { builtin, requireAbility: (name) => mask.requireAbility(name) });
     if (!Object.hasOwn(objects, asText(operation))) throw new TypeError('not an operation');
     return Reflect.apply(objects[operation as keyof ObjectOperations], undefined, args);
+  }
+
+  function sharedMemory(name: string, ...args: unknown[]): unknown {
+    memory ??= tools.load('shared-memory').memoryBridge(ask, loop);
+    if (!Object.hasOwn(memory, asText(name))) throw new TypeError('not an operation');
+    return Reflect.apply(memory[name as keyof MemoryBridge], undefined, args);
   }
 
   /**
@@ -99,15 +106,25 @@ export function assembleWorker(platform: Platform): Worker {
   const bridge: Worker['bridge'] = {
     ...compiling(target, mask, tools),
     compileBuiltin: (name) => code.bundle(asText(name), target.context),
-    send: (frame) => loop.send(ownFrame(frame)),
+    // Any frame may lead another thread to read what this one wrote, and any reply may follow from what another wrote.
+    send(frame) {
+      loop.memory?.release();
+      loop.send(ownFrame(frame));
+    },
     flush: () => pipe.flush(),
-    request: (frame, blocking) => loop.request(ownFrame(frame), blocking === true),
+    request(frame, blocking) {
+      loop.memory?.release();
+      const reply = loop.request(ownFrame(frame), blocking === true);
+      loop.memory?.acquire();
+      return reply;
+    },
     now,
     announceRunning: (callId) => loop.announceRunning(+callId),
     brandOf: nodeSide.brandOf,
     utf8Length: (text) => nodeSide.utf8Length(asText(text)),
     readText: (bytes, start, end, wide) => nodeSide.readText(bytes, +start, +end, wide === true),
     outerObjects: outerObjects as Bridge['outerObjects'],
+    sharedMemory: sharedMemory as Bridge['sharedMemory'],
     native: (name, ...args) => fromNative(tools.load('natives').callNative(asText(name), args.map(toNative), builtin)),
   };
   let hasNetwork: boolean | undefined;

@@ -19,6 +19,7 @@ import {
 } from '../../src/wire/messages.js';
 import type { Runtime } from '../../src/wire/bridge.js';
 import { PollingPolicy } from '../../src/wire/polling.js';
+import type { MemoryHooks } from './ask.js';
 import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
@@ -34,6 +35,8 @@ export class Loop {
   builtinCaches: (() => CodeCache[]) | undefined;
   /** Called after a request that was made between turns, during which other messages may have been queued. */
   afterStrayRequest: (() => void) | undefined;
+  /** Set while the guest shares a buffer with another thread. */
+  memory: MemoryHooks | undefined;
   readonly #pipe: Pipe;
   readonly #mask: Mask;
   readonly #sigint: () => SigintBinding;
@@ -113,6 +116,18 @@ export class Loop {
     if (message.kind === Kind.taint) return this.#mask.setTainted(message.id === 1, this.runtime);
     if (message.kind === Kind.withdraw) return this.#withdraw(message.id);
     if (message.kind <= Kind.nestedCall && Object.hasOwn(this.#commands, message.name)) return this.#run(message);
+    // The answer to a request of this realm's that was interrupted. Its bytes are not the guest's to see.
+    if (message.id < 0) return;
+    if (this.memory && message.kind !== Kind.release && message.kind !== Kind.meter)
+      this.#deliverInStep(message, nested);
+    else this.#deliver(message, nested);
+  }
+
+  #deliverInStep(message: Message, nested: boolean): void {
+    this.memory!.around(() => this.#deliver(message, nested));
+  }
+
+  #deliver(message: Message, nested: boolean): void {
     if (nested) this.runtime.receiveNested(message);
     else this.runtime.receive(message);
   }

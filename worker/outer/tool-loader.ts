@@ -9,6 +9,7 @@ interface ToolModules {
   objects: typeof import('./tools/objects/index.js');
   'crypto-jobs': typeof import('./tools/crypto-jobs.js');
   'cjs-lexer': typeof import('./tools/cjs-lexer.js');
+  'shared-memory': typeof import('./tools/shared-memory/index.js');
   tls: typeof import('./tools/tls/index.js');
   typescript: typeof import('./tools/typescript.js');
 }

@@ -6,6 +6,7 @@ export { isTokenPath } from '../../src/wire/token-form.js';
 export { requireAbility } from './abilities.js';
 export { exit } from './safe-base.js';
 export { consoleState, output, printLine } from './console.js';
+export { atomicsHooks } from './context-hooks.js';
 export { codedError, expectType } from './errors.js';
 export { defineLazy } from './lazy-globals.js';
 export { ask, askAsync, askBlocking, beforeNextRequest, limits, tell, type Asked } from './requests.js';
@@ -32,6 +33,7 @@ export const {
   outerObjects,
   promiseResult,
   promiseState,
+  sharedMemory,
 } = outer;
 
 export const callContexts = outer.contexts;

@@ -1,11 +1,12 @@
 import { define, defineProperty } from '../../src/wire/intrinsics.js';
+import { guardAtomics } from '../guards/atomics.js';
 import { replaceBackgroundWork } from '../guards/background-work.js';
 import { guardCallableProxies } from '../guards/proxies.js';
 import { guardDynamicCode } from './abilities.js';
 import { builtins } from './builtins.js';
 import { installConsole } from './console.js';
-import { contextHooks } from './context-hooks.js';
-import { defineLazyGlobals } from './lazy-globals.js';
+import { atomicsHooks } from './context-hooks.js';
+import { defineLazy, defineLazyGlobals } from './lazy-globals.js';
 import { intrinsics } from './library.js';
 import { queueMicrotask, timers } from './timers.js';
 
@@ -17,7 +18,14 @@ export function installGlobals(): void {
   // A getter of the guest's on the global object can get hold of `intrinsics`.
   intrinsics.Proxy = globalThis.Proxy;
   installConsole();
-  replaceBackgroundWork(contextHooks.keepAwake);
+  replaceBackgroundWork();
+  let isGuarded = false;
+  defineLazy(globalThis, 'Atomics', () => {
+    // On a frozen global object this runs at every read.
+    if (!isGuarded) guardAtomics(Atomics, atomicsHooks);
+    isGuarded = true;
+    return Atomics;
+  });
   for (const [name, value] of Object.entries({ ...timers, queueMicrotask, global: globalThis })) {
     define(globalThis, name, value, false);
   }

@@ -1,10 +1,12 @@
 import { Refusal } from '../../access/refusal.js';
 import type { ThreadNotice } from '../../wire/threads.js';
+import type { Region, Regions } from './regions.js';
 
 export interface Letter {
   bytes?: Uint8Array;
   notice?: ThreadNotice;
   ports: Port[];
+  buffers?: Region[];
 }
 
 interface Queued {
@@ -41,12 +43,14 @@ function tooMuch(code: string, message: string): Refusal {
 export class Exchange {
   lastThreadId = 0;
   readonly #mostBytes: number;
+  readonly #regions: Regions;
   readonly #channels = new Set<Port>();
   #bytes = 0;
   #portCount = 0;
   #lastId = 0;
 
-  constructor(messageBytes: number) {
+  constructor(messageBytes: number, regions: Regions) {
+    this.#regions = regions;
     this.#mostBytes = Math.max(2 * messageBytes, LEAST_BYTES);
   }
 
@@ -72,9 +76,9 @@ export class Exchange {
 
   /** Throws, with no effect, if there is no room. The few notices of a worker's life always have room. */
   put(recipients: Port[], letter: Letter): void {
-    const { bytes, notice } = letter;
+    const { bytes, notice, buffers = [] } = letter;
     const size = bytes?.buffer.byteLength ?? (notice?.type === 'output' ? 2 * notice.text.length : undefined);
-    const cost = size === undefined ? 0 : LETTER_BYTES + size;
+    const cost = size === undefined ? 0 : LETTER_BYTES + size + 8 * buffers.length;
     if (this.#bytes + cost * recipients.length > this.#mostBytes) {
       const problem = `the unread messages between threads would hold over ${this.#mostBytes} bytes`;
       throw tooMuch('ERR_LIMIT_MESSAGE', `${problem}; read some, or raise limits.messageBytes`);
@@ -83,6 +87,7 @@ export class Exchange {
       if (port.isClosed) continue;
       const queued = { letter, cost };
       this.#bytes += cost;
+      for (const region of buffers) this.#regions.use(region);
       if (port.last) port.last = port.last.next = queued;
       else {
         port.first = port.last = queued;
@@ -97,6 +102,7 @@ export class Exchange {
     port.first = first.next;
     if (!port.first) port.last = undefined;
     this.#bytes -= first.cost;
+    for (const region of first.letter.buffers ?? []) this.#regions.release(region);
     return first.letter;
   }
 

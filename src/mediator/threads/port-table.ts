@@ -1,6 +1,7 @@
 import { Refusal } from '../../access/refusal.js';
 import type { Delivery, Parcel, ThreadNotice } from '../../wire/threads.js';
 import type { Exchange, Port } from './exchange.js';
+import type { RegionTable } from './region-table.js';
 
 /** The most ports that one answer names, so that it fits the least `messageBytes`. */
 const MAX_NAMED = 64;
@@ -10,11 +11,13 @@ const NOTICES_COST = 256 * 1024;
 /** The ports that one thread owns. It can name no others. */
 export class PortTable {
   readonly exchange: Exchange;
+  readonly #buffers: RegionTable;
   readonly #owned = new Map<number, Port>();
   readonly #ready = new Set<number>();
   #wake: (() => void) | undefined;
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: Exchange, buffers: RegionTable) {
+    this.#buffers = buffers;
     this.exchange = exchange;
   }
 
@@ -43,14 +46,15 @@ export class PortTable {
     return port;
   }
 
-  post(id: number, bytes: Uint8Array, transferred: number[]): void {
+  post(id: number, bytes: Uint8Array, transferred: number[], shared: number[]): void {
     const from = this.get(id);
+    const buffers = shared.map((each) => this.#buffers.get(each));
     const ports = [...new Set(transferred)].map((each) => this.get(each));
     if (ports.includes(from) || (ports.length > 0 && from.group !== undefined))
       throw new Refusal('EINVAL', 'these ports cannot be transferred');
     // A port that is sent to itself could never be read.
     const recipients = this.exchange.recipientsOf(from).filter((port) => !ports.includes(port));
-    this.exchange.put(recipients, { bytes, ports });
+    this.exchange.put(recipients, { bytes, ports, buffers });
     for (const port of ports) this.release(port);
     if (recipients.length === 0) this.exchange.discard(ports);
   }
@@ -69,8 +73,13 @@ export class PortTable {
       notices.push(this.exchange.take(port)!.notice!);
     }
     if (notices.length > 0) return { notices, ports: [] };
-    const { bytes, ports } = this.exchange.take(port)!;
-    return { bytes, ports: ports.map((inner) => this.adopt(inner)) };
+    const { bytes, ports, buffers = [] } = port.first!.letter;
+    // First, as the message may be all that still holds them.
+    buffers.forEach(this.#buffers.adopt);
+    this.exchange.take(port);
+    const parcel: Parcel = { bytes, ports: ports.map((inner) => this.adopt(inner)) };
+    if (buffers.length > 0) parcel.buffers = buffers.map((region) => [region.id, region.bytes.length]);
+    return parcel;
   }
 
   /** Gives the ports that have something new. */

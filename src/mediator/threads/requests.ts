@@ -31,8 +31,14 @@ export function portJoin({ threads: { ports } }: Guest, name: string): number {
   return ports.adopt(ports.exchange.join(name));
 }
 
-export function portPost({ threads }: Guest, id: number, bytes: Uint8Array, transferred: number[]): void {
-  threads.ports.post(id, bytes, transferred);
+export function portPost(
+  { threads }: Guest,
+  id: number,
+  bytes: Uint8Array,
+  transferred: number[],
+  shared: number[],
+): void {
+  threads.ports.post(id, bytes, transferred, shared);
 }
 
 export function portTake({ threads }: Guest, id: number, wantsMessage: boolean): Delivery {

@@ -6,7 +6,7 @@ import { startTimer } from '../../common/timer.js';
 export interface ActivityHost {
   /** Frames sent to the child so far. */
   sent(): number;
-  /** Whether a call's own deadline, or an interruption's, covers what the child does now. */
+  /** Whether a call's own deadline, or an interruption's, covers what the child does now, or it needs none. */
   isCovered(): boolean;
   wake(): void;
   overran(): void;
@@ -68,7 +68,7 @@ export class Activity {
     if (!this.isBusy || this.#host.isCovered()) return this.#endStretch();
     this.#stretch ??= startTimer(this.#timeMs, () => {
       this.#stretch = undefined;
-      this.#host.overran();
+      if (!this.#host.isCovered()) this.#host.overran();
     }).unref();
   }
 

@@ -107,7 +107,7 @@ export class Connection {
     this.#activity = new Activity(
       {
         sent: () => pipe.sent,
-        isCovered: () => this.#calls.size > 0 || this.#calls.isInterrupting,
+        isCovered: () => this.#calls.size > 0 || this.#calls.isInterrupting || guest.threads.isAsleep,
         wake: () => this.signal(Kind.wake, 0),
         overran: () => this.#overran(),
       },

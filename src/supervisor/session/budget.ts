@@ -59,6 +59,11 @@ export class Budget {
     this.#add(moreBytes, moreCpuMs);
   }
 
+  /** For memory that the host keeps on the interpreter's behalf. A negative count gives it back. */
+  charge(bytes: number): void {
+    this.#add(bytes, 0);
+  }
+
   release(): void {
     this.#add(-this.#ownBytes, 0);
     this.#ownBytes = 0;

@@ -223,7 +223,10 @@ export class Session implements Guest {
         this.resources.ofKind('program').forEach(([id]) => this.resources.close(id));
         this.threads.stopAll();
       },
-      unwound: () => closeTransientFiles(this),
+      unwound: () => {
+        closeTransientFiles(this);
+        this.threads.waits.cancelBlocking();
+      },
       cpuMs: () => (readUsageNow(child.pid) ?? this.#budget.usage).cpuMs,
       workersCpuMs: () => this.threads.cpuMs,
       hungUp: exited,
@@ -283,10 +286,14 @@ export class Session implements Guest {
     this.#budget.record(usage);
   }
 
+  chargeMemory(bytes: number): void {
+    this.#budget.charge(bytes);
+  }
+
   #sampled(usage: Usage): void {
     const isWorking = usage.cpuMs - this.#budget.usage.cpuMs > IDLE_CPU_MS && this.#budget.usage.cpuMs > 0;
     this.#record(usage);
-    if (this.#connection.isBusy) this.#watch.touch();
+    if (this.#connection.isBusy && (isWorking || !this.threads.isAsleep)) this.#watch.touch();
     else if (isWorking) this.#connection.ping();
   }
 
@@ -439,7 +446,7 @@ export class Session implements Guest {
     this.channels.closeAll();
     this.importsAhead.forget();
     this.stdin.close();
-    this.threads.ports.closeAll();
+    this.threads.leave();
     const stop = async (): Promise<void> => {
       const owesCpuTime = this.isWorker || this.#budget.owesCpuTime;
       if (owesCpuTime && isHostBlocked()) this.#watch.sampleSync();

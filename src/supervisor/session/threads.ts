@@ -6,6 +6,9 @@ import { InterpError } from '../../errors.js';
 import type { GuestThreads } from '../../mediator/guest.js';
 import { Exchange, type Port } from '../../mediator/threads/exchange.js';
 import { PortTable } from '../../mediator/threads/port-table.js';
+import { RegionTable } from '../../mediator/threads/region-table.js';
+import { Regions } from '../../mediator/threads/regions.js';
+import { WaitTable } from '../../mediator/threads/wait-table.js';
 import type { StartedThread, ThreadNotice } from '../../wire/threads.js';
 import { BINARY_PAGES_BYTES } from './budget.js';
 import { requireRoomForChild, type Creator, type Plan } from './plan.js';
@@ -17,6 +20,7 @@ interface Thread extends Creator {
   readonly closed: Promise<Closed>;
   readonly ending: InterpError | undefined;
   setMask(denied: string[]): Promise<void>;
+  chargeMemory(bytes: number): void;
 }
 
 interface Running {
@@ -28,9 +32,11 @@ interface Running {
 /** To a power of two, as the host keeps a code cache for each size of child. */
 const roundUp = (memoryMb: number): number => 2 ** Math.ceil(Math.log2(memoryMb));
 
-/** One interpreter's worker threads, and its ports. */
+/** One interpreter's worker threads, its ports and its shared buffers. */
 export class Threads implements GuestThreads {
   readonly ports: PortTable;
+  readonly buffers: RegionTable;
+  readonly waits: WaitTable;
   /** What its workers, and theirs, have used so far. */
   cpuMs = 0;
   /** Set for a worker, whose output is its parent's to print. */
@@ -51,7 +57,22 @@ export class Threads implements GuestThreads {
     this.#plan = plan;
     this.#parent = parent;
     this.#create = create;
-    this.ports = new PortTable(parent?.ports.exchange ?? new Exchange(plan.limits.messageBytes));
+    const { memoryMb, messageBytes } = plan.limits;
+    const regions = parent?.buffers.regions ?? new Regions(memoryMb, (bytes) => owner.chargeMemory(bytes));
+    this.buffers = new RegionTable(regions);
+    this.waits = new WaitTable(regions);
+    this.ports = new PortTable(parent?.ports.exchange ?? new Exchange(messageBytes, regions), this.buffers);
+  }
+
+  get isAsleep(): boolean {
+    return !!this.#parent && this.waits.isBlocked;
+  }
+
+  /** Gives up all that it has in common with other threads. */
+  leave(): void {
+    this.ports.closeAll();
+    this.waits.cancelAll();
+    this.buffers.dropAll();
   }
 
   start(controlId: number, memoryMb = Infinity): StartedThread {

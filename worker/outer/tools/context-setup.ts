@@ -3,6 +3,7 @@
 import type { ContextHooks } from '../../../src/wire/bridge.js';
 import { defineProperty, getPrototypeOf } from '../../../src/wire/intrinsics.js';
 import { guardAbilities } from '../../guards/abilities.js';
+import { guardAtomics } from '../../guards/atomics.js';
 import { replaceBackgroundWork } from '../../guards/background-work.js';
 import { hideFunctionConstructors } from '../../guards/dynamic-code.js';
 import { guardCallableProxies } from '../../guards/proxies.js';
@@ -17,7 +18,8 @@ export function setUp(hooks: ContextHooks): () => boolean {
   const evalProperty = { get, set, enumerable: false, configurable: true };
   defineProperty(globalThis, 'eval', evalProperty);
   guardAbilities(hooks.requireAbility);
-  replaceBackgroundWork(hooks.keepAwake);
+  replaceBackgroundWork();
+  guardAtomics(Atomics, hooks.atomics);
   guardCallableProxies();
 
   // From Node 26 on, a definition stops at the contextified object, and only an assignment reaches the real global.

@@ -5,6 +5,7 @@ import { ask, askAsync, task, whenInterrupted, type Asked } from '../../../runti
 import { Inbox, MessagePort, portInternals, type FarEnd, type Letter } from '../../web/messaging/index.js';
 import { checkedTransfer, dataCloneError, detachAll } from '../../web/structured-clone/index.js';
 import { cannotCross, pack, unpack } from './packing.js';
+import { receive, share } from './shared-buffers.js';
 
 const open = new Map<number, FarPort>();
 const refed = new Set<FarPort>();
@@ -70,14 +71,16 @@ class FarPort implements FarEnd {
       if (!inbox) throw dataCloneError('MessagePort in transfer list is already detached');
       return inbox;
     });
-    const bytes = pack(value, objects);
+    const packed = pack(value, objects);
+    const shared = packed.buffers.map(share);
     const leaving = objects.map((port, index) => (inboxes[index].far as FarPort) ?? widen(port as MessagePort));
     this.#owner = task.owner;
     ask(
       'portPost',
       this.id,
-      bytes,
+      packed.bytes,
       leaving.map(({ id }) => id),
+      shared,
     );
     for (const port of leaving) port.#leave();
     for (const port of objects) portInternals.detach(port as MessagePort);
@@ -87,10 +90,11 @@ class FarPort implements FarEnd {
   take(wantsMessage: boolean): Letter | undefined {
     const { parcel, left } = ask<Delivery>('portTake', this.id, wantsMessage);
     this.hasNews = left === 'more' && wantsMessage;
+    const buffers = parcel?.buffers ? receive(parcel.buffers) : [];
     if (left === 'closed') this.close();
     if (!parcel) return undefined;
     const ports = parcel.ports.map(portAt);
-    return { data: parcel.bytes ? unpack(parcel.bytes, ports) : parcel.notices, ports };
+    return { data: parcel.bytes ? unpack(parcel.bytes, ports, buffers) : parcel.notices, ports };
   }
 
   close(): void {

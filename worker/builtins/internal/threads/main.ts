@@ -118,7 +118,11 @@ export function runThread(threadId: number, controlId: number, runtime: ThreadRu
     settings.cwdFollowers?.forEach((follow) => follow());
   });
   control.unref();
+  // After the supervisor's call is answered, as that has a deadline even if the entry sleeps in `Atomics.wait`.
+  nextTick(() => runToExit(start, runtime));
+}
 
+function runToExit(start: Start, runtime: ThreadRuntime): void {
   let isSettled = true;
   try {
     const loading = runEntry(start, runtime);

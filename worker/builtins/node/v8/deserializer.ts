@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { codedError } from '../../../runtime/api.js';
+import { codedError, isOfType } from '../../../runtime/api.js';
 import { makeView, setHidden, setOwn } from '../../cloning.js';
 import { ERROR_TYPES, ErrorTag, NODE_VIEW_TYPES, REGEXP_FLAGS, Tag, VERSION, VIEW_TYPES } from './format.js';
 
@@ -21,6 +21,8 @@ export class Deserializer {
   #version = 0;
   readonly #objects: (object | undefined)[] = [];
   readonly #transferred = new Map<number, ArrayBufferLike>();
+  /** The same buffers. One may be of another context, where `instanceof` fails. */
+  readonly #given = new Set<unknown>();
 
   constructor(buffer: ArrayBufferView) {
     if (!ArrayBuffer.isView(buffer))
@@ -45,9 +47,10 @@ export class Deserializer {
   }
 
   transferArrayBuffer(id: number, buffer: ArrayBufferLike): void {
-    if (!(buffer instanceof ArrayBuffer || buffer instanceof SharedArrayBuffer))
+    if (!isOfType('isAnyArrayBuffer', buffer))
       throw codedError('ERR_INVALID_ARG_TYPE', 'arrayBuffer must be an ArrayBuffer or SharedArrayBuffer', TypeError);
     this.#transferred.set(id >>> 0, buffer);
+    this.#given.add(buffer);
   }
 
   readUint32(): number {
@@ -112,8 +115,8 @@ export class Deserializer {
   }
 
   #value(): unknown {
-    const value = this.#item();
-    const isBuffer = value instanceof ArrayBuffer || value instanceof SharedArrayBuffer;
+    const value = this.#item() as ArrayBufferLike;
+    const isBuffer = value instanceof ArrayBuffer || (this.#given.size > 0 && this.#given.has(value));
     if (!isBuffer || !this.#takes(Tag.view)) return value;
     const [name, offset, bytes] = [nameOf(VIEW_TYPES, this.#varint()), this.#varint(), this.#varint()];
     const tracksLength = this.#version > 13 && this.#varint() % 2 === 1;

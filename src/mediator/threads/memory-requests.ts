@@ -1,0 +1,34 @@
+// SharedArrayBuffers between threads. The supervisor keeps the true copy of each, and the threads keep theirs in step.
+import { Refusal } from '../../access/refusal.js';
+import { trapMessage } from '../../wire/mask.js';
+import type { Atomic, Synced, WaitOutcome, Writes } from '../../wire/shared-memory.js';
+import type { Guest } from '../guest.js';
+import { perform } from './atomics.js';
+
+/** It starts as zeros. */
+export function memoryCreate({ mask, threads: { buffers } }: Guest, size: number): number {
+  // A counter that another thread drives is a timer.
+  if (mask.includes('timers')) throw new Refusal('ERR_TRAPPED', trapMessage('timers'), trapMessage('timers'));
+  return buffers.regions.create(size, buffers.adopt);
+}
+
+/** A release, an operation and an acquire, in that order. */
+export function memorySync({ threads }: Guest, writes: Writes | undefined, atomic: Atomic | undefined): Synced {
+  const { buffers } = threads;
+  if (writes) buffers.write(writes);
+  const result = atomic && perform(threads, atomic);
+  return [result, ...buffers.takeStale(), buffers.staleCount];
+}
+
+export function memoryAwait({ threads }: Guest, ticket: number): WaitOutcome | Promise<WaitOutcome> {
+  return threads.waits.outcomeOf(ticket);
+}
+
+/** The next acquire brings all of the buffer that is not zeros. */
+export function memoryReload({ threads }: Guest, id: number): void {
+  threads.buffers.reload(id);
+}
+
+export function memoryDrop({ threads }: Guest, id: number): void {
+  threads.buffers.drop(id);
+}

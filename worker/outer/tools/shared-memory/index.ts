@@ -1,0 +1,88 @@
+// The SharedArrayBuffers that this thread shares with others. Only primitives and the guest's own buffers go back to it.
+import { types } from 'node:util';
+import type { MemoryBridge } from '../../../../src/wire/bridge.js';
+import type { Integer } from '../../../../src/wire/shared-memory.js';
+import type { Ask, MemoryHooks } from '../../ask.js';
+import { asText } from '../../bytes.js';
+import { collectGarbage } from './collect.js';
+import { Mirror } from './mirror.js';
+import { Synchronizer } from './synchronizer.js';
+
+/** Garbage is looked for when the buffers have doubled, and grown by this much, since the last look. */
+const SLACK_BYTES = 8 * 1024 * 1024;
+/** What a buffer counts for besides its size, as each one slows every release. */
+const BUFFER_BYTES = 16 * 1024;
+
+const weightOf = ({ twin }: Mirror): number => twin.length + BUFFER_BYTES;
+
+/** `loop.memory` is set only while there is a shared buffer. */
+export function memoryBridge(ask: Ask, loop: { memory: MemoryHooks | undefined }): MemoryBridge {
+  const synchronizer = new Synchronizer(ask);
+  const { mirrors } = synchronizer;
+  let hasGarbage = false;
+  const finalizer = new FinalizationRegistry(() => (hasGarbage = true));
+  let weight = 0;
+  let collectAt = SLACK_BYTES;
+
+  const hooks: MemoryHooks = {
+    release: () => synchronizer.release(),
+    acquire: () => synchronizer.acquire(),
+    around(turn) {
+      try {
+        synchronizer.acquire();
+      } finally {
+        turn();
+      }
+      if (hasGarbage) sweep();
+      else synchronizer.release();
+    },
+  };
+
+  function forget(id: number): void {
+    const mirror = mirrors.get(id);
+    if (mirror) weight -= weightOf(mirror);
+    mirrors.delete(id);
+  }
+
+  function sweep(): void {
+    hasGarbage = false;
+    synchronizer.release();
+    for (const { id, guestBuffer } of mirrors.values()) {
+      if (guestBuffer.deref()) continue;
+      forget(id);
+      ask('memoryDrop', id);
+    }
+    collectAt = 2 * weight + SLACK_BYTES;
+    if (mirrors.size === 0) loop.memory = undefined;
+  }
+
+  return {
+    setMessageBytes: (bytes) => synchronizer.fitTo(asNumber(bytes)),
+    attach(id, buffer) {
+      if (!types.isSharedArrayBuffer(buffer)) throw new TypeError('expected a SharedArrayBuffer');
+      const mirror = new Mirror(asNumber(id), buffer);
+      forget(id);
+      mirrors.set(id, mirror);
+      weight += weightOf(mirror);
+      finalizer.register(buffer, undefined);
+      loop.memory = hooks;
+    },
+    find: (id) => mirrors.get(id)?.guestBuffer.deref(),
+    tidy(isUrgent) {
+      if (isUrgent !== true && weight < collectAt) return;
+      collectGarbage();
+      sweep();
+    },
+    perform(name, id, type, offset, a, b) {
+      const place = [asNumber(id), asText(type), asNumber(offset)] as const;
+      return synchronizer.perform([asText(name) as typeof name, ...place, asInteger(a), asInteger(b)]);
+    },
+  };
+}
+
+function asNumber(value: unknown): number {
+  if (typeof value !== 'number') throw new TypeError('expected a number');
+  return value;
+}
+
+const asInteger = (value: unknown): Integer => (typeof value === 'bigint' ? BigInt.asIntN(64, value) : asNumber(value));
