@@ -13,8 +13,17 @@ function within<T>(context: unknown, work: () => T): T {
   }
 }
 
+let lastAsyncId = 1;
+
 class AsyncResource {
   readonly #context = task.context;
+  readonly #id = ++lastAsyncId;
+  readonly #triggerId: number;
+
+  /** Nothing else has an id here, so the default trigger is 0, which is Node's for an unknown one. */
+  constructor(_type?: string, options?: number | { triggerAsyncId?: number }) {
+    this.#triggerId = (typeof options === 'number' ? options : options?.triggerAsyncId) ?? 0;
+  }
 
   static bind(fn: Callable): Callable {
     return new AsyncResource().bind(fn);
@@ -29,6 +38,14 @@ class AsyncResource {
     return function (this: unknown, ...args) {
       return within(context, () => fn.apply(bound ?? this, args));
     };
+  }
+
+  asyncId(): number {
+    return this.#id;
+  }
+
+  triggerAsyncId(): number {
+    return this.#triggerId;
   }
 
   emitDestroy(): this {

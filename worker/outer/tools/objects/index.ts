@@ -5,10 +5,11 @@ import { asText } from '../../bytes.js';
 import { Arguments, writeBack } from './arguments.js';
 import { Catalog, type Entry } from './catalog.js';
 import { cryptoTable } from './crypto.js';
+import { histogramTable } from './histogram.js';
 import { Results, type Realm } from './results.js';
 import type { Services, Table } from './table.js';
 
-const TABLES: Record<string, (services: Services) => Table> = { crypto: cryptoTable };
+const TABLES: Record<string, (services: Services) => Table> = { crypto: cryptoTable, histogram: histogramTable };
 
 function asIndex(value: unknown): number {
   if (typeof value !== 'number') throw new TypeError('expected a number');
