@@ -75,6 +75,22 @@ test('a path, a file URL and a data URL run as in Node', async () => {
   expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
 });
 
+test('`--require` in execArgv and in NODE_OPTIONS runs first, as in Node', async () => {
+  const dir = folder({
+    'package.json': { name: 'p', main: 'main.cjs' },
+    'a b.cjs': 'globalThis.seen = (globalThis.seen ?? "") + "a"',
+    'c.cjs': 'globalThis.seen = (globalThis.seen ?? "") + "c"',
+    'main.cjs': `${PRELUDE};
+      module.exports = () => Promise.all([
+        { execArgv: [''] },
+        { execArgv: ['--require=' + __dirname + '/c.cjs'] },
+        { execArgv: ['-r', __dirname + '/c.cjs'], env: { NODE_OPTIONS: '-r ' + JSON.stringify(__dirname + '/a b.cjs') } },
+      ].map((options) => story(run(() => say(globalThis.seen), options))));`,
+  });
+  const interp = await start({ packages: [dir] });
+  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
+});
+
 test("a worker's output is its parent's, and only a referenced one is waited for", async () => {
   const interp = await start();
   const heard = [];
@@ -94,7 +110,9 @@ test('what cannot be exact is refused and logged', async () => {
   const interp = await start();
   await interp.eval(PRELUDE);
   for (const [name, options] of [
-    ['SharedArrayBuffer', '{ workerData: new Int32Array(new SharedArrayBuffer(4)) }'],
+    ['growable', '{ workerData: new Int32Array(new SharedArrayBuffer(4, { maxByteLength: 8 })) }'],
+    ['WebAssembly.Memory', '{ workerData: new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true }) }'],
+    ['WebAssembly.Memory', '{ workerData: new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true }).buffer }'],
     ['WebAssembly.Module', '{ workerData: new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0)) }'],
     ['Blob', '{ workerData: new Blob([]) }'],
     ['ReadableStream', '{ transferList: [new ReadableStream()] }'],

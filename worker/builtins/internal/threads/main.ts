@@ -33,7 +33,7 @@ function inputFrom(port: MessagePort): Streams.Readable {
   return stream;
 }
 
-function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin }: Start): void {
+function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin, execArgv }: Start): void {
   settings.isWorker = true;
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, env);
@@ -44,6 +44,7 @@ function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin }: Start): 
     throw nodeError('ERR_WORKER_UNSUPPORTED_OPERATION', what);
   };
   Object.assign(process, {
+    execArgv,
     chdir: () => refuse('process.chdir()'),
     abort: () => refuse('process.abort()'),
     umask: (mask?: number) => (mask === undefined ? settings.umask : refuse('Setting process.umask()')),
@@ -76,14 +77,15 @@ function endOnStrayErrors(control: MessagePort): void {
   };
 }
 
-function runEntry({ entry, isCode, argv }: Start, runtime: ThreadRuntime): unknown {
+function runEntry({ entry, isCode, argv, preloads }: Start, runtime: ThreadRuntime): unknown {
+  const filename = `${settings.cwd.replace(/\/$/, '')}/${EVAL_NAME}`;
+  const require = makeRequire(() => filename);
+  for (const specifier of preloads) require(specifier);
   if (!isCode && !entry.startsWith('data:')) return runtime.importModule(entry, argv);
   settings.argv.push(isCode ? EVAL_NAME : entry, ...argv);
   if (!isCode) return runtime.importModule(entry, undefined);
   checkDynamicCode('');
-  const filename = `${settings.cwd.replace(/\/$/, '')}/${EVAL_NAME}`;
   const module = { id: EVAL_NAME, filename, path: settings.cwd, exports: {} };
-  const require = makeRequire(() => filename);
   Object.assign(globalThis, { require, module, exports: module.exports, __filename: EVAL_NAME, __dirname: '.' });
   // Its last value is not its outcome.
   runtime.runProgram(entry, EVAL_NAME);

@@ -1,6 +1,7 @@
 // Checks the arguments of `new Worker` as Node does.
 import { isTokenPath, loadNodeModule, settings, unsupported } from '../../../runtime/api.js';
 import { nodeError } from './errors.js';
+import { preloadsOf } from './preloads.js';
 import type { Start } from './protocol.js';
 
 export interface WorkerOptions {
@@ -61,13 +62,13 @@ function envOf(given: unknown): Record<string, string> {
 export function readOptions(
   filename: unknown,
   { eval: isCode, argv = [], execArgv, env, name = '', resourceLimits }: WorkerOptions,
-): Pick<Start, 'entry' | 'isCode' | 'argv' | 'env' | 'threadName' | 'resourceLimits'> {
+): Pick<Start, 'entry' | 'isCode' | 'argv' | 'execArgv' | 'preloads' | 'env' | 'threadName' | 'resourceLimits'> {
   if (execArgv && !Array.isArray(execArgv))
     throw nodeError('ERR_INVALID_ARG_TYPE', 'options.execArgv', 'Array', execArgv);
   if (argv && !Array.isArray(argv)) throw nodeError('ERR_INVALID_ARG_TYPE', 'options.argv', 'Array', argv);
   const entry = entryOf(filename, !!isCode);
   if (name && typeof name !== 'string') throw nodeError('ERR_INVALID_ARG_TYPE', 'options.name', 'string', name);
-  if (execArgv && execArgv.length > 0) throw unsupported("a Worker's execArgv", 'a worker takes no flags of Node');
+  const [flags, variables] = [(execArgv || []).map(String), envOf(env)];
   const limits = Object.entries(RESOURCE_LIMITS).map(([key, usual]): [string, number] => {
     const given = resourceLimits?.[key];
     return [key, typeof given === 'number' ? given : usual];
@@ -76,7 +77,9 @@ export function readOptions(
     entry,
     isCode: !!isCode,
     argv: (argv || []).map(String),
-    env: envOf(env),
+    execArgv: flags,
+    preloads: preloadsOf(flags, env ? variables.NODE_OPTIONS : undefined),
+    env: variables,
     threadName: (name || '').trim(),
     resourceLimits: Object.fromEntries(limits),
   };

@@ -12,6 +12,9 @@ export interface Start {
   resourceLimits: object;
   threadName: string;
   argv: string[];
+  execArgv: string[];
+  /** The modules to require before the entry. */
+  preloads: string[];
   env: Record<string, string>;
   timeZone: string | undefined;
   cwd: string;

@@ -8,7 +8,7 @@ import { collectGarbage } from './collect.js';
 import { Mirror } from './mirror.js';
 import { Synchronizer } from './synchronizer.js';
 
-/** Garbage is looked for when the buffers have doubled, and grown by this much, since the last look. */
+/** Garbage is looked for when the buffers have grown by a quarter, and by this much, since the last look. */
 const SLACK_BYTES = 8 * 1024 * 1024;
 /** What a buffer counts for besides its size, as each one slows every release. */
 const BUFFER_BYTES = 16 * 1024;
@@ -52,7 +52,7 @@ export function memoryBridge(ask: Ask, loop: { memory: MemoryHooks | undefined }
       forget(id);
       ask('memoryDrop', id);
     }
-    collectAt = 2 * weight + SLACK_BYTES;
+    collectAt = 1.25 * weight + SLACK_BYTES;
     if (mirrors.size === 0) loop.memory = undefined;
   }
 
@@ -70,8 +70,11 @@ export function memoryBridge(ask: Ask, loop: { memory: MemoryHooks | undefined }
     find: (id) => mirrors.get(id)?.guestBuffer.deref(),
     tidy(isUrgent) {
       if (isUrgent !== true && weight < collectAt) return;
+      const bytesBefore = weight - mirrors.size * BUFFER_BYTES;
       collectGarbage();
       sweep();
+      // The mirrors held the memory until now.
+      if (bytesBefore - weight > SLACK_BYTES / 4) collectGarbage();
     },
     perform(name, id, type, offset, a, b) {
       const place = [asNumber(id), asText(type), asNumber(offset)] as const;
