@@ -48,6 +48,8 @@ export interface RealmCommands {
 /** Handled in the outer realm, by worker/outer/loop.ts, where the guest cannot interfere. */
 export interface OuterCommands {
   setMask(denied: string[]): void;
+  /** Also while the guest waits in a request, as a worker may do for ever in `Atomics.wait`. */
+  setMaskAtOnce(denied: string[]): void;
   allowInterrupts(): void;
   /** V8's compiled code for the worker and for the runtime. */
   makeCodeCaches(): Uint8Array[];

@@ -27,7 +27,10 @@ async function sharing(options) {
 test('the bytes are bounded by memoryMb, and garbage does not count', async () => {
   const interp = await sharing({ limits: { memoryMb: 128 } });
   const send = (megabytes) => interp.eval(`tell((buffer) => buffer.byteLength, new SharedArrayBuffer(${megabytes}e6))`);
-  expect(await failure(send(34))).toMatchObject({ code: 'ERR_LIMIT_MEMORY', message: expect.stringContaining('raise limits.memoryMb') });
+  expect(await failure(send(34))).toMatchObject({
+    code: 'ERR_LIMIT_MEMORY',
+    message: expect.stringContaining('raise limits.memoryMb'),
+  });
   for (let round = 0; round < 30; round++) expect(await send(4)).toBe(4e6);
 });
 
@@ -58,9 +61,9 @@ test('a fresh buffer for each call is freed within one endless task', async () =
 test('a buffer larger than messageBytes goes in pieces', async () => {
   const interp = await sharing({ limits: { messageBytes: 1024 } });
   await interp.eval('var bytes = new Uint8Array(new SharedArrayBuffer(1e5)).fill(1)');
-  expect(await interp.eval('await tell((bytes) => bytes.forEach((_, at) => bytes[at]++), bytes); new Set(bytes)')).toEqual(
-    new Set([2]),
-  );
+  expect(
+    await interp.eval('await tell((bytes) => bytes.forEach((_, at) => bytes[at]++), bytes); new Set(bytes)'),
+  ).toEqual(new Set([2]));
 });
 
 test('the buffers in one message are bounded', async () => {
@@ -75,6 +78,14 @@ test('pending waits are bounded', async () => {
   await interp.eval('for (let count = 0; count < 4096; count++) Atomics.waitAsync(cells, 0, 0)');
   expect(await codeOf(interp.eval('Atomics.waitAsync(cells, 0, 0).async'))).toBe('ERR_LIMIT_HANDLES');
   expect(await interp.eval('[Atomics.notify(cells, 0), Atomics.waitAsync(cells, 0, 0).async]')).toEqual([4096, true]);
+});
+
+test('a call that a blocking alias makes back sees the memory, and the caller its writes', async () => {
+  const interp = await sharing();
+  await interp.alias('back', () => interp.eval('cells[1] = Atomics.add(cells, 0, 1) + 1'), { blocking: true });
+  expect(await interp.eval('cells[0] = 3; back(); tell(() => [...cells])')).toEqual([4, 4]);
+  await interp.alias('backAtOnce', () => interp.evalSync('cells[1] = Atomics.add(cells, 0, 1) + 1'));
+  expect(await interp.eval('backAtOnce(); tell(() => [...cells])')).toEqual([5, 5]);
 });
 
 test('a file orders plain writes', async () => {
@@ -102,6 +113,18 @@ test('a worker may sleep past timeMs, but not work past it, and a deadlocked cal
   expect(await codeOf(interp.eval(deadlock, { timeMs: 100 }))).toBe('ERR_LIMIT_TIME');
 });
 
+test('a sleeping worker takes a new mask at once', async () => {
+  const interp = await sharing();
+  await interp.eval(`var answer = tell(() => {
+      Atomics.wait(cells, 0, 0);
+      Atomics.wait(cells, 0, 0);
+      try { return Math.random() } catch (error) { return error.code }
+    });
+    while (Atomics.notify(cells, 0) === 0);`);
+  await interp.deny('random');
+  expect(await interp.eval('Atomics.store(cells, 0, 1); Atomics.notify(cells, 0); answer')).toBe('ERR_TRAPPED');
+});
+
 test('the main thread may not sleep past timeMs in the background', async () => {
   const interp = await sharing({ limits: { timeMs: 2000 } });
   await interp.eval('void setTimeout(() => Atomics.wait(cells, 0, 0))');
@@ -118,7 +141,10 @@ test('an interruption ends a wait, and leaves the buffer in use', async () => {
 
 test('a synchronous call can use the memory, but not wait for another thread', async () => {
   const interp = await sharing();
-  expect(interp.evalSync('cells[1] = 4; [Atomics.add(cells, 1, 1), Atomics.wait(cells, 1, 0)]')).toEqual([4, 'not-equal']);
+  expect(interp.evalSync('cells[1] = 4; [Atomics.add(cells, 1, 1), Atomics.wait(cells, 1, 0)]')).toEqual([
+    4,
+    'not-equal',
+  ]);
   expect(() => interp.evalSync('Atomics.wait(cells, 0, 0)')).toThrow(expect.objectContaining({ code: 'ERR_DEADLOCK' }));
   expect(await interp.eval('tell(() => [cells[1], Atomics.notify(cells, 0)])')).toEqual([5, 0]);
 });
@@ -130,7 +156,10 @@ function family(memoryMb = 4) {
   const exchange = new Exchange(1024, regions);
   function thread() {
     const buffers = new RegionTable(regions);
-    const guest = { mask: [], threads: { buffers, waits: new WaitTable(regions), ports: new PortTable(exchange, buffers) } };
+    const guest = {
+      mask: [],
+      threads: { buffers, waits: new WaitTable(regions), ports: new PortTable(exchange, buffers) },
+    };
     function ask(name, ...args) {
       const { takes, handle } = DISPATCH[name];
       try {
@@ -149,7 +178,8 @@ test('a thread can name only its own buffers and waits, and only within bounds',
   const id = first('memoryCreate', 8);
   const write = (ask, span, length = span[2]) =>
     ask('memorySync', [[span], new Uint8Array(length).fill(1), new Uint8Array(length)]);
-  const act = (ask, name, type, offset, value = 0) => ask('memorySync', undefined, [name, id, type, offset, value, Infinity]);
+  const act = (ask, name, type, offset, value = 0) =>
+    ask('memorySync', undefined, [name, id, type, offset, value, Infinity]);
   const [ticket] = act(first, 'waitAsync', 'Int32Array', 0);
   const [port] = second('portPair');
   expect([

@@ -28,6 +28,13 @@ import { exitProcess, sleep, type Pipe } from './pipe.js';
 const { cpuUsage } = process;
 const NONE: number[] = [];
 
+/** Whether it is handled as soon as it is read, even while the guest waits for a reply. */
+const isSetting = ({ kind, name }: Message): boolean =>
+  kind === Kind.taint ||
+  kind === Kind.withdraw ||
+  kind === Kind.meter ||
+  (kind === Kind.call && name === ('setMaskAtOnce' satisfies CommandName));
+
 /** Decides which message the guest handles next, at the top level and while it waits for a reply. */
 export class Loop {
   runtime!: Runtime;
@@ -79,7 +86,7 @@ export class Loop {
     if (queue[0].kind === Kind.interrupt) this.#acceptInterrupt([]);
     else {
       if (queue[0].kind === Kind.syncCall) this.#syncCalls.push(queue[0].id);
-      this.#turn(this.#handleNext);
+      this.#turn(this.memory ? this.#handleNextInStep : this.#handleNext);
     }
     // A message that is still to be handled may be what they wait for.
     if (this.#syncCalls.length > 0 && !this.#pipe.hasInput) this.#reviewSyncCalls();
@@ -112,22 +119,21 @@ export class Loop {
 
   readonly #handleNext = (): void => this.#handle(this.#pipe.queue.shift()!, false);
 
+  /** A setting runs no guest code, and must not wait for a request, in which a later one could overtake it. */
+  readonly #handleNextInStep = (): void =>
+    isSetting(this.#pipe.queue[0]) ? this.#handleNext() : this.memory!.around(this.#handleNext);
+
+  #handleNested(message: Message): void {
+    if (this.memory) this.memory.around(() => this.#handle(message, true));
+    else this.#handle(message, true);
+  }
+
   #handle(message: Message, nested: boolean): void {
     if (message.kind === Kind.taint) return this.#mask.setTainted(message.id === 1, this.runtime);
     if (message.kind === Kind.withdraw) return this.#withdraw(message.id);
     if (message.kind <= Kind.nestedCall && Object.hasOwn(this.#commands, message.name)) return this.#run(message);
     // The answer to a request of this realm's that was interrupted. Its bytes are not the guest's to see.
     if (message.id < 0) return;
-    if (this.memory && message.kind !== Kind.release && message.kind !== Kind.meter)
-      this.#deliverInStep(message, nested);
-    else this.#deliver(message, nested);
-  }
-
-  #deliverInStep(message: Message, nested: boolean): void {
-    this.memory!.around(() => this.#deliver(message, nested));
-  }
-
-  #deliver(message: Message, nested: boolean): void {
     if (nested) this.runtime.receiveNested(message);
     else this.runtime.receive(message);
   }
@@ -140,6 +146,7 @@ export class Loop {
 
   readonly #commands: OuterCommands = {
     setMask: (denied) => this.#mask.setDenied(denied, this.runtime),
+    setMaskAtOnce: (denied) => this.#commands.setMask(denied),
     allowInterrupts: () => void (this.#interrupts ??= new Interrupts(this.#sigint())),
     makeCodeCaches: () => this.codeCaches?.() ?? [],
     makeBuiltinCaches: () => this.builtinCaches?.() ?? [],
@@ -210,19 +217,15 @@ export class Loop {
       }
       // The signal is on its way, and takes effect only in running code.
       while (kind === Kind.interrupt && message.id === 1) sleep(1);
-      if (
-        kind === Kind.taint ||
-        kind === Kind.withdraw ||
-        kind === Kind.meter ||
-        (kind === Kind.release && index === 0)
-      ) {
+      if (isSetting(message) || (kind === Kind.release && index === 0)) {
         this.#handle(queue.splice(index--, 1)[0], true);
+        if (kind === Kind.call) this.#pipe.flush();
       } else if (
         kind === Kind.nestedSyncCall ||
         ((blocking || syncCalls.length > 0) && this.#servesNestedCall(message))
       ) {
         if (kind === Kind.nestedSyncCall) syncCalls = [...syncCalls, message.id];
-        this.#handle(queue.splice(index, 1)[0], true);
+        this.#handleNested(queue.splice(index, 1)[0]);
         if (syncCalls.length > 0) syncCalls = syncCalls.filter((call) => this.runtime.reviewSyncCall(call));
         if (this.runtime.hasNestedCalls()) this.#endTurn(-1);
         else this.#pipe.flush();

@@ -352,7 +352,7 @@ export class Session implements Guest {
     const inherited = this.creations.map((child) =>
       child.setMask(MASK_CHANGES.deny(child.mask, denied)).catch(() => {}),
     );
-    await Promise.all([this.runSetup('setMask', [denied]), ...inherited]);
+    await Promise.all([this.runSetup(this.isWorker ? 'setMaskAtOnce' : 'setMask', [denied]), ...inherited]);
   }
 
   cancel(): void {

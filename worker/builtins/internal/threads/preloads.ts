@@ -18,7 +18,9 @@ function requiredBy(flags: string[], other: (flag: string) => void): string[] {
 /** As Node splits `NODE_OPTIONS`: at spaces outside double quotes, within which a backslash escapes. */
 function wordsOf(text: string): string[] {
   const unquote = (_quoted: string, inner: string): string => inner.replace(/\\(.)/g, '$1');
-  return (text.match(/(?:[^ "]|"(?:\\.|[^"\\])*")+/g) ?? []).map((word) => word.replace(/"((?:\\.|[^"\\])*)"/g, unquote));
+  return (text.match(/(?:[^ "]|"(?:\\.|[^"\\])*")+/g) ?? []).map((word) =>
+    word.replace(/"((?:\\.|[^"\\])*)"/g, unquote),
+  );
 }
 
 export function preloadsOf(execArgv: string[], nodeOptions = ''): string[] {

@@ -11,7 +11,7 @@ import { Synchronizer } from './synchronizer.js';
 /** Garbage is looked for when the buffers have grown by a quarter, and by this much, since the last look. */
 const SLACK_BYTES = 8 * 1024 * 1024;
 /** What a buffer counts for besides its size, as each one slows every release. */
-const BUFFER_BYTES = 16 * 1024;
+const BUFFER_BYTES = 32 * 1024;
 
 const weightOf = ({ twin }: Mirror): number => twin.length + BUFFER_BYTES;
 

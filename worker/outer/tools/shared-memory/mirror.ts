@@ -5,6 +5,8 @@ import { mergeChanges } from '../../../../src/wire/shared-memory.js';
 export const BLOCK_BYTES = 256;
 /** A native comparison is fast but costs a call, so a change is narrowed down in these steps. */
 const STRIDES = [256 * 1024, 8 * 1024, BLOCK_BYTES];
+/** Up to here a loop is faster than the call. */
+const FEW_BYTES = 64;
 
 /** This thread's copy of one shared buffer. */
 export class Mirror {
@@ -41,6 +43,8 @@ export class Mirror {
 
   #isClean(start: number, length: number): boolean {
     const end = Math.min(start + length, this.twin.length);
-    return this.memory.compare(this.twin, start, end, start, end) === 0;
+    if (end - start > FEW_BYTES) return this.memory.compare(this.twin, start, end, start, end) === 0;
+    while (start < end && this.memory[start] === this.twin[start]) start++;
+    return start === end;
   }
 }
