@@ -5,7 +5,7 @@ import { Script } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
 import { errorMessage } from '../src/common/error-fields.js';
 import { resetUnpacker } from '../src/wire/frames.js';
-import { Kind, PIPE_FD } from '../src/wire/messages.js';
+import { INPUT_FD, Kind } from '../src/wire/messages.js';
 import type { Bridge, ContextBridge, LibraryBridge, Runtime, StartRuntime } from '../src/wire/bridge.js';
 import { asText } from './outer/bytes.js';
 import { now } from './outer/clock.js';
@@ -38,6 +38,7 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
   const Bytes = context.Uint8Array as Uint8ArrayConstructor;
   const { pipe, loop, mask, tools, code, callLibrary, bridge } = assembleWorker({
     target,
+    inputFd: INPUT_FD.safe,
     Bytes,
     transfer,
     builtin,
@@ -45,7 +46,8 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     sigint: () => binding('contextify'),
     // Only a stream's handle can switch a descriptor's blocking. Unlike a socket's, a terminal's needs no grant of the
     // network on Node 26. Nothing is read or written through it.
-    poller: process.platform === 'linux' ? new Poller(() => new (binding('tty_wrap').TTY)(PIPE_FD, {})) : undefined,
+    poller:
+      process.platform === 'linux' ? new Poller(() => new (binding('tty_wrap').TTY)(INPUT_FD.safe, {})) : undefined,
   });
 
   let contexts: ContextBridge | undefined;

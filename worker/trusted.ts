@@ -9,7 +9,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { setImmediate } from 'node:timers';
 import { constants, runInThisContext } from 'node:vm';
 import { realmSource } from 'safe-interp:realm';
-import { PIPE_FD } from '../src/wire/messages.js';
+import { INPUT_FD } from '../src/wire/messages.js';
 import type { Bridge, FullNode, Runtime, StartRuntime } from '../src/wire/bridge.js';
 import { assembleWorker } from './outer/assemble.js';
 import type { SigintBinding } from './outer/interrupts.js';
@@ -23,6 +23,7 @@ export function main(): void {
   const scriptOptions = { importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER };
   const { pipe, loop, bridge } = assembleWorker({
     target: { context: undefined, scriptOptions, arrowOf: (error) => (error as Error).stack },
+    inputFd: INPUT_FD.trusted,
     Bytes: Uint8Array,
     builtin: require,
     sigint: () => node.binding('contextify'),
@@ -48,7 +49,7 @@ export function main(): void {
     if (!isDue) setImmediate(catchUp);
     isDue = true;
   };
-  const socket = new Socket({ fd: PIPE_FD, writable: false, onread: { buffer, callback } } as object);
+  const socket = new Socket({ fd: INPUT_FD.trusted, writable: false, onread: { buffer, callback } } as object);
   socket.on('end', exitProcess).on('error', exitProcess);
 
   const fullNode: FullNode = {

@@ -8,7 +8,7 @@ import type { CachePack } from '../wire/code-caches.js';
 import { Malformed } from '../wire/format.js';
 import { Kind, PIPE_FD, type Message } from '../wire/messages.js';
 import { sleep } from './blocking-reader.js';
-import { feed, setHeld, type Command } from './command.js';
+import { feed, inputOf, setHeld, type Command } from './command.js';
 import { takeHeadStart } from './head-start.js';
 import { readNow } from './read-now.js';
 import { Pipe } from './pipe.js';
@@ -80,7 +80,7 @@ export class Child {
     const early = takeHeadStart(command);
     const tree = isTrusted ? await ProcessTree.start(argv, () => options) : undefined;
     const subprocess = early ?? tree?.root ?? (await startProgram(argv, options)).child;
-    const child = new Child(subprocess, tree);
+    const child = new Child(subprocess, tree, inputOf(subprocess, command));
     if (!early) feed(subprocess, command);
     try {
       await child.#awaitReady(mechanism);
@@ -92,12 +92,12 @@ export class Child {
     }
   }
 
-  private constructor(subprocess: ChildProcess, tree: ProcessTree | undefined) {
+  private constructor(subprocess: ChildProcess, tree: ProcessTree | undefined, input: Socket) {
     this.#process = subprocess;
     this.#tree = tree;
     this.pid = subprocess.pid!;
     const pipes = subprocess.stdio as unknown as Socket[];
-    this.pipe = new Pipe(pipes[PIPE_FD]);
+    this.pipe = new Pipe(pipes[PIPE_FD], input);
     this.exited = this.#watchExit(pipes);
   }
 

@@ -5,7 +5,7 @@ import { SECCOMP_FD, type Mechanism } from '../confinement/mechanism.js';
 import { heapFlags, withKernelLimits } from '../confinement/memory-cap.js';
 import { safeFlags, type NodeBinary } from '../system/node-binary.js';
 import type { StartOptions } from '../system/programs.js';
-import { PIPE_FD } from '../wire/messages.js';
+import { INPUT_FD } from '../wire/messages.js';
 import type { Worker } from './worker-code.js';
 
 export interface ChildSettings {
@@ -47,7 +47,13 @@ export function commandFor(
   const options: StartOptions = {
     env: trusted?.env ?? { ...mechanism.env, ...(locale && { LC_ALL: locale }) },
     cwd: trusted?.cwd ?? '/',
-    stdio: ['ignore', trusted ? 'pipe' : 'ignore', 'pipe', 'pipe', ...(mechanism.pipedFilter ? ['pipe' as const] : [])],
+    stdio: [
+      trusted ? 'ignore' : 'pipe',
+      trusted ? 'pipe' : 'ignore',
+      'pipe',
+      'pipe',
+      ...(mechanism.pipedFilter ? ['pipe' as const] : []),
+    ],
     // In a group of its own, a terminal's Ctrl-C does not reach it, nor its signals the host.
     detached: process.platform === 'linux',
   };
@@ -55,10 +61,18 @@ export function commandFor(
 }
 
 /** Writes what a process needs in order to start. An error means that it has gone, which its exit reports. */
-export function feed(subprocess: ChildProcess, { mechanism, worker }: Command): void {
+export function feed(subprocess: ChildProcess, command: Command): void {
+  const { mechanism, worker } = command;
   const pipes = subprocess.stdio as unknown as Socket[];
   if (mechanism.pipedFilter) pipes[SECCOMP_FD].on('error', () => {}).end(mechanism.pipedFilter);
-  pipes[PIPE_FD].on('error', () => {}).write(worker);
+  inputOf(subprocess, command)
+    .on('error', () => {})
+    .write(worker);
+}
+
+/** The host's end of what the child reads. */
+export function inputOf({ stdio }: ChildProcess, { isTrusted }: Command): Socket {
+  return stdio[isTrusted ? INPUT_FD.trusted : INPUT_FD.safe] as Socket;
 }
 
 /** Whether the process and its pipes keep the host alive. */

@@ -60,9 +60,10 @@ export class Pipe {
   #drivers = 0;
   #hasEnded = false;
 
-  constructor(socket: Socket) {
+  /** It reads `socket` and writes `input`, which may be the same. */
+  constructor(socket: Socket, input: Socket) {
     this.#socket = socket;
-    this.#writer = new PipeWriter(socket, () => this.listener.drained());
+    this.#writer = new PipeWriter(input, () => this.listener.drained());
     this.#blockingReader = new BlockingReader(socket);
     onRead(socket, scratch, (chunk, length) => this.#read(chunk, length));
     // An error here means that the child has gone, which its exit reports.

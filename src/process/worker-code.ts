@@ -1,6 +1,6 @@
 // With no fs grant a child cannot read an entry file, so a short script takes the worker from the pipe.
 import { assets } from 'safe-interp:assets';
-import { PIPE_FD } from '../wire/messages.js';
+import { INPUT_FD } from '../wire/messages.js';
 
 export interface Worker {
   /** For `node -e`. */
@@ -16,7 +16,7 @@ export function assembleWorker(name: 'safe' | 'trusted', caches: Uint8Array[] = 
     caches.length > 0 ? [`b.subarray(${source.length},${split})`, `b.subarray(${split})`] : ['undefined', 'undefined'];
   const bootstrap =
     `{const b=Buffer.allocUnsafe(${bytes.length});` +
-    `for(let n=0,r;n<b.length;n+=r)if(!(r=require('fs').readSync(${PIPE_FD},b,n,b.length-n)))process.exit(1);` +
+    `for(let n=0,r;n<b.length;n+=r)if(!(r=require('fs').readSync(${INPUT_FD[name]},b,n,b.length-n)))process.exit(1);` +
     `const s=new(require('vm').Script)(b.latin1Slice(0,${source.length}),{filename:'safe-interp:worker',cachedData:${workerCache}});` +
     `s.runInThisContext()(require,s,${runtimeCache})}`;
   return { bootstrap, bytes };

@@ -104,6 +104,11 @@ export const MAX_DEPTH = 1000;
 export const NO_LIMITS: WireLimits = { messageBytes: Infinity, items: 2 ** 30 - 1, depth: 2 ** 30 - 1 };
 /** The descriptor of the pipe in the child. */
 export const PIPE_FD = 3;
+/**
+ * Where a safe child reads. Linux wakes a blocking read whenever the other end takes what the same socket has written,
+ * so one socket for both ways would wake the child in vain after each of its messages.
+ */
+export const INPUT_FD = { safe: 0, trusted: PIPE_FD } as const;
 
 /** What the supervisor tells a new child. */
 export interface Setup {

@@ -19,6 +19,7 @@ import { Tools } from './tool-loader.js';
 
 export interface Platform {
   target: Target;
+  inputFd: number;
   /** The guest's Uint8Array. */
   Bytes: Uint8ArrayConstructor;
   transfer?: Transfer;
@@ -46,7 +47,7 @@ const isPrimitive = (value: unknown): boolean =>
 /** What safe and trusted interpreters have in common. */
 export function assembleWorker(platform: Platform): Worker {
   const { target, Bytes, transfer, sigint } = platform;
-  const pipe = new Pipe((bytes) => new Bytes(bytes), platform.poller);
+  const pipe = new Pipe(platform.inputFd, (bytes) => new Bytes(bytes), platform.poller);
   const ask = asking((frame) => loop.request(frame, false));
   const code = new OwnCode(ask);
   const tools = new Tools(ask, code, builtin);

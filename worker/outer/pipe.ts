@@ -28,6 +28,7 @@ export class Pipe {
   /** Messages that were read and are not yet handled. */
   readonly queue: Message[] = [];
   received = 0;
+  readonly #inputFd: number;
   readonly #allocate: (bytes: number) => Uint8Array;
   readonly #noBlob: Uint8Array;
   readonly #poller: Poller | undefined;
@@ -39,7 +40,8 @@ export class Pipe {
   #written = 0;
 
   /** `allocate` gives bytes of the guest's realm. */
-  constructor(allocate: (bytes: number) => Uint8Array, poller: Poller | undefined) {
+  constructor(inputFd: number, allocate: (bytes: number) => Uint8Array, poller: Poller | undefined) {
+    this.#inputFd = inputFd;
     this.#allocate = allocate;
     this.#poller = poller;
     this.#noBlob = allocate(0);
@@ -121,7 +123,7 @@ export class Pipe {
     }
     while (this.#end - this.#start < bytes) {
       const before = this.#end;
-      this.#end += read(PIPE_FD, this.#buffer, before, this.#buffer.length - before, null);
+      this.#end += read(this.#inputFd, this.#buffer, before, this.#buffer.length - before, null);
       if (this.#end === before) exitProcess();
     }
   }
@@ -134,7 +136,7 @@ export class Pipe {
         frame.filled += copied;
         this.#start += copied;
       } else {
-        frame.filled += read(PIPE_FD, target, offset, target.length - offset, null);
+        frame.filled += read(this.#inputFd, target, offset, target.length - offset, null);
         if (frame.filled - base === offset) exitProcess();
       }
     }
