@@ -22,7 +22,7 @@ const PROMISE_STATES = ['pending', 'fulfilled', 'rejected'] as const;
  * Node's event loop must turn for finalizers and V8's own tasks, but a turn after every message would slow calls by a
  * tenth.
  */
-const MS_BETWEEN_LOOP_TURNS = 2;
+const MS_BETWEEN_LOOP_TURNS = 8;
 
 export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buffer | undefined): void {
   // Nobody reads the stack of an outer error, and polling throws many.

@@ -1,5 +1,5 @@
 // The guest's half of the BullMQ adapter. It is guest code like any other, and the host trusts none of it.
-import { MAX_REPORTS } from '../../src/common/job-protocol.js';
+import { JOB_FIELDS, MAX_REPORTS } from '../../src/common/job-protocol.js';
 import type { Loose } from '../../src/common/plugin-protocol.js';
 
 type Ask = (run: number, method: string, text: string) => Promise<unknown>;
@@ -55,8 +55,12 @@ class Run {
   }
 }
 
-function jobOf(json: string, run: Run): Loose {
-  const job = Object.setPrototypeOf(JSON.parse(json), withheld) as Loose;
+function jobOf(fields: unknown[], run: Run): Loose {
+  const job = Object.create(withheld) as Loose;
+  for (let index = 0; index < fields.length; index++) {
+    const field = fields[index];
+    if (field !== undefined) job[JOB_FIELDS[index]] = typeof field === 'string' ? JSON.parse(field) : field;
+  }
   job.log = (row: unknown) => run.ask('log', String(row));
   job.updateProgress = async (progress: unknown) => run.report(toJson((job.progress = progress)));
   job.updateData = async (data: unknown) => void (await run.ask('updateData', toJson(data)), (job.data = data));
@@ -72,14 +76,14 @@ export function start(ask: Ask): (exports: Loose, notify: Notify) => object {
     return {
       async process(
         number: number,
-        json: string,
-      ): Promise<[result: string | undefined, reports: string[], earlier: number]> {
+        ...fields: unknown[]
+      ): Promise<[result: string | undefined, earlier: number, ...reports: string[]]> {
         const run = new Run(number, ask, notify);
         // Cancelling a job ends this process, so the signal never aborts.
         const signal = processor.length > 2 ? new AbortController().signal : undefined;
         try {
-          const result = JSON.stringify(await processor(jobOf(json, run), undefined, signal));
-          return [result, [...run.reports], run.earlier];
+          const result = JSON.stringify(await processor(jobOf(fields, run), undefined, signal));
+          return [result, run.earlier, ...run.reports];
         } catch (error) {
           if (run.reports.length > 0) await run.ask('confirm', '');
           throw error;

@@ -66,7 +66,7 @@ export function sandboxed(
     runs.set(number, run);
     try {
       const usage = onUsage && ((used: TaskUsage): void => onUsage({ ...used, name: job.name }, job));
-      return run.resultOf(await pool.call('process', [number, jobToGuest(job)], { signal, onUsage: usage }));
+      return run.resultOf(await pool.call('process', jobToGuest(number, job), { signal, onUsage: usage }));
     } finally {
       runs.delete(number);
       if (run.isBusy) await run.settled();

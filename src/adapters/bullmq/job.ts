@@ -1,7 +1,7 @@
 // One job on its way to a guest, what the guest may do to it, and the outcome on its way back to BullMQ.
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
-import { MAX_REPORTS } from '../../common/job-protocol.js';
+import { JOB_FIELDS, MAX_REPORTS } from '../../common/job-protocol.js';
 import { GuestError, InterpError } from '../../index.js';
 import { fromJson } from './json.js';
 
@@ -15,28 +15,14 @@ const RESERVED_REASON = /^(ERR_|bullmq:rateLimitExceeded$)/;
 /** At these BullMQ takes the job to have been moved, and leaves it active. */
 const RESERVED_NAME = /^(Delayed|Waiting|WaitingChildren)Error$/;
 
-/** Not `failedReason` and `stacktrace`: an earlier attempt may have failed in the host, with its paths and secrets. */
-export function jobToGuest(job: Job): string {
-  return JSON.stringify({
-    id: job.id,
-    name: job.name,
-    data: job.data,
-    opts: job.opts,
-    progress: job.progress,
-    attemptsMade: job.attemptsMade,
-    attemptsStarted: job.attemptsStarted,
-    stalledCounter: job.stalledCounter,
-    delay: job.delay,
-    priority: job.priority,
-    timestamp: job.timestamp,
-    processedOn: job.processedOn,
-    queueName: job.queueName,
-    queueQualifiedName: job.queueQualifiedName,
-    deduplicationId: job.deduplicationId,
-    repeatJobKey: job.repeatJobKey,
-    parent: job.parent,
-    parentKey: job.parentKey,
-  });
+/** The operands of the guest's `process`. A field goes as it is if it is a number, and else as JSON. */
+export function jobToGuest(number: number, job: Job): unknown[] {
+  const operands: unknown[] = [number];
+  for (const name of JOB_FIELDS) {
+    const value = job[name as keyof Job];
+    operands.push(typeof value === 'number' || value === undefined ? value : JSON.stringify(value));
+  }
+  return operands;
 }
 
 /** One attempt at a job. */
@@ -63,11 +49,9 @@ export class Run {
 
   /** Takes the guest's outcome, and those of its reports that this has overtaken. */
   resultOf(outcome: unknown): unknown {
-    if (!Array.isArray(outcome) || !Array.isArray(outcome[1]) || !Number.isInteger(outcome[2]))
-      throw new TypeError('the processor sent no result');
-    const [result, latest, earlier] = outcome as [unknown, unknown[], number];
-    const count = Math.min(latest.length, MAX_REPORTS);
-    for (let index = Math.max(0, this.#reports - earlier); index < count; index++) this.#report(latest[index]);
+    if (!Array.isArray(outcome) || !Number.isInteger(outcome[1])) throw new TypeError('the processor sent no result');
+    const [result, earlier, ...latest] = outcome.slice(0, 2 + MAX_REPORTS) as [unknown, number, ...unknown[]];
+    for (let index = Math.max(0, this.#reports - earlier); index < latest.length; index++) this.#report(latest[index]);
     if (this.#hasLostReport) throw new Error('job.updateProgress failed');
     return fromJson(result);
   }
