@@ -13,7 +13,7 @@ const packr = new Packr({ useRecords: false });
 function read(length) {
   const bytes = Buffer.alloc(length);
   for (let filled = 0, count; filled < length; filled += count) {
-    if ((count = readSync(3, bytes, filled, length - filled)) === 0) process.exit();
+    if ((count = readSync(0, bytes, filled, length - filled)) === 0) process.exit();
   }
   return bytes;
 }
