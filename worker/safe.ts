@@ -54,9 +54,10 @@ export function main(require: NodeJS.Require, ownScript: Script, cachedData: Buf
     ...nodeLibrary(internals, context, code, callLibrary),
     ...esModules(internals, target, mask),
     contexts(name, ...args) {
+      const { scriptTimeout } = loop;
       contexts ??= tools
         .load('contexts')
-        .contextBridge({ internals, target, mask, tools, hooks: runtime.contextHooks, resetUnpacker });
+        .contextBridge({ internals, target, mask, tools, scriptTimeout, hooks: runtime.contextHooks, resetUnpacker });
       if (!Object.hasOwn(contexts, asText(name))) throw new TypeError('not a function of vm');
       return Reflect.apply(contexts[name], undefined, args) as never;
     },

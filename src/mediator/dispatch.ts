@@ -38,6 +38,8 @@ export interface Entry {
   large?: boolean;
   /** The guest is not told of the outcome. A promise counts as an unanswered call all the same. */
   oneWay?: boolean;
+  /** It is answered at once and the host keeps none of it, so the bounds on unanswered requests do not apply. */
+  holdsNothing?: boolean;
   /** What it is called where it is refused, before it has any effect, because a synchronous call cannot wait for it. */
   waits?: string;
 }
@@ -77,7 +79,7 @@ const searchPath = listOf(name, 1024);
 const interpPath = listOf(name, 64);
 const command = [name, listOf(textUpTo(131072), 4096), optional(name)];
 const mode = oneOf('import', 'require', 'main');
-const writes = tuple(listOf(tuple(count, count, count), MAX_SPANS), bytes, bytes);
+const writes = tuple(listOf(tuple(count, count, count), MAX_SPANS), bytes, bytes, count);
 const operand: Fits = (value) =>
   typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : typeof value === 'number' && !Number.isNaN(value);
 const arrayType = oneOf(...Object.keys(INTEGER_ARRAYS));
@@ -150,10 +152,15 @@ export const DISPATCH: Record<RequestName, Entry> = {
 
   // The memory that threads share.
   memoryCreate: { takes: [count], handle: memory.memoryCreate },
-  memorySync: { takes: [optional(writes), optional(atomic)], handle: memory.memorySync, large: true },
+  memorySync: {
+    takes: [optional(writes), optional(atomic)],
+    handle: memory.memorySync,
+    large: true,
+    holdsNothing: true,
+  },
   memoryAwait: { takes: [count], handle: memory.memoryAwait },
-  memoryReload: { takes: [count], handle: memory.memoryReload },
-  memoryDrop: { takes: [count], handle: memory.memoryDrop },
+  memoryReload: { takes: [count], handle: memory.memoryReload, holdsNothing: true },
+  memoryDrop: { takes: [count], handle: memory.memoryDrop, holdsNothing: true },
 
   // Files: the policy's folders, and the granted packages to read.
   fsStat: { takes: [name, flag], handle: fs.fsStat },

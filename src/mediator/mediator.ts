@@ -157,8 +157,8 @@ export class Mediator {
   };
 
   /** No room can be made during a synchronous call, so its requests are refused without a wait. */
-  #lacksRoom({ cost, owner }: Request): boolean {
-    return this.#held.mustWait(cost) && !this.#replies.isSync(owner);
+  #lacksRoom({ entry, cost, owner }: Request): boolean {
+    return !entry.holdsNothing && this.#held.mustWait(cost) && !this.#replies.isSync(owner);
   }
 
   #mayServe(request: Request): boolean {
@@ -246,7 +246,7 @@ export class Mediator {
     }
   }
 
-  #admit({ entry: { takes, needs }, args, cost }: Request): void {
+  #admit({ entry: { takes, needs, holdsNothing }, args, cost }: Request): void {
     if (args.length > takes.length || !takes.every((fits, index) => fits(args[index]))) {
       throw new HostThrew(
         Object.assign(new TypeError('an argument has the wrong type or size'), { code: 'ERR_INVALID_ARG_TYPE' }),
@@ -257,6 +257,7 @@ export class Mediator {
     if (needs === 'interp' && this.#guest.mask.includes('interp')) {
       throw new Refusal('ERR_TRAPPED', trapMessage('interp'), `${trapMessage('interp')}; permit('interp') allows it`);
     }
+    if (holdsNothing) return;
     if (this.#unanswered >= MAX_UNANSWERED) throw tooManyCalls(`${MAX_UNANSWERED} calls to the host are unanswered`);
     if (!this.#held.fits(cost)) {
       throw tooManyCalls(`unanswered calls hold over ${this.#budget} bytes; await some, or raise limits.messageBytes`);

@@ -90,6 +90,8 @@ export interface MemoryBridge {
   /** Gives up the buffers that the guest can no longer reach, if there may be many or if it is urgent. */
   tidy(isUrgent: boolean): void;
   perform(...atomic: Atomic): AtomicResult;
+  /** Never returns once the `timeout` of a running script has passed, as V8 is about to stop that. */
+  stopIfOverdue(): void;
 }
 
 /** `Atomics` on the buffers that threads share. The arguments are already checked and coerced. */

@@ -6,8 +6,11 @@ export const MAX_SPANS = 1024;
 
 export type Span = [buffer: number, offset: number, length: number];
 
-/** What a thread has written: the bytes of its spans end to end, as they are now and as it last saw them. */
-export type Writes = [spans: Span[], now: Uint8Array, before: Uint8Array];
+/**
+ * What a thread has written: the bytes of its spans end to end, as they are now and as it last saw them. The serial
+ * number rises, so that writes which are sent again are taken only once.
+ */
+export type Writes = [spans: Span[], now: Uint8Array, before: Uint8Array, serial: number];
 
 export const ATOMIC_NAMES = [
   'add',

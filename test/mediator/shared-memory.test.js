@@ -125,6 +125,57 @@ test('a sleeping worker takes a new mask at once', async () => {
   expect(await interp.eval('Atomics.store(cells, 0, 1); Atomics.notify(cells, 0); answer')).toBe('ERR_TRAPPED');
 });
 
+test("vm's timeout ends a wait, and a shorter wait ends by itself", async () => {
+  const interp = await sharing();
+  const outcomes = await interp.eval(`const run = (code, timeout) => {
+      try { return require('vm').runInThisContext(code, { timeout }) } catch (error) { return error.code }
+    };
+    globalThis.run = run;
+    [run('Atomics.wait(cells, 0, 0)', 50), run('run("Atomics.wait(cells, 0, 0)", 1e6)', 50),
+      run('Atomics.wait(cells, 0, 0, 1)', 1e6), Atomics.wait(cells, 0, 0, 1), Atomics.notify(cells, 0)]`);
+  expect(outcomes).toEqual([...Array(2).fill('ERR_SCRIPT_EXECUTION_TIMEOUT'), 'timed-out', 'timed-out', 0]);
+});
+
+test("an interruption leaves no script's timeout behind", async () => {
+  const interp = await sharing({ limits: { onTimeout: 'interrupt' } });
+  await interp.eval("var vm = require('vm'); vm.runInThisContext('', { timeout: 1000 })");
+  const stuck = "vm.runInThisContext('Atomics.wait(cells, 0, 0)', { timeout: 1000 })";
+  await failure(interp.eval(stuck, { timeMs: 100 }));
+  expect(await interp.eval('Atomics.wait(cells, 0, 0, 1200)')).toBe('timed-out');
+});
+
+test('a release that is cut short loses no write', async () => {
+  const interp = await sharing();
+  const lost = await interp.eval(`var bytes = new Uint8Array(new SharedArrayBuffer(2e5)), value = 0;
+    await tell((bytes) => void (globalThis.bytes = bytes), bytes);
+    const script = new (require('vm').Script)('for (;;) bytes.fill(++value), Atomics.add(cells, 0, 1)');
+    let lost = 0;
+    for (let round = 0; round < 150; round++) {
+      try { script.runInThisContext({ timeout: 2 + (round % 5) }) } catch {}
+      const written = bytes[0];
+      if ((await tell(() => bytes[0])) !== written || bytes[0] !== written) lost++;
+    }
+    lost`);
+  expect(lost).toBe(0);
+});
+
+test('the memory stays in step while the most calls are unanswered', async () => {
+  const interp = await sharing();
+  let open;
+  const gate = new Promise((resolve) => (open = resolve));
+  await interp.alias('hold', () => gate);
+  const filled = await interp
+    .eval(
+      `let code;
+      try { for (;;) hold() } catch (error) { code = error.code }
+      cells[1] = 2;
+      [code, Atomics.add(cells, 1, 1)]`,
+      { timeMs: 25_000 },
+    )
+    .finally(open);
+  expect(filled).toEqual(['ERR_LIMIT_CALLS', 2]);
+});
+
 test('the main thread may not sleep past timeMs in the background', async () => {
   const interp = await sharing({ limits: { timeMs: 2000 } });
   await interp.eval('void setTimeout(() => Atomics.wait(cells, 0, 0))');
@@ -177,7 +228,7 @@ test('a thread can name only its own buffers and waits, and only within bounds',
   const { first, second } = family();
   const id = first('memoryCreate', 8);
   const write = (ask, span, length = span[2]) =>
-    ask('memorySync', [[span], new Uint8Array(length).fill(1), new Uint8Array(length)]);
+    ask('memorySync', [[span], new Uint8Array(length).fill(1), new Uint8Array(length), 1]);
   const act = (ask, name, type, offset, value = 0) =>
     ask('memorySync', undefined, [name, id, type, offset, value, Infinity]);
   const [ticket] = act(first, 'waitAsync', 'Int32Array', 0);
@@ -205,6 +256,35 @@ test('a thread can name only its own buffers and waits, and only within bounds',
   ]).toEqual(Array(4).fill('misfit'));
   write(first, [id, 7, 1]);
   expect(act(first, 'load', 'BigUint64Array', 0)[0]).toBe(2n ** 56n);
+});
+
+test('the host allocates only the pages that are used', () => {
+  const { first } = family(4096);
+  const before = process.memoryUsage().arrayBuffers;
+  const id = first('memoryCreate', 2 ** 30);
+  first('memorySync', [[[id, 2 ** 29 - 1, 2]], Uint8Array.of(1, 2), new Uint8Array(2), 1]);
+  const load = (offset) => first('memorySync', undefined, ['load', id, 'Uint8Array', offset, 0, 0])[0];
+  expect([0, 2 ** 29 - 1, 2 ** 29].map(load)).toEqual([0, 1, 2]);
+  expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(2 ** 24);
+});
+
+test('writes that are sent again do not undo a later one', () => {
+  const { first } = family();
+  const id = first('memoryCreate', 1);
+  const write = (serial) => first('memorySync', [[[id, 0, 1]], Uint8Array.of(1), Uint8Array.of(0), serial]);
+  const exchange = () => first('memorySync', undefined, ['exchange', id, 'Int8Array', 0, 5, 0])[0];
+  expect([1, 1, 2].map((serial) => (write(serial), exchange()))).toEqual([1, 5, 1]);
+});
+
+test('a wait whose outcome is never asked for neither lifts the deadline nor takes a notification', () => {
+  const { first } = family();
+  const { waits } = first.guest.threads;
+  const id = first('memoryCreate', 4);
+  const act = (name, a) => first('memorySync', undefined, [name, id, 'Int32Array', 0, a, Infinity])[0];
+  act('wait', 0);
+  expect([waits.isBlocked, act('notify', 1)]).toEqual([false, 0]);
+  void first('memoryAwait', act('wait', 0));
+  expect([waits.isBlocked, act('notify', 1), waits.isBlocked]).toEqual([true, 1, false]);
 });
 
 test('a buffer is charged until no thread, wait or unread message holds it', () => {

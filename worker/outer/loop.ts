@@ -24,6 +24,7 @@ import { now } from './clock.js';
 import { Interrupts, type SigintBinding } from './interrupts.js';
 import type { Mask } from './mask.js';
 import { exitProcess, sleep, type Pipe } from './pipe.js';
+import { ScriptTimeout } from './script-timeout.js';
 
 const { cpuUsage } = process;
 const NONE: number[] = [];
@@ -44,6 +45,7 @@ export class Loop {
   afterStrayRequest: (() => void) | undefined;
   /** Set while the guest shares a buffer with another thread. */
   memory: MemoryHooks | undefined;
+  readonly scriptTimeout = new ScriptTimeout();
   readonly #pipe: Pipe;
   readonly #mask: Mask;
   readonly #sigint: () => SigintBinding;
@@ -165,6 +167,7 @@ export class Loop {
       if (!this.#interrupts) work();
       else if (!this.#interrupts.run(work)) {
         resetUnpacker();
+        this.scriptTimeout.reset();
         this.#acceptInterrupt(this.runtime.recover().split(',').map(Number).filter(Boolean));
       }
     } catch (error) {

@@ -18,6 +18,8 @@ export const settings = {
   Buffer: undefined as typeof Buffer | undefined,
   toJSON: false,
   isWorker: false,
+  /** A worker's flags, and the modules that it required first. Its own workers inherit them. */
+  startedWith: { execArgv: [] as string[], preloads: [] as string[] },
   /** What `setEnvironmentData` has set, of which a new worker gets a copy. */
   environmentData: undefined as Map<unknown, unknown> | undefined,
   /** Each tells a worker that `cwd` has changed. */

@@ -2,7 +2,7 @@
 import { Refusal } from '../../access/refusal.js';
 import type { Atomic, AtomicResult } from '../../wire/shared-memory.js';
 import type { GuestThreads } from '../guest.js';
-import { markWritten, type Region } from './regions.js';
+import { markWritten, PAGE_BYTES, pageOf, type Region } from './regions.js';
 
 export const INTEGER_ARRAYS = {
   Int8Array,
@@ -16,16 +16,18 @@ export const INTEGER_ARRAYS = {
 };
 
 export function perform({ buffers, waits }: GuestThreads, [name, id, type, offset, a, b]: Atomic): AtomicResult {
+  waits.cancelUnasked();
   const region = buffers.get(id);
   // One type stands for all, as TypeScript cannot follow which take BigInts.
   const Type = INTEGER_ARRAYS[type as 'Int32Array'];
   const size = Type.BYTES_PER_ELEMENT;
-  if (offset % size !== 0 || offset + size > region.bytes.length)
+  if (offset % size !== 0 || offset + size > region.size)
     throw new Refusal('EINVAL', 'not an element of the shared buffer');
   if (name === 'notify') return notify(region, offset, Number(a));
   if (name === 'enlist') return waits.enlist(region, offset, Math.max(0, Number(b)), false);
 
-  const cell = new Type(region.bytes.buffer, offset, 1);
+  const page = Math.floor(offset / PAGE_BYTES);
+  const cell = new Type(pageOf(region, page).buffer, offset % PAGE_BYTES, 1);
   const [before] = cell;
   const operand = (value: Atomic[4]): number => {
     if (typeof value !== typeof before) throw new Refusal('EINVAL', 'an operand of the wrong type');
@@ -38,7 +40,7 @@ export function perform({ buffers, waits }: GuestThreads, [name, id, type, offse
   }
   if (name === 'compareExchange') Atomics.compareExchange(cell, 0, operand(a), operand(b));
   else Atomics[name](cell, 0, operand(a));
-  if (cell[0] !== before) markWritten(region, offset, size);
+  if (cell[0] !== before) markWritten(region, page);
   return before;
 }
 

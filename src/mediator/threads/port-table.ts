@@ -78,7 +78,7 @@ export class PortTable {
     buffers.forEach(this.#buffers.adopt);
     this.exchange.take(port);
     const parcel: Parcel = { bytes, ports: ports.map((inner) => this.adopt(inner)) };
-    if (buffers.length > 0) parcel.buffers = buffers.map((region) => [region.id, region.bytes.length]);
+    if (buffers.length > 0) parcel.buffers = buffers.map((region) => [region.id, region.size]);
     return parcel;
   }
 

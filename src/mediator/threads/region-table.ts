@@ -1,6 +1,14 @@
 import { Refusal } from '../../access/refusal.js';
 import { mergeChanges, PIECE_BYTES, type Span, type Writes } from '../../wire/shared-memory.js';
-import { markWritten, MAX_SHARED_BYTES, PAGE_BYTES, type Holder, type Region, type Regions } from './regions.js';
+import {
+  markWritten,
+  MAX_SHARED_BYTES,
+  PAGE_BYTES,
+  pageOf,
+  type Holder,
+  type Region,
+  type Regions,
+} from './regions.js';
 
 const MAX_PAGES = MAX_SHARED_BYTES / PAGE_BYTES;
 const keyOf = ({ id }: Region, page: number): number => id * MAX_PAGES + page;
@@ -11,6 +19,7 @@ export class RegionTable implements Holder {
   readonly #held = new Map<number, Region>();
   /** The pages that it has yet to be sent. The oldest go first, so that a busy writer cannot keep a reader fetching. */
   readonly #stale = new Set<number>();
+  #lastSerial = 0;
 
   constructor(regions: Regions) {
     this.regions = regions;
@@ -39,24 +48,32 @@ export class RegionTable implements Holder {
 
   reload(id: number): void {
     const region = this.get(id);
-    for (const page of region.written) this.markStale(region, page);
+    for (const page of region.pages.keys()) this.markStale(region, page);
   }
 
   /** Throws, with no effect, unless every span is sound. */
-  write([spans, now, before]: Writes): void {
+  write([spans, now, before, serial]: Writes): void {
+    // A second time, they could undo another thread's later write.
+    if (serial <= this.#lastSerial) return;
     let total = 0;
     for (const [id, offset, length] of spans) {
-      if (offset + length > this.get(id).bytes.length) throw new Refusal('EINVAL', 'a write outside a shared buffer');
+      if (offset + length > this.get(id).size) throw new Refusal('EINVAL', 'a write outside a shared buffer');
       total += length;
     }
     if (total !== now.length || total !== before.length) throw new Refusal('EINVAL', 'the spans and the bytes differ');
+    this.#lastSerial = serial;
     let at = 0;
     for (const [id, offset, length] of spans) {
-      if (length === 0) continue;
       const region = this.get(id);
-      mergeChanges(region.bytes.subarray(offset), now.subarray(at, at + length), before.subarray(at, at + length));
-      markWritten(region, offset, length, this);
-      at += length;
+      for (let done = 0; done < length;) {
+        const page = Math.floor((offset + done) / PAGE_BYTES);
+        const target = pageOf(region, page).subarray((offset + done) % PAGE_BYTES);
+        const count = Math.min(target.length, length - done);
+        mergeChanges(target, now.subarray(at, at + count), before.subarray(at, at + count));
+        markWritten(region, page, this);
+        done += count;
+        at += count;
+      }
     }
   }
 
@@ -66,10 +83,10 @@ export class RegionTable implements Holder {
     const pages: Uint8Array[] = [];
     for (const key of this.#stale) {
       this.#stale.delete(key);
-      const [id, offset] = [Math.floor(key / MAX_PAGES), (key % MAX_PAGES) * PAGE_BYTES];
-      const page = this.get(id).bytes.subarray(offset, offset + PAGE_BYTES);
-      spans.push([id, offset, page.length]);
-      if (pages.push(page) === PIECE_BYTES / PAGE_BYTES) break;
+      const [id, page] = [Math.floor(key / MAX_PAGES), key % MAX_PAGES];
+      const bytes = pageOf(this.get(id), page);
+      spans.push([id, page * PAGE_BYTES, bytes.length]);
+      if (pages.push(bytes) === PIECE_BYTES / PAGE_BYTES) break;
     }
     // A copy, as the answer may wait to be written while other threads go on.
     return [spans, pages.length > 0 ? Buffer.concat(pages) : undefined];
@@ -77,7 +94,7 @@ export class RegionTable implements Holder {
 
   drop(id: number): void {
     const region = this.get(id);
-    for (const page of region.written) this.#stale.delete(keyOf(region, page));
+    for (const page of region.pages.keys()) this.#stale.delete(keyOf(region, page));
     this.#held.delete(id);
     region.holders.delete(this);
     this.regions.release(region);

@@ -20,9 +20,12 @@ export interface Waiter {
 /** The one true copy of a SharedArrayBuffer. */
 export interface Region {
   readonly id: number;
-  readonly bytes: Uint8Array<ArrayBuffer>;
-  /** The pages that may hold anything but zeros. */
-  readonly written: Set<number>;
+  readonly size: number;
+  /**
+   * Those that were used; the rest are zeros. One large allocation would make V8 collect the host's whole heap, which a
+   * child could then ask for again and again at no cost.
+   */
+  readonly pages: Map<number, Uint8Array<ArrayBuffer>>;
   readonly holders: Set<Holder>;
   /** In the order in which they came. */
   readonly waiters: Set<Waiter>;
@@ -62,7 +65,7 @@ export class Regions {
       );
     }
     const id = ++this.#lastId;
-    hold({ id, bytes: new Uint8Array(size), written: new Set(), holders: new Set(), waiters: new Set(), uses: 0 });
+    hold({ id, size, pages: new Map(), holders: new Set(), waiters: new Set(), uses: 0 });
     this.#count++;
     this.#bytes += size;
     this.#charge(size);
@@ -76,8 +79,8 @@ export class Regions {
   release(region: Region): void {
     if (--region.uses > 0) return;
     this.#count--;
-    this.#bytes -= region.bytes.length;
-    this.#charge(-region.bytes.length);
+    this.#bytes -= region.size;
+    this.#charge(-region.size);
   }
 
   useForWait(region: Region): void {
@@ -93,10 +96,13 @@ export class Regions {
   }
 }
 
-/** Makes these bytes stale for every holder but `writer`. */
-export function markWritten(region: Region, offset: number, length: number, writer?: Holder): void {
-  for (let page = Math.floor(offset / PAGE_BYTES); page * PAGE_BYTES < offset + length; page++) {
-    region.written.add(page);
-    for (const holder of region.holders) if (holder !== writer) holder.markStale(region, page);
-  }
+export function pageOf({ pages, size }: Region, page: number): Uint8Array<ArrayBuffer> {
+  let bytes = pages.get(page);
+  if (!bytes) pages.set(page, (bytes = new Uint8Array(Math.min(PAGE_BYTES, size - page * PAGE_BYTES))));
+  return bytes;
+}
+
+/** Makes the page stale for every holder but `writer`. */
+export function markWritten(region: Region, page: number, writer?: Holder): void {
+  for (const holder of region.holders) if (holder !== writer) holder.markStale(region, page);
 }

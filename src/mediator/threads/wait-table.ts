@@ -17,7 +17,10 @@ interface Wait extends Waiter {
 export class WaitTable {
   readonly #regions: Regions;
   readonly #waits = new Map<number, Wait>();
+  /** The blocking waits whose outcome it has asked for. */
   #blockingCount = 0;
+  /** A blocking wait that it has yet to ask about, and never will if it was cut short, as by a stack overflow. */
+  #unasked = 0;
   #lastTicket = 0;
 
   constructor(regions: Regions) {
@@ -38,15 +41,18 @@ export class WaitTable {
       wait.timer = startTimer(Math.ceil(timeoutMs) + 1, () => this.#settle(ticket, wait, 'timed-out')).unref();
     this.#waits.set(ticket, wait);
     region.waiters.add(wait);
-    this.#blockingCount += Number(isBlocking);
+    if (isBlocking) this.#unasked = ticket;
     return ticket;
   }
 
   outcomeOf(ticket: number): WaitOutcome | Promise<WaitOutcome> {
     const wait = this.#waits.get(ticket);
     if (!wait || wait.resolve) throw new Refusal('EBADF', 'no such wait');
-    if (!wait.outcome && !(wait.isBlocking && isHandlingSyncCall()))
+    if (ticket === this.#unasked) this.#unasked = 0;
+    if (!wait.outcome && !(wait.isBlocking && isHandlingSyncCall())) {
+      this.#blockingCount += Number(wait.isBlocking);
       return new Promise((resolve) => (wait.resolve = resolve));
+    }
     this.#forget(ticket, wait);
     if (!wait.outcome) throw needsEventLoop('Atomics.wait on a buffer that threads share');
     return wait.outcome;
@@ -55,6 +61,12 @@ export class WaitTable {
   /** After an interruption, or `notify` would count a thread that no longer waits. */
   cancelBlocking(): void {
     for (const [ticket, wait] of this.#waits) if (wait.isBlocking) this.#forget(ticket, wait);
+  }
+
+  /** For a thread that has gone on to another operation. */
+  cancelUnasked(): void {
+    const wait = this.#waits.get(this.#unasked);
+    if (wait) this.#forget(this.#unasked, wait);
   }
 
   cancelAll(): void {
@@ -75,7 +87,7 @@ export class WaitTable {
   #forget(ticket: number, wait: Wait): void {
     this.#unlist(wait);
     this.#waits.delete(ticket);
-    this.#blockingCount -= Number(wait.isBlocking);
+    if (wait.resolve) this.#blockingCount -= Number(wait.isBlocking);
     this.#regions.releaseForWait(wait.region);
     wait.resolve?.(wait.outcome ?? 'timed-out');
   }

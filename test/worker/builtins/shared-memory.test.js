@@ -136,6 +136,8 @@ testLikeNode(PRELUDE, {
       say(sum);
     }
     return [await Promise.all([0, 1, 2].map((seat) => heard(run(play, { memory, turn, seat })))), memory.map(digest)]`,
+  "a histogram's percentiles": `const histogram = require('perf_hooks').createHistogram();
+    return [5, 70].map((value) => (histogram.record(value), [[...histogram.percentiles], [...histogram.percentilesBigInt]]))`,
   'what pools need besides': `const histogram = require('perf_hooks').createHistogram(), { AsyncResource } = require('async_hooks');
     for (const value of [1, 5, 1000n]) histogram.record(value);
     const first = new AsyncResource('a'), second = new AsyncResource('b', { triggerAsyncId: first.asyncId() });

@@ -91,6 +91,26 @@ test('`--require` in execArgv and in NODE_OPTIONS runs first, as in Node', async
   expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
 });
 
+test('`--require` is inherited, and is found after a flag with a value, as in Node', async () => {
+  const dir = folder({
+    'package.json': { name: 'p', main: 'main.cjs' },
+    'a.cjs': 'globalThis.seen = true',
+    'nest.cjs': `const { Worker, parentPort, workerData } = require('worker_threads'), own = [globalThis.seen];
+      if (!workerData) parentPort.postMessage(own);
+      else new Worker(__filename, workerData).on('message', (inner) => parentPort.postMessage([...own, ...inner]));`,
+    'main.cjs': `${PRELUDE}; const file = __dirname + '/a.cjs';
+      module.exports = async () => {
+        const all = [];
+        for (const outer of [{ execArgv: ['-r', file] }, { execArgv: [], env: { NODE_OPTIONS: '--conditions dev -r ' + file } }])
+          for (const workerData of [{}, { env: {} }, { execArgv: [] }])
+            all.push(await story(new (require('worker_threads').Worker)(__dirname + '/nest.cjs', { ...outer, workerData })));
+        return all;
+      };`,
+  });
+  const interp = await start({ packages: [dir] });
+  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
+});
+
 test("a worker's output is its parent's, and only a referenced one is waited for", async () => {
   const interp = await start();
   const heard = [];

@@ -15,6 +15,7 @@ export interface Surroundings {
   target: { context: Context; arrowOf(error: unknown): unknown };
   mask: { checkDynamicCode(source: string, file: string): void };
   tools: { source(bundle: string): string };
+  scriptTimeout: { during<T>(ms: number, work: () => T): T };
   hooks: ContextHooks;
   resetUnpacker(): void;
 }
@@ -26,7 +27,8 @@ const IDENTIFIER = /^[\p{ID_Start}$_][\p{ID_Continue}$\u200c\u200d]*$/u;
 /** worker/runtime/modules/import-hooks.ts tells by these what an `import()` in the code does. */
 const IMPORT_IDS = { refuse: Symbol('vm:refuse'), callback: Symbol('vm:callback'), load: Symbol('vm:load') };
 
-export function contextBridge({ internals, target, mask, tools, hooks, resetUnpacker }: Surroundings): ContextBridge {
+export function contextBridge(surroundings: Surroundings): ContextBridge {
+  const { internals, target, mask, tools, scriptTimeout, hooks, resetUnpacker } = surroundings;
   const main = target.context;
   const vm = internals.builtin<typeof import('node:vm')>('vm');
   const { ContextifyScript, compileFunction } = internals.binding('contextify');
@@ -124,8 +126,9 @@ export function contextBridge({ internals, target, mask, tools, hooks, resetUnpa
     },
     runScript(script, key, timeout) {
       const limit = typeof timeout === 'number' && timeout >= 1 ? Math.floor(timeout) : -1;
+      const run = (): unknown => scripts.get(script)!.runInContext(contextOf(key), limit, false, false, false);
       try {
-        return scripts.get(script)!.runInContext(contextOf(key), limit, false, false, false);
+        return limit > 0 ? scriptTimeout.during(limit, run) : run();
       } catch (error) {
         // V8 may have stopped the script anywhere, in our own code too.
         if (limit > 0) {

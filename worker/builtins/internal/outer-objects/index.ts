@@ -64,6 +64,8 @@ function unpack(packed: Packed, args: unknown[] = [], instance?: object): unknow
       return wrap(parcel, args, instance);
     case Tag.array:
       return parcel.slice(1).map((item) => unpack(item));
+    case Tag.map:
+      return new Map(parcel.slice(1).map((entry) => unpack(entry) as [unknown, unknown]));
     case Tag.object:
       return withFields(first ? {} : (Object.create(null) as object), parcel, 2);
     case Tag.date:

@@ -33,8 +33,9 @@ function inputFrom(port: MessagePort): Streams.Readable {
   return stream;
 }
 
-function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin, execArgv }: Start): void {
+function adaptProcess({ env, timeZone, cwd, hasProject, umask, stdin, execArgv, preloads }: Start): void {
   settings.isWorker = true;
+  settings.startedWith = { execArgv: [...execArgv], preloads };
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, env);
   // The time zone is the main thread's, whatever this one's `env` says.

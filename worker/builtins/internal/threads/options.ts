@@ -68,7 +68,7 @@ export function readOptions(
   if (argv && !Array.isArray(argv)) throw nodeError('ERR_INVALID_ARG_TYPE', 'options.argv', 'Array', argv);
   const entry = entryOf(filename, !!isCode);
   if (name && typeof name !== 'string') throw nodeError('ERR_INVALID_ARG_TYPE', 'options.name', 'string', name);
-  const [flags, variables] = [(execArgv || []).map(String), envOf(env)];
+  const [flags, variables] = [(execArgv || settings.startedWith.execArgv).map(String), envOf(env)];
   const limits = Object.entries(RESOURCE_LIMITS).map(([key, usual]): [string, number] => {
     const given = resourceLimits?.[key];
     return [key, typeof given === 'number' ? given : usual];
@@ -78,7 +78,8 @@ export function readOptions(
     isCode: !!isCode,
     argv: (argv || []).map(String),
     execArgv: flags,
-    preloads: preloadsOf(flags, env ? variables.NODE_OPTIONS : undefined),
+    // Node reads the flags and the variable anew only if it is given one of them.
+    preloads: env || execArgv ? preloadsOf(flags, variables.NODE_OPTIONS) : settings.startedWith.preloads,
     env: variables,
     threadName: (name || '').trim(),
     resourceLimits: Object.fromEntries(limits),

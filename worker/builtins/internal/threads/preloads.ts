@@ -10,7 +10,11 @@ function requiredBy(flags: string[], other: (flag: string) => void): string[] {
     else if (flag.startsWith('--require=')) modules.push(flag.slice('--require='.length));
     // Node reads no flag after a word that is not one.
     else if (!flag.startsWith('-')) break;
-    else other(flag);
+    else {
+      other(flag);
+      // The word after it is its value, as in `--conditions dev`.
+      if (!flag.includes('=') && flags[index + 1]?.startsWith('-') === false) index++;
+    }
   }
   return modules;
 }

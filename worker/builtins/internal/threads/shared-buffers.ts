@@ -20,7 +20,11 @@ const atomics: SharedAtomics = {
   has: (array) => typedName(array) !== undefined && ids.has(bufferOf(array)),
   perform: (name, array, index, a, b) =>
     sharedMemory('perform', name, ids.get(bufferOf(array))!, typedName(array)!, offsetOf(array, index), a, b),
-  sleep: (ticket) => ask('memoryAwait', ticket),
+  sleep(ticket) {
+    const outcome = ask<WaitOutcome>('memoryAwait', ticket);
+    if (outcome === 'timed-out') sharedMemory('stopIfOverdue');
+    return outcome;
+  },
   sleepAsync(ticket, resolve, reject) {
     const outcome = askAsync<WaitOutcome>('memoryAwait', ticket);
     // As in Node, it does not keep the thread running.

@@ -6,6 +6,11 @@ export function histogramTable({ builtin, requireAbility }: Services): Table {
   return {
     exports: { createHistogram, Histogram, RecordableHistogram },
     adapt(name, real): Method | undefined {
+      // Node refills one map, and the guest would keep its first copy of that.
+      if (/^Histogram\.percentiles(BigInt)?$/.test(name))
+        return function () {
+          return new Map((real as Method).call(this) as Map<unknown, unknown> | undefined);
+        };
       if (name !== 'RecordableHistogram.recordDelta') return undefined;
       return function () {
         requireAbility('clock');

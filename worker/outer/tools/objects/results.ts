@@ -90,6 +90,7 @@ export class Results {
       return withFields([Tag.instance, type.id, handle], type.table.fields ?? []);
     }
     if (Array.isArray(value)) return [Tag.array, ...value.map((item) => this.pack(item, originals))];
+    if (types.isMap(value)) return [Tag.map, ...[...value].map((entry) => this.pack(entry, originals))];
     if (types.isArrayBuffer(value)) return [Tag.bytes, 'ArrayBuffer', this.#copy(new Uint8Array(value))];
     if (types.isDate(value)) return [Tag.date, value.getTime()];
     if (value instanceof Error) {

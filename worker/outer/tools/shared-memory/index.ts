@@ -4,6 +4,7 @@ import type { MemoryBridge } from '../../../../src/wire/bridge.js';
 import type { Integer } from '../../../../src/wire/shared-memory.js';
 import type { Ask, MemoryHooks } from '../../ask.js';
 import { asText } from '../../bytes.js';
+import type { ScriptTimeout } from '../../script-timeout.js';
 import { collectGarbage } from './collect.js';
 import { Mirror } from './mirror.js';
 import { Synchronizer } from './synchronizer.js';
@@ -16,7 +17,10 @@ const BUFFER_BYTES = 32 * 1024;
 const weightOf = ({ twin }: Mirror): number => twin.length + BUFFER_BYTES;
 
 /** `loop.memory` is set only while there is a shared buffer. */
-export function memoryBridge(ask: Ask, loop: { memory: MemoryHooks | undefined }): MemoryBridge {
+export function memoryBridge(
+  ask: Ask,
+  loop: { memory: MemoryHooks | undefined; scriptTimeout: ScriptTimeout },
+): MemoryBridge {
   const synchronizer = new Synchronizer(ask);
   const { mirrors } = synchronizer;
   let hasGarbage = false;
@@ -78,8 +82,10 @@ export function memoryBridge(ask: Ask, loop: { memory: MemoryHooks | undefined }
     },
     perform(name, id, type, offset, a, b) {
       const place = [asNumber(id), asText(type), asNumber(offset)] as const;
-      return synchronizer.perform([asText(name) as typeof name, ...place, asInteger(a), asInteger(b)]);
+      const last = name === 'wait' ? Math.min(asNumber(b), Math.max(1, loop.scriptTimeout.msLeft)) : asInteger(b);
+      return synchronizer.perform([asText(name) as typeof name, ...place, asInteger(a), last]);
     },
+    stopIfOverdue: () => loop.scriptTimeout.stopIfOverdue(),
   };
 }
 

@@ -19,6 +19,9 @@ export class Synchronizer {
   #mostBlocks = 1;
   /** Still set at the next exchange if one was cut short, as by an interruption, and its pages were lost. */
   #isMidway = false;
+  /** Writes that the supervisor may or may not have got. */
+  #unconfirmed: Writes | undefined;
+  #lastSerial = 0;
 
   constructor(ask: Ask) {
     this.#ask = ask;
@@ -38,6 +41,7 @@ export class Synchronizer {
 
   /** Fetches what other threads have written. */
   acquire(): void {
+    this.#recover();
     this.#fetch(this.#exchange([], undefined));
   }
 
@@ -58,6 +62,7 @@ export class Synchronizer {
 
   /** Gives the spans of the last piece, which can share a request with an operation. */
   #sendAllButLast(): Span[] {
+    this.#recover();
     let spans: Span[] = [];
     let blocks = 0;
     for (const mirror of this.mirrors.values()) {
@@ -72,8 +77,15 @@ export class Synchronizer {
     return spans;
   }
 
+  /** Makes up for an exchange that was cut short, before the twins are read again. */
+  #recover(): void {
+    if (!this.#isMidway) return;
+    if (this.#unconfirmed) this.#deliver(this.#unconfirmed, undefined);
+    for (const id of this.mirrors.keys()) this.#ask('memoryReload', id);
+    this.#isMidway = false;
+  }
+
   #exchange(spans: Span[], atomic: Atomic | undefined): Synced {
-    if (this.#isMidway) for (const id of this.mirrors.keys()) this.#ask('memoryReload', id);
     this.#isMidway = true;
     const synced = spans.length > 0 ? this.#send(spans, atomic) : this.#ask('memorySync', undefined, atomic);
     const [, pages, bytes] = synced;
@@ -83,20 +95,19 @@ export class Synchronizer {
     return synced;
   }
 
-  /** The twins change first: a write that was sent twice could undo another thread's later one. */
   #send(spans: Span[], atomic: Atomic | undefined): Synced {
     const gather = (copy: 'memory' | 'twin'): Buffer =>
       Buffer.concat(spans.map(([id, offset, length]) => this.mirrors.get(id)![copy].subarray(offset, offset + length)));
-    const setTwins = (bytes: Uint8Array): void =>
-      this.#each(spans, bytes, ({ twin }, offset, part) => twin.set(part, offset));
-    const writes: Writes = [spans, gather('memory'), gather('twin')];
-    try {
-      setTwins(writes[1]);
-      return this.#ask('memorySync', writes, atomic);
-    } catch (error) {
-      setTwins(writes[2]);
-      throw error;
-    }
+    return this.#deliver([spans, gather('memory'), gather('twin'), ++this.#lastSerial], atomic);
+  }
+
+  /** Can be done again, wherever it was cut short. */
+  #deliver(writes: Writes, atomic: Atomic | undefined): Synced {
+    this.#unconfirmed = writes;
+    this.#each(writes[0], writes[1], ({ twin }, offset, part) => twin.set(part, offset));
+    const synced = this.#ask('memorySync', writes, atomic);
+    this.#unconfirmed = undefined;
+    return synced;
   }
 
   #each(spans: Span[], bytes: Uint8Array, visit: (mirror: Mirror, offset: number, part: Uint8Array) => void): void {
