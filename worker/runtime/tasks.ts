@@ -30,13 +30,16 @@ interface Tick {
   args: unknown[];
   owner: number;
   context: unknown;
+  next: Tick | undefined;
 }
 
 const NO_ARGUMENTS: unknown[] = [];
 
 type Reporter = (error: unknown, promise?: Promise<unknown>) => void;
 let reporter: Reporter = () => {};
-let ticks: Tick[] = [];
+/** A chain, as a guest's setter on `Array.prototype` would be handed what is added to a list. */
+let firstTick: Tick | undefined;
+let lastTick: Tick | undefined;
 const rejections = new SafeMap<Promise<unknown>, unknown>();
 
 export function reportErrorsTo(report: Reporter): void {
@@ -58,7 +61,9 @@ export function runReporting(callback: () => void): void {
 
 export function nextTick(callback: Tick['callback'], args = NO_ARGUMENTS): void {
   task.dirty = true;
-  ticks[ticks.length] = { callback, args, owner: task.owner, context: task.context };
+  const tick = { callback, args, owner: task.owner, context: task.context, next: undefined };
+  if (firstTick) lastTick = lastTick!.next = tick;
+  else firstTick = lastTick = tick;
 }
 
 function runTick({ callback, args, owner, context }: Tick): void {
@@ -96,19 +101,19 @@ export function trackRejection(event: number, promise: Promise<unknown>, reason:
 /** What follows every task in Node, in Node's order: ticks, microtasks, then the rejections that nobody handled. */
 export function finishTask(): void {
   do {
-    while (ticks.length > 0) {
-      const due = ticks;
-      ticks = [];
-      for (let index = 0; index < due.length; index++) runTick(due[index]);
+    while (firstTick) {
+      let tick: Tick | undefined = firstTick;
+      firstTick = lastTick = undefined;
+      for (; tick; tick = tick.next) runTick(tick);
     }
     outer.drain();
-    if (ticks.length > 0 || rejections.size === 0) continue;
+    if (firstTick || rejections.size === 0) continue;
     rejections.forEach((reason, promise) => {
       rejections.delete(promise);
       reporter(ownError(reason), promise);
     });
     outer.drain();
-  } while (ticks.length > 0 || rejections.size > 0);
+  } while (firstTick || rejections.size > 0);
 }
 
 /** False inside a microtask, as V8 never runs one within another. */
@@ -123,5 +128,5 @@ export function canRunMicrotasks(): boolean {
 }
 
 export function dropTicks(): void {
-  ticks = [];
+  firstTick = lastTick = undefined;
 }
