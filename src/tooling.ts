@@ -8,10 +8,12 @@ import { oneLine } from './common/terminal.js';
 import type { Progress } from './supervisor/connection/calls.js';
 import { sessionOf, type Interp } from './supervisor/interp.js';
 import { PROJECT_ROOT } from './supervisor/options.js';
+import type { Pool } from './supervisor/pool/pool.js';
 import { PREPARER, type Preparer } from './supervisor/pool/recipe.js';
 import { guestFiles, type GuestFiles } from './supervisor/session/guest-files.js';
 import type { InterpOptions, PoolOptions } from './supervisor/types.js';
 
+export { cancelled } from './supervisor/connection/calls.js';
 export { findProject } from './access/project/root.js';
 export type { GuestFiles, Notice, Progress };
 
@@ -23,6 +25,11 @@ export function withProjectRoot(options: InterpOptions, root: string, name?: str
 /** Has each process of a pool prepared before its module is loaded. */
 export function withPreparer(options: PoolOptions, prepare: Preparer): PoolOptions {
   return { ...options, ...{ [PREPARER]: prepare } };
+}
+
+/** Cancels the task that was given this very list of arguments, as if it had been given the aborted `signal` too. */
+export function abortTask(pool: Pool, args: unknown[], signal: AbortSignal): void {
+  pool.abortTask(args, signal);
 }
 
 /** Runs an adapter's own half in the guest, and gives its value. */

@@ -49,7 +49,8 @@ const contender = (makeProcessor) => async () => {
 export const jobs = {
   title: `${JOBS} jobs through BullMQ, ${CONCURRENCY} at a time`,
   unit: 'ms',
-  rounds: 11,
+  // The first few thousand jobs run before V8 has optimised the host, and a worker lives far longer.
+  rounds: 31,
   targets: { "BullMQ's processes": 1 },
   contenders: {
     'safe-interp': contender(() => sandboxed(PROCESSOR, { size: CONCURRENCY })),

@@ -3,7 +3,7 @@ import { Queue, Worker } from 'bullmq';
 import { execa } from 'execa';
 import { sandboxed } from 'safe-interp/bullmq';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually, folder, has, host, interpreters, link, ROOT } from '../support/index.js';
+import { delay, eventually, folder, has, host, interpreters, link, ROOT } from '../support/index.js';
 import { startRedis } from '../support/redis.js';
 
 const moduleWith = (source) =>
@@ -32,6 +32,21 @@ async function outcomes(queue, jobs) {
   };
   return Promise.all(added.map(describeJob));
 }
+
+test('a job that is cancelled at once or later, running or waiting, fails alone', async () => {
+  const processor = sandboxed(moduleWith('export default ({ data }) => { while (data); return "done" }'), { size: 1 });
+  onTestFinished(processor.close);
+  for (const pauseMs of [0, 100]) {
+    await processor({ data: false });
+    const controllers = [0, 1, 2].map(() => new AbortController());
+    const jobs = [true, true, false].map((data, at) =>
+      processor({ data }, 'token', controllers[at].signal).catch(({ code, cause }) => [code, cause.cause]),
+    );
+    if (pauseMs) await delay(pauseMs);
+    for (const at of [1, 0]) controllers[at].abort(at);
+    expect(await Promise.all(jobs)).toEqual([['ERR_CANCELLED', 0], ['ERR_CANCELLED', 1], 'done']);
+  }
+});
 
 test("messageBytes bounds a job's messages and not the adapter's code, and `bare` is refused by name", async () => {
   const module = moduleWith(`export default ({ data }) => 'x'.repeat(data)`);

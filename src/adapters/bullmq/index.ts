@@ -4,8 +4,9 @@ import { assets } from 'safe-interp:assets';
 import { isRecord } from '../../common/is-record.js';
 import { InterpError, Supervisor } from '../../index.js';
 import type { Interp, Pool, PoolOptions, SupervisorOptions, TaskUsage } from '../../index.js';
-import { evalAdapter, withPreparer } from '../../tooling.js';
+import { abortTask, cancelled, evalAdapter, withPreparer } from '../../tooling.js';
 import { jobToGuest, Run, toFailure } from './job.js';
+import { onLateAbort } from './late-abort.js';
 import { print } from './output.js';
 import { STAND_IN } from './stand-in.js';
 import { Tenants } from './tenants.js';
@@ -62,12 +63,17 @@ export function sandboxed(
     signal: AbortSignal | undefined,
   ): Promise<unknown> {
     // Not to be guessed, so that a guest can reach no job but those it was given.
-    const [runs, number, run] = [runsOf.get(pool)!, randomInt(2 ** 48 - 1), new Run(job, !!only)];
+    const number = randomInt(2 ** 48 - 1);
+    const runs = runsOf.get(pool)!;
+    const run = new Run(job, !!only);
+    const operands = jobToGuest(number, job);
+    const unlisten = signal && onLateAbort(signal, () => abortTask(pool, operands, signal));
     runs.set(number, run);
     try {
-      const usage = onUsage && ((used: TaskUsage): void => onUsage({ ...used, name: job.name }, job));
-      return run.resultOf(await pool.call('process', jobToGuest(number, job), { signal, onUsage: usage }));
+      const task = onUsage && { onUsage: (used: TaskUsage): void => onUsage({ ...used, name: job.name }, job) };
+      return run.resultOf(await pool.call('process', operands, task));
     } finally {
+      unlisten?.();
       runs.delete(number);
       if (run.isBusy) await run.settled();
     }
@@ -77,6 +83,7 @@ export function sandboxed(
   async function processor(job: Job, _token: string | undefined, signal: AbortSignal | undefined): Promise<unknown> {
     try {
       const given = typeof options === 'function' ? await options(job) : options;
+      if (typeof options === 'function' && signal?.aborted) throw cancelled(signal);
       if (isClosed) throw new InterpError('ERR_DELETED', 'the processor is closed; close the worker first');
       if (!isRecord(given))
         throw new InterpError('ERR_INVALID_OPTION', 'the options function gave no object for this job');

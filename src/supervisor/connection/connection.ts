@@ -248,8 +248,8 @@ export class Connection {
     this.#calls.withdrawSync(error);
   }
 
-  cancel(): void {
-    if (this.#calls.size > 0 || this.#activity.isBusy) this.#calls.stopAll(cancelled());
+  cancel(signal?: AbortSignal): void {
+    if (this.#calls.size > 0 || this.#activity.isBusy) this.#calls.stopAll(cancelled(signal));
   }
 
   signal(kind: number, id: number, payload: Token[] = []): void {

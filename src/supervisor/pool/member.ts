@@ -30,7 +30,8 @@ export interface MemberEvents {
 
 export class Member {
   readonly interp: Interp;
-  /** Of the task that has the process. */
+  /** The task that has the process, and its streams. */
+  task: Task | undefined;
   streams: HeldStreams | undefined;
   idleSince = now();
   hasEndedInTask = false;
@@ -55,6 +56,7 @@ export class Member {
     const report = options.onUsage || this.#settings.onUsage ? this.#meter(task) : undefined;
     const onOutput = options.onOutput && ((output: Output): void => options.onOutput!(withHiddenLevel(output)));
     const streams = new HeldStreams(timeMs ?? session.limits.timeMs, () => session.receivedCost, task.context);
+    this.task = task;
     this.streams = streams;
     session.handles.watchStream = streams.hold;
     let isSpent = ++this.#calls >= this.#settings.maxCalls;
@@ -83,7 +85,7 @@ export class Member {
     session.handles.watchStream = undefined;
     this.hasEndedInTask = !this.interp.alive;
     if (isSpent) await this.interp.delete();
-    this.streams = undefined;
+    this.task = this.streams = undefined;
     this.idleSince = now();
   }
 

@@ -5,6 +5,7 @@ import { InterpError } from '../../errors.js';
 import { currentContext } from '../connection/call-contexts.js';
 import { cancelled } from '../connection/calls.js';
 import { onAbort } from '../connection/on-abort.js';
+import { sessionOf } from '../interp.js';
 import { checkTaskOptions } from '../options.js';
 import type { TaskArguments, TaskName, TaskResult } from '../remote.js';
 import type { PoolStats, TaskOptions } from '../types.js';
@@ -127,6 +128,13 @@ export class Pool<Module = any> {
     this.#failure = { error, until: Infinity };
     clearTimeout(this.#timer?.handle);
     this.#rejectWaiting(error);
+  }
+
+  /** @internal */
+  abortTask(args: unknown[], signal: AbortSignal): void {
+    for (const member of this.#members) if (member.task?.args === args) sessionOf(member.interp).cancel(signal);
+    for (const task of this.#queue) if (task.args === args) this.#dequeue(task).reject(cancelled(signal));
+    this.#advance();
   }
 
   #requireOpen(): void {

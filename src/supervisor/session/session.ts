@@ -359,8 +359,8 @@ export class Session implements Guest {
     await Promise.all([this.runSetup(this.isWorker ? 'setMaskAtOnce' : 'setMask', [denied]), ...inherited]);
   }
 
-  cancel(): void {
-    this.#connection.cancel();
+  cancel(signal?: AbortSignal): void {
+    this.#connection.cancel(signal);
   }
 
   lentAt(handle: number): Lent {
