@@ -84,7 +84,7 @@ export function assembleWorker(platform: Platform): Worker {
   function toNative(value: unknown): unknown {
     if (isPrimitive(value)) return value;
     if (types.isTypedArray(value)) return viewOf(value as Uint8Array);
-    // For a callback that native code needs answered at once. It is not a function, so that none calls it by chance.
+    // For a callback that a tool needs answered at once. It is not a function, so that none calls it by chance.
     if (typeof value === 'function' && !types.isProxy(value))
       return { callGuest: (...args: unknown[]) => callGuest(value as () => unknown, args) };
     if (!states.has(value as object)) states.set(value as object, {});
@@ -94,7 +94,8 @@ export function assembleWorker(platform: Platform): Worker {
   /** What it throws counts as no answer. That is a guest's value, which Node and the tools would take for their own. */
   function callGuest(callback: () => unknown, args: unknown[]): unknown {
     try {
-      return toNative(Reflect.apply(callback, undefined, args.map(fromNative)));
+      for (let index = 0; index < args.length; index++) args[index] = fromNative(args[index]);
+      return toNative(Reflect.apply(callback, undefined, args));
     } catch {
       return undefined;
     }

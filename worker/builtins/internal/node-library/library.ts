@@ -16,12 +16,12 @@ export type Makers = Record<string, (library: Library) => unknown>;
 
 /** The guest may have replaced the global. */
 export const SafeMap = intrinsics.Map as MapConstructor;
-const { parse } = intrinsics.JSON as JSON;
+export const { parse: parseJson } = intrinsics.JSON as JSON;
 const { setPrototypeOf } = intrinsics.Object as ObjectConstructor;
 
 /** Calls a function of worker/outer/tools/library that gives an object. */
 export const fromJson = <T = Exports>(name: string, ...args: unknown[]): NoInfer<T> =>
-  parse(callLibrary(name, ...args) as string) as T;
+  parseJson(callLibrary(name, ...args) as string) as T;
 
 /** A later Node may take more than is here. It can still load, and fails by name when it calls what is missing. */
 export function orUnsupported(what: string, known: Exports): Exports {

@@ -1,32 +1,44 @@
 // The child's llhttp parses, and gives a list of the callbacks that it would have made. They are made from here.
 import { Buffer } from 'node:buffer';
 import { callLibrary, now, task } from '../../../runtime/api.js';
-import { asBytes, fromJson, type Exports } from '../../internal/node-library/library.js';
+import { asBytes, fromJson, parseJson, type Exports } from '../../internal/node-library/library.js';
 import { ConnectionsList, type Progress } from './connections-list.js';
 
 type Call = [callback: number, ...args: unknown[]];
 
-interface Outcome {
-  calls: Call[];
-  /** How many bytes llhttp was given, and how many it took: fewer if another protocol follows. */
-  given: number;
-  parsed: number;
-  failure?: { bytesParsed: number; code: string; reason: string };
+interface Failure {
+  bytesParsed: number;
+  code: string;
+  reason: string;
+}
+
+let collected: Call[] = [];
+const collect = (...call: Call): boolean => collected.push(call) > 0;
+
+/** For a function of the outer realm that was given `collect`, and has just answered. */
+function outcomeOf(answer: unknown): { calls: Call[]; failure: Failure | undefined } {
+  return { calls: collected, failure: answer === undefined ? undefined : (parseJson(answer as string) as Failure) };
 }
 
 const { constants, ...methods } = fromJson('httpFacts');
-const { kOnMessageBegin, kOnHeadersComplete, kOnBody, kOnMessageComplete, HPE_PAUSED } = constants as Record<
-  string,
-  number
->;
+const { kOnMessageBegin, kOnHeaders, kOnHeadersComplete, kOnBody, kOnMessageComplete, HPE_PAUSED } =
+  constants as Record<string, number>;
 /** What the callback for a head may answer, besides 0 and `HPE_PAUSED`. */
 const [SKIP_BODY, UPGRADE] = [1, 2];
 
 /** Places among the arguments of that callback. */
 const Head = { status: 5, isUpgrade: 7 };
 
-const parseError = (failure: NonNullable<Outcome['failure']>, before = 0): Error =>
+const parseError = (failure: Failure, before = 0): Error =>
   Object.assign(new Error('Parse Error'), failure, { bytesParsed: before + failure.bytesParsed });
+
+/** The call has the version, a count of further arguments, those, whether there are headers, and the headers. */
+function headArguments(call: Call): unknown[] {
+  const end = 4 + (call[3] as number);
+  const args = [call[1], call[2], call[end] ? call.slice(end + 1) : undefined];
+  for (let at = 4; at < end; at++) args.push(call[at]);
+  return args;
+}
 
 /** The object itself is the key to its parser in the outer realm. */
 class HTTPParser {
@@ -67,11 +79,14 @@ class HTTPParser {
     while (at < input.length) {
       const rest = at === 0 ? input : input.subarray(at);
       room ??= Buffer.allocUnsafe(rest.length);
-      const { calls, given, parsed, failure } = fromJson<Outcome>('httpExecute', this, rest, room, this.maxHeaderPairs);
+      collected = [];
+      const { calls, failure } = outcomeOf(callLibrary('httpExecute', this, rest, room, this.maxHeaderPairs, collect));
+      // Fewer are parsed than given if another protocol follows.
+      const { 1: given, 2: parsed } = calls.pop() as number[];
       const answer = this.#replay(calls, room);
       if (calls.some((call) => call[0] === kOnBody)) room = undefined;
       if (answer === HPE_PAUSED)
-        return parseError({ bytesParsed: given ?? 0, code: 'HPE_PAUSED', reason: 'Paused' }, at);
+        return parseError({ bytesParsed: failure ? 0 : given, code: 'HPE_PAUSED', reason: 'Paused' }, at);
       if (failure) return parseError(failure, at);
       at += parsed;
       if (answer === UPGRADE || parsed < given || this.#hasUpgraded) break;
@@ -86,11 +101,10 @@ class HTTPParser {
       const call = calls[index];
       const callback = call[0];
       if (callback === kOnBody) this.#call(callback, [bodies!.subarray(call[1] as number, call[2] as number)]);
-      else if (callback !== kOnHeadersComplete) this.#call(callback, call.slice(1));
+      else if (callback === kOnHeaders) this.#call(callback, [call.slice(2), call[1]]);
+      else if (callback !== kOnHeadersComplete) this.#call(callback, []);
       else {
-        const args: unknown[] = [];
-        // JSON has made null of each that was undefined.
-        for (let at = 1; at < call.length; at++) args.push(call[at] ?? undefined);
+        const args = headArguments(call);
         this.#isUpgrade = args[Head.isUpgrade] === true && (args[Head.status] ?? 101) === 101;
         answer = this.#call(callback, args);
         if (answer === HPE_PAUSED) break;
@@ -120,7 +134,8 @@ class HTTPParser {
   }
 
   finish(): Error | undefined {
-    const { calls, failure } = fromJson<Outcome>('httpFinish', this);
+    collected = [];
+    const { calls, failure } = outcomeOf(callLibrary('httpFinish', this, collect));
     const { context } = task;
     this.#replay(calls);
     task.context = context;
