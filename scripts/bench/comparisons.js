@@ -16,6 +16,7 @@ import { jobs } from './jobs.js';
 import { timed } from './measure.js';
 import { mechanisms } from './mechanisms.js';
 import { ivm, peers } from './peers.js';
+import { sharedMemory } from './shared-memory.js';
 import tasks from './tasks.cjs';
 
 const HERE = fileURLToPath(new URL('.', import.meta.url));
@@ -246,6 +247,7 @@ export const comparisons = [
   },
   ...cryptography,
   ...requests,
+  ...sharedMemory,
   ...confinedPrograms,
   jobs,
 ];

@@ -31,7 +31,7 @@ testLikeNode(PRELUDE, {
     return [bytes.length, view.byteOffset, [...view], back.self === back, nothing, String(error), refused[0][0], await worker.terminate(), await worker.terminate()]`,
   'ways to end': `return Promise.all([
     () => { throw Object.assign(new TypeError('thrown'), { code: 'X' }) },
-    () => { say(1); Promise.reject(new Error('rejected')) },
+    () => void Promise.reject(new Error('rejected')),
     () => { process.on('uncaughtException', () => { say('taken'); process.exit(7); say('never') }); setInterval(() => { throw 1 }, 1) },
   ].map((body) => story(run(body))))`,
   'ports outlive the worker that passed them on, with their unread messages': `const { port1, port2 } = new MessageChannel();
