@@ -8,7 +8,9 @@ export const MAX_REPORTS = 16;
  * the host, with its paths and secrets.
  */
 export const JOB_FIELDS = [
-  ...['id', 'name', 'data', 'opts', 'progress', 'attemptsMade', 'attemptsStarted', 'stalledCounter', 'delay'],
-  ...['priority', 'timestamp', 'processedOn', 'queueName', 'queueQualifiedName', 'deduplicationId', 'repeatJobKey'],
-  ...['parent', 'parentKey'],
+  ...['data', 'opts', 'progress', 'parent'],
+  ...['id', 'name', 'attemptsMade', 'attemptsStarted', 'stalledCounter', 'delay', 'priority', 'timestamp'],
+  ...['processedOn', 'queueName', 'queueQualifiedName', 'deduplicationId', 'repeatJobKey', 'parentKey'],
 ];
+/** So many of the first go as JSON, unless they are numbers. The others are strings or numbers, and go as they are. */
+export const JSON_FIELDS = 4;

@@ -1,5 +1,5 @@
 // The guest's half of the BullMQ adapter. It is guest code like any other, and the host trusts none of it.
-import { JOB_FIELDS, MAX_REPORTS } from '../../src/common/job-protocol.js';
+import { JOB_FIELDS, JSON_FIELDS, MAX_REPORTS } from '../../src/common/job-protocol.js';
 import type { Loose } from '../../src/common/plugin-protocol.js';
 
 type Ask = (run: number, method: string, text: string) => Promise<unknown>;
@@ -59,7 +59,8 @@ function jobOf(fields: unknown[], run: Run): Loose {
   const job = Object.create(withheld) as Loose;
   for (let index = 0; index < fields.length; index++) {
     const field = fields[index];
-    if (field !== undefined) job[JOB_FIELDS[index]] = typeof field === 'string' ? JSON.parse(field) : field;
+    if (field !== undefined)
+      job[JOB_FIELDS[index]] = index < JSON_FIELDS && typeof field === 'string' ? JSON.parse(field) : field;
   }
   job.log = (row: unknown) => run.ask('log', String(row));
   job.updateProgress = async (progress: unknown) => run.report(toJson((job.progress = progress)));

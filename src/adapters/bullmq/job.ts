@@ -1,7 +1,7 @@
 // One job on its way to a guest, what the guest may do to it, and the outcome on its way back to BullMQ.
 import type { Job } from 'bullmq';
 import { errorMessage } from '../../common/error-fields.js';
-import { JOB_FIELDS, MAX_REPORTS } from '../../common/job-protocol.js';
+import { JOB_FIELDS, JSON_FIELDS, MAX_REPORTS } from '../../common/job-protocol.js';
 import { GuestError, InterpError } from '../../index.js';
 import { fromJson } from './json.js';
 
@@ -15,12 +15,14 @@ const RESERVED_REASON = /^(ERR_|bullmq:rateLimitExceeded$)/;
 /** At these BullMQ takes the job to have been moved, and leaves it active. */
 const RESERVED_NAME = /^(Delayed|Waiting|WaitingChildren)Error$/;
 
-/** The operands of the guest's `process`. A field goes as it is if it is a number, and else as JSON. */
+/** The operands of the guest's `process`. */
 export function jobToGuest(number: number, job: Job): unknown[] {
   const operands: unknown[] = [number];
-  for (const name of JOB_FIELDS) {
-    const value = job[name as keyof Job];
-    operands.push(typeof value === 'number' || value === undefined ? value : JSON.stringify(value));
+  for (let index = 0; index < JOB_FIELDS.length; index++) {
+    const value = job[JOB_FIELDS[index] as keyof Job];
+    operands.push(
+      index < JSON_FIELDS && value !== undefined && typeof value !== 'number' ? JSON.stringify(value) : value,
+    );
   }
   return operands;
 }
@@ -31,7 +33,7 @@ export class Run {
   static readonly idle = new Run(undefined as never, false);
   readonly #job: Job;
   readonly #mayUpdateData: boolean;
-  readonly #pending = new Set<Promise<unknown>>();
+  #pending: Set<Promise<unknown>> | undefined;
   #loggedBytes = 0;
   #pendingBytes = 0;
   #reports = 0;
@@ -75,7 +77,7 @@ export class Run {
     const failed = (): Promise<never> => Promise.reject(new Error(`job.${String(method)} failed`));
     const work = this.#start(method, text as string).catch(failed);
     this.#pendingBytes += bytes;
-    this.#pending.add(work);
+    (this.#pending ??= new Set()).add(work);
     try {
       return await work;
     } finally {
@@ -109,12 +111,12 @@ export class Run {
   }
 
   get isBusy(): boolean {
-    return this.#pending.size > 0;
+    return !!this.#pending?.size;
   }
 
   /** What the processor did not wait for still comes before the job's end. */
   settled(): Promise<unknown> {
-    return Promise.allSettled(this.#pending);
+    return Promise.allSettled(this.#pending ?? []);
   }
 }
 

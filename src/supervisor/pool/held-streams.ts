@@ -33,7 +33,7 @@ export class HeldStreams {
   readonly #context: AsyncResource;
   #pendingUses = 0;
   #isReadingAhead = false;
-  #usedAt = now();
+  #usedAt = 0;
   #aheadBytes = 0;
   #isCut = false;
   /** How long they may lie unread before they are read ahead. */

@@ -22,6 +22,8 @@ const MAX_REFILL_MS = 60_000;
 /** How long a task waits for a process that an unread stream keeps, before that stream is read ahead. */
 const [PATIENCE_MS, SHORT_PATIENCE_MS] = [1000, 10];
 
+const NO_OPTIONS: TaskOptions = {};
+
 type Call<Args> = [] extends Args ? [args?: Args, options?: TaskOptions] : [args: Args, options?: TaskOptions];
 
 /** Interpreters that have loaded one module, each running one task at a time. */
@@ -87,10 +89,10 @@ export class Pool<Module = any> {
     args?: unknown[],
     options?: TaskOptions,
   ): Promise<T>;
-  call(exportName: string, args: unknown = [], options: TaskOptions = {}): Promise<unknown> {
+  call(exportName: string, args: unknown = [], options?: TaskOptions): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const task: Task = {
-        options: checkTaskOptions(options, ''),
+        options: options === undefined ? NO_OPTIONS : checkTaskOptions(options, ''),
         exportName: check.word(exportName, 'exportName'),
         args: check.array(args, 'args'),
         queuedAt: now(),
