@@ -8,9 +8,9 @@ export const MAX_REPORTS = 16;
  * the host, with its paths and secrets.
  */
 export const JOB_FIELDS = [
-  ...['data', 'opts', 'progress', 'parent'],
+  ...['data', 'opts', 'progress', 'parent', 'returnvalue'],
   ...['id', 'name', 'attemptsMade', 'attemptsStarted', 'stalledCounter', 'delay', 'priority', 'timestamp'],
-  ...['processedOn', 'queueName', 'queueQualifiedName', 'deduplicationId', 'repeatJobKey', 'parentKey'],
+  ...['processedOn', 'queueName', 'queueQualifiedName', 'deduplicationId', 'repeatJobKey', 'parentKey', 'prefix'],
 ];
-/** So many of the first go as JSON, unless they are numbers. The others are strings or numbers, and go as they are. */
-export const JSON_FIELDS = 4;
+/** So many of the first go as JSON, unless they are numbers or null. The others are strings or numbers, and go as they are. */
+export const JSON_FIELDS = 5;

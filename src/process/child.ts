@@ -72,6 +72,7 @@ export class Child {
   readonly #decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
   #stderr = '';
   #streamsReadAt = 0;
+  #hangUpTimer: NodeJS.Timeout | undefined;
   #closeStatFile: (() => Promise<void>) | undefined;
 
   /** Resolves when the worker is ready. If it rejects, no process is left. */
@@ -97,7 +98,7 @@ export class Child {
     this.#tree = tree;
     this.pid = subprocess.pid!;
     const pipes = subprocess.stdio as unknown as Socket[];
-    this.pipe = new Pipe(pipes[PIPE_FD], input);
+    this.pipe = new Pipe(pipes[PIPE_FD], input, () => this.#hungUp());
     this.exited = this.#watchExit(pipes);
   }
 
@@ -109,16 +110,19 @@ export class Child {
     const forget = this.#tree ? undefined : onHostExit(() => signal(this.pid, 'SIGKILL'));
     pipes[1]?.on('data', (bytes: Buffer) => this.#printed('stdout', bytes));
     pipes[2].on('data', (bytes: Buffer) => this.#printed('stderr', bytes));
-    let timer: NodeJS.Timeout | undefined;
-    pipes[PIPE_FD].once('close', () => (timer ??= setTimeout(() => void this.kill(), 10 * LINGER_MS).unref()));
     const closed = new Promise((resolve) => this.#process.once('close', resolve));
     await new Promise((resolve) => this.#process.once('exit', resolve));
-    clearTimeout(timer);
-    timer = setTimeout(() => pipes.forEach((pipe) => pipe?.destroy()), LINGER_MS);
+    clearTimeout(this.#hangUpTimer);
+    const timer = setTimeout(() => pipes.forEach((pipe) => pipe?.destroy()), LINGER_MS);
     await Promise.all([this.#tree?.ended, closed, this.#closeStatFile?.()]);
     clearTimeout(timer);
     forget?.();
     return this.#exit;
+  }
+
+  /** It has usually ended, which its exit reports. If not, it can no longer be spoken to. */
+  #hungUp(): void {
+    if (this.isRunning) this.#hangUpTimer ??= setTimeout(() => void this.kill(), 10 * LINGER_MS).unref();
   }
 
   get #exit(): Exit {

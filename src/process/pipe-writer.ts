@@ -13,6 +13,7 @@ const MAX_PARTS = 512;
 export class PipeWriter {
   readonly #socket: Socket;
   readonly #drained: () => void;
+  readonly #broken: () => void;
   readonly #probe = Buffer.alloc(1);
   #queue: Uint8Array[] = [];
   #bytes = 0;
@@ -20,10 +21,11 @@ export class PipeWriter {
   /** libuv will write a byte whose content has yet to be chosen. */
   #owesByte = false;
 
-  constructor(socket: Socket, drained: () => void) {
+  constructor(socket: Socket, drained: () => void, broken: () => void) {
+    this.#broken = broken;
     this.#socket = socket;
     this.#drained = drained;
-    socket.on('drain', drained);
+    socket.on('drain', drained).on('error', broken);
   }
 
   get backlog(): number {
@@ -87,8 +89,9 @@ export class PipeWriter {
         if (this.#drop(count === 1 ? writeSync(fd, parts[0]) : writevSync(fd, parts)) < count) return;
       }
     } catch (error) {
-      // Any other error means that the child has gone, which its exit reports.
-      if (errorCode(error) !== 'EAGAIN' && errorCode(error) !== 'EINTR') this.clear();
+      if (errorCode(error) === 'EAGAIN' || errorCode(error) === 'EINTR') return;
+      this.clear();
+      this.#broken();
     }
   }
 

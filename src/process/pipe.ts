@@ -60,14 +60,14 @@ export class Pipe {
   #drivers = 0;
   #hasEnded = false;
 
-  /** It reads `socket` and writes `input`, which may be the same. */
-  constructor(socket: Socket, input: Socket) {
+  /** It reads `socket` and writes `input`, which may be the same. `hungUp` is called when the child has closed either. */
+  constructor(socket: Socket, input: Socket, hungUp: () => void) {
     this.#socket = socket;
-    this.#writer = new PipeWriter(input, () => this.listener.drained());
+    this.#writer = new PipeWriter(input, () => this.listener.drained(), hungUp);
     this.#blockingReader = new BlockingReader(socket);
     onRead(socket, scratch, (chunk, length) => this.#read(chunk, length));
     // An error here means that the child has gone, which its exit reports.
-    socket.on('error', () => {});
+    socket.on('error', () => {}).once('close', hungUp);
   }
 
   /** Bytes that the child has yet to read. */

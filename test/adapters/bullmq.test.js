@@ -48,6 +48,29 @@ test('a job that is cancelled at once or later, running or waiting, fails alone'
   }
 });
 
+test('a job that was cancelled beforehand does not run, and its process stays', async () => {
+  const processor = sandboxed(moduleWith('let runs = 0; export default () => ++runs'), { size: 1 });
+  onTestFinished(processor.close);
+  expect(await processor({}, 'token', new AbortController().signal)).toBe(1);
+  await expect(processor({}, 'token', AbortSignal.abort())).rejects.toMatchObject({ code: 'ERR_CANCELLED' });
+  expect(await processor({})).toBe(2);
+});
+
+test("a processor gets the job's fields as they are", async () => {
+  const processor = sandboxed(moduleWith('export default (job) => job'), { size: 1 });
+  onTestFinished(processor.close);
+  const job = {
+    id: '1',
+    name: '"a"',
+    data: '"b"',
+    progress: 5,
+    opts: { attempts: 2 },
+    prefix: 'bull',
+    returnvalue: null,
+  };
+  expect(await processor(job)).toEqual(job);
+});
+
 test("messageBytes bounds a job's messages and not the adapter's code, and `bare` is refused by name", async () => {
   const module = moduleWith(`export default ({ data }) => 'x'.repeat(data)`);
   const processor = sandboxed(module, { size: 1, limits: { messageBytes: 1024 } });

@@ -36,7 +36,7 @@ for (let received = 1; ; received++) {
     writeSync(3, Buffer.concat([frame([12, id, '', true]), frame([15, received, '', -1, false])]));
     continue;
   }
-  const { writes, times = 1, thenDeaf, thenHangUp } = JSON.parse(blob.length > 0 ? blob : payload[3]);
+  const { writes, times = 1, thenDeaf, thenHangUp, closesInput } = JSON.parse(blob.length > 0 ? blob : payload[3]);
   const bytes = Buffer.concat(
     writes.map((write) =>
       typeof write === 'string'
@@ -44,6 +44,7 @@ for (let received = 1; ; received++) {
         : frame(write.map((token) => (token === '$id' ? id : token))),
     ),
   );
+  if (closesInput) closeSync(0);
   for (let time = 0; time < times; time++) writeSync(3, bytes);
   if (thenHangUp) closeSync(3);
   if (thenDeaf) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);

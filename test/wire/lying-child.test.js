@@ -132,6 +132,13 @@ test.each([
   expect(isRunning(interp.pid)).toBe(false);
 });
 
+test('a child that closes its input is ended at the next call, not at its deadline', async () => {
+  const interp = await supervisingLiars().create();
+  await interp.eval(JSON.stringify({ writes: [result().concat(1)], closesInput: true, thenDeaf: true }));
+  await expect(interp.eval('{}', { timeMs: 20_000 })).rejects.toMatchObject({ code: 'ERR_CRASHED' });
+  expect(isRunning(interp.pid)).toBe(false);
+});
+
 test('a child that never reads cannot hold a synchronous call that sends much', async () => {
   const interp = await supervisingLiars().create();
   interp.evalSync(JSON.stringify({ writes: [result(true)], thenDeaf: true }));

@@ -83,7 +83,7 @@ export function sandboxed(
   async function processor(job: Job, _token: string | undefined, signal: AbortSignal | undefined): Promise<unknown> {
     try {
       const given = typeof options === 'function' ? await options(job) : options;
-      if (typeof options === 'function' && signal?.aborted) throw cancelled(signal);
+      if (signal?.aborted) throw cancelled(signal);
       if (isClosed) throw new InterpError('ERR_DELETED', 'the processor is closed; close the worker first');
       if (!isRecord(given))
         throw new InterpError('ERR_INVALID_OPTION', 'the options function gave no object for this job');

@@ -20,9 +20,7 @@ export function jobToGuest(number: number, job: Job): unknown[] {
   const operands: unknown[] = [number];
   for (let index = 0; index < JOB_FIELDS.length; index++) {
     const value = job[JOB_FIELDS[index] as keyof Job];
-    operands.push(
-      index < JSON_FIELDS && value !== undefined && typeof value !== 'number' ? JSON.stringify(value) : value,
-    );
+    operands.push(index < JSON_FIELDS && value != null && typeof value !== 'number' ? JSON.stringify(value) : value);
   }
   return operands;
 }

@@ -4,6 +4,9 @@ import { setTimeout } from 'node:timers';
 
 const DELAY_MS = 5;
 
+/** With no signal left, a full collection would drop all optimised code that handles one. */
+const idle: AbortSignal[] = [];
+
 /** The work of the one timer. */
 let due: (() => void)[] = [];
 
@@ -22,6 +25,7 @@ export function onLateAbort(signal: AbortSignal, listener: () => void): () => vo
     signal.addEventListener('abort', listener);
     state = 'listening';
   }
+  if (idle.length === 0) idle.push(new AbortController().signal);
   if (due.push(listen) === 1) setTimeout(listenToRecent, DELAY_MS).unref();
   return () => {
     if (state === 'listening') signal.removeEventListener('abort', listener);
