@@ -27,6 +27,11 @@ export class Refusal extends Error {
   }
 }
 
+/** The guest and the log get the same words. */
+export function explained(code: string, message: string): Refusal {
+  return new Refusal(code, message, message);
+}
+
 export function denied(detail: string, reason?: string): Refusal {
   return new Refusal('EACCES', reason ? `permission denied (${reason})` : 'permission denied', detail);
 }

@@ -1,5 +1,5 @@
 // Whether the host's thread waits in a synchronous call, so that no promise can settle.
-import { Refusal } from '../access/refusal.js';
+import { explained, type Refusal } from '../access/refusal.js';
 
 let depth = 0;
 let isForSyncCall = false;
@@ -34,5 +34,5 @@ export function isHandlingSyncCall(): boolean {
 
 export function needsEventLoop(what: string): Refusal {
   const message = `${what} needs the host's event loop, which stands still in a synchronous call; use eval, call or import`;
-  return new Refusal('ERR_DEADLOCK', message, message);
+  return explained('ERR_DEADLOCK', message);
 }

@@ -1,6 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
-import { denied, Refusal } from '../access/refusal.js';
+import { denied, explained, Refusal } from '../access/refusal.js';
 import { now } from '../common/clock.js';
 import { errorCode, errorMessage } from '../common/error-fields.js';
 import { GuestError, InterpError } from '../errors.js';
@@ -362,5 +362,5 @@ const ignore = (): void => {};
 
 function tooManyCalls(problem: string): Refusal {
   const message = `too many nested or pending calls (infinite recursion?): ${problem}`;
-  return new Refusal('ERR_LIMIT_CALLS', message, message);
+  return explained('ERR_LIMIT_CALLS', message);
 }

@@ -1,4 +1,4 @@
-import { Refusal } from '../access/refusal.js';
+import { explained, Refusal } from '../access/refusal.js';
 
 /** How many of each one interpreter may have at once. `pipe` is a program's standard stream. */
 const MOST = { file: 64, socket: 256, server: 32, program: 8, pipe: 96, watcher: 2048 };
@@ -35,7 +35,7 @@ export class Resources {
     if (this.#isClosed) throw new Refusal('EBADF', 'the interpreter has ended');
     if (!this.hasRoom(kind, wanted)) {
       const message = `too many open ${kind}s (the limit is ${MOST[kind]})`;
-      throw new Refusal(kind === 'program' ? 'EAGAIN' : 'EMFILE', message, message);
+      throw explained(kind === 'program' ? 'EAGAIN' : 'EMFILE', message);
     }
   }
 

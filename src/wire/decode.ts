@@ -4,10 +4,11 @@ import type { Callable, Handles } from './handles.js';
 import { watched } from './proxies.js';
 import { indexIn, isSparse, storeIndicesByHash } from './index-keys.js';
 import { isCalledImplicitly, MAX_METHODS } from './instances.js';
-import { append, define, getPrototypeOf, getter, isArray, stringSlice, uncurry } from './intrinsics.js';
+import { append, define, getter, isArray, stringSlice, uncurry } from './intrinsics.js';
 import { NO_LIMITS, PAYLOAD, type Message, type Token, type WireLimits } from './messages.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
 import type { Side } from './side.js';
+import { bufferOf, lengthOf, offsetOf } from './typed-arrays.js';
 import { keepHiddenClass } from './hidden-classes.js';
 
 export interface DecodeOptions {
@@ -35,10 +36,6 @@ const ERROR_CLASSES = {
   __proto__: null,
   ...{ EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError },
 } as unknown as Record<string, ErrorConstructor | undefined>;
-const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
-const bufferOf = getter<ArrayBuffer>(TypedArray, 'buffer');
-const lengthOf = getter<number>(TypedArray, 'length');
-const offsetOf = getter<number>(TypedArray, 'byteOffset');
 const copyInto = uncurry(Uint8Array.prototype.set);
 const bufferLength = getter<number>(ArrayBuffer.prototype, 'byteLength');
 const mapSet = uncurry(Map.prototype.set);

@@ -23,6 +23,7 @@ import { indexIn } from './index-keys.js';
 import { Member } from './proxies.js';
 import type { Side } from './side.js';
 import { regexpParseCost, regexpWeight } from './regexp-cost.js';
+import { bufferOf, byteLength, lengthOf, offsetOf, typedName } from './typed-arrays.js';
 import { keepHiddenClass } from './hidden-classes.js';
 import { MAX_ITEMS, NO_LIMITS, PAYLOAD, type Blob, type Encoded, type Token, type WireLimits } from './messages.js';
 
@@ -60,16 +61,12 @@ export function encode(kind: number, id: number, name: string, value: unknown, o
   return encoder;
 }
 
-const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
-const typedName = getter<string | undefined>(TypedArray, Symbol.toStringTag);
-const typedLength = getter<number>(TypedArray, 'length');
-const viewGetters = (prototype: object) => ({
-  buffer: getter<ArrayBuffer>(prototype, 'buffer'),
-  offset: getter<number>(prototype, 'byteOffset'),
-  bytes: getter<number>(prototype, 'byteLength'),
-});
-const typedArray = viewGetters(TypedArray);
-const dataView = viewGetters(DataView.prototype);
+const typedArray = { buffer: bufferOf, offset: offsetOf, bytes: byteLength };
+const dataView = {
+  buffer: getter<ArrayBuffer>(DataView.prototype, 'buffer'),
+  offset: getter<number>(DataView.prototype, 'byteOffset'),
+  bytes: getter<number>(DataView.prototype, 'byteLength'),
+};
 const bufferLength = getter<number>(ArrayBuffer.prototype, 'byteLength');
 const mapForEach = uncurry(Map.prototype.forEach);
 const setForEach = uncurry(Set.prototype.forEach);
@@ -511,7 +508,7 @@ class Encoder implements Encoded {
     this.#tag(Tag.view);
     this.#number(indexOf(VIEW_TYPES, name && side.isBuffer(view) ? 'Buffer' : (name ?? 'DataView')));
     this.#number(whole ? read.offset(view) : 0);
-    this.#number(name ? typedLength(view) : bytes);
+    this.#number(name ? lengthOf(view) : bytes);
     if (whole) this.write(buffer, depth, undefined);
     else {
       this.#count(1);

@@ -1,15 +1,15 @@
 // Stand-ins for the functions of `Atomics`. On a buffer that threads share, V8 still checks and coerces the arguments, and
 // the supervisor performs the operation. They go in before a guest can keep V8's own.
 import type { AtomicsHooks, LocalWait } from '../../src/wire/bridge.js';
-import { define, defineProperty, getPrototypeOf, getter, promiseThen } from '../../src/wire/intrinsics.js';
+import { define, defineProperty, promiseThen } from '../../src/wire/intrinsics.js';
 import { ATOMIC_NAMES, type AtomicName, type Integer, type WaitOutcome } from '../../src/wire/shared-memory.js';
+import { typedName } from '../../src/wire/typed-arrays.js';
 
 type Operation = (array: Int32Array, index: unknown, a?: unknown, b?: unknown) => unknown;
 type AsyncWait = { async: boolean; value: unknown };
 
 // The guest may replace the globals later.
 const [OwnPromise, Ints, BigInts] = [Promise, Int32Array, BigInt64Array];
-const typedName = getter<string | undefined>(getPrototypeOf(Int32Array.prototype)!, Symbol.toStringTag);
 
 export function guardAtomics(atomics: Atomics, hooks: AtomicsHooks): void {
   const { load, store, notify, waitAsync } = atomics as unknown as Record<AtomicName, Operation>;

@@ -4,7 +4,7 @@ import type { Bridge, MemoryBridge } from '../../src/wire/bridge.js';
 import type { Ability } from '../../src/wire/mask.js';
 import type { ObjectOperations } from '../../src/wire/outer-objects.js';
 import { asking } from './ask.js';
-import { asText, ownFrame, viewOf } from './bytes.js';
+import { asText, isPrimitive, ownFrame, viewOf } from './bytes.js';
 import { now } from './clock.js';
 import { compiling, type Target } from './compiler.js';
 import type { SigintBinding } from './interrupts.js';
@@ -41,8 +41,11 @@ export interface Worker {
   bridge: Omit<Bridge, keyof ModuleBridge | 'contexts' | 'drain' | 'hookPromises' | 'promiseState' | 'promiseResult'>;
 }
 
-const isPrimitive = (value: unknown): boolean =>
-  value === null || (typeof value !== 'object' && typeof value !== 'function');
+/** Calls the operation that a guest names. */
+function operate(operations: object, name: string, args: unknown[]): unknown {
+  if (!Object.hasOwn(operations, asText(name))) throw new TypeError('not an operation');
+  return Reflect.apply(Reflect.get(operations, name) as () => unknown, undefined, args);
+}
 
 /** What safe and trusted interpreters have in common. */
 export function assembleWorker(platform: Platform): Worker {
@@ -67,14 +70,12 @@ export function assembleWorker(platform: Platform): Worker {
   function outerObjects(operation: string, ...args: unknown[]): unknown {
     const realm = { Array: GuestArray, Object: GuestObject, Bytes, transfer };
     objects ??= tools.load('objects').connect(realm, { builtin, requireAbility: (name) => mask.requireAbility(name) });
-    if (!Object.hasOwn(objects, asText(operation))) throw new TypeError('not an operation');
-    return Reflect.apply(objects[operation as keyof ObjectOperations], undefined, args);
+    return operate(objects, operation, args);
   }
 
   function sharedMemory(name: string, ...args: unknown[]): unknown {
     memory ??= tools.load('shared-memory').memoryBridge(ask, loop);
-    if (!Object.hasOwn(memory, asText(name))) throw new TypeError('not an operation');
-    return Reflect.apply(memory[name as keyof MemoryBridge], undefined, args);
+    return operate(memory, name, args);
   }
 
   /**

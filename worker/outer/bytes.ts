@@ -1,12 +1,7 @@
 // The guest may have changed its prototypes, so its values are read through this realm's getters alone.
 import { Buffer } from 'node:buffer';
-import { getPrototypeOf, getter } from '../../src/wire/intrinsics.js';
 import type { Blob, Encoded, Token } from '../../src/wire/messages.js';
-
-const TypedArray = getPrototypeOf(Uint8Array.prototype)!;
-const bufferOf = getter<ArrayBuffer>(TypedArray, 'buffer');
-const offsetOf = getter<number>(TypedArray, 'byteOffset');
-export const byteLength = getter<number>(TypedArray, 'byteLength');
+import { bufferOf, byteLength, offsetOf } from '../../src/wire/typed-arrays.js';
 
 /** `Buffer.from` would read the length through the guest's prototype. */
 class View extends Uint8Array<ArrayBuffer> {}
@@ -41,3 +36,11 @@ export function asText(value: unknown): string {
   if (typeof value !== 'string') throw new TypeError('expected a string');
   return value;
 }
+
+export function asNumber(value: unknown): number {
+  if (typeof value !== 'number') throw new TypeError('expected a number');
+  return value;
+}
+
+export const isPrimitive = (value: unknown): boolean =>
+  value === null || (typeof value !== 'object' && typeof value !== 'function');

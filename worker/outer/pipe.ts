@@ -7,7 +7,8 @@ import { errorCode } from '../../src/common/error-fields.js';
 import { frameParts, hasNegativeId, HEADER_BYTES, ID_BYTES, readHeader, unpackMessage } from '../../src/wire/frames.js';
 import { PIPE_FD, type Encoded, type Message } from '../../src/wire/messages.js';
 import { neverInlined, type PollingPolicy } from '../../src/wire/polling.js';
-import { byteLength, viewOf } from './bytes.js';
+import { byteLength } from '../../src/wire/typed-arrays.js';
+import { viewOf } from './bytes.js';
 import type { Poller } from './poller.js';
 
 const BUFFER_BYTES = 64 * 1024;

@@ -1,5 +1,5 @@
 import type { FsRule, Policy } from './check-policy.js';
-import { Refusal } from '../refusal.js';
+import { explained } from '../refusal.js';
 import { RefusalNotices } from '../refusal-notices.js';
 import type { Project } from '../project/project.js';
 import { Root } from '../paths/walk.js';
@@ -79,7 +79,7 @@ export class Authority {
     this.#addScopes(layers);
     if (layers.size <= MAX_LAYERS) return [...layers];
     const message = `at most ${MAX_LAYERS} policies can be in force, counting those of an interpreter's creators`;
-    throw new Refusal('ERR_LIMIT_CALLS', message, message);
+    throw explained('ERR_LIMIT_CALLS', message);
   }
 
   #addScopes(layers: Set<Layer>): void {

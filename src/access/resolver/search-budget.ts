@@ -1,4 +1,4 @@
-import { Refusal } from '../refusal.js';
+import { explained } from '../refusal.js';
 
 /** Allows some tens of milliseconds of work. One unit is about the cost of parsing one JSON value. */
 const MAX_UNITS = 100_000;
@@ -16,7 +16,7 @@ export class SearchBudget {
     this.#left -= units;
     if (!this.isSpent) return;
     const message = 'the search takes too much work: its folders are too deep or too many, or its JSON files too large';
-    throw new Refusal('E2BIG', message, message);
+    throw explained('E2BIG', message);
   }
 
   /** For `count` system calls on paths that are `depth` folders deep. */

@@ -3,7 +3,7 @@
 import { posix } from 'node:path';
 import type { CodePlace, Grants } from '../grants.js';
 import { packageNameOf } from '../../common/package-name.js';
-import { denied, Refusal } from '../refusal.js';
+import { denied, explained, Refusal } from '../refusal.js';
 import { isTokenPath } from '../../wire/token-form.js';
 import type { GrantedFiles } from './granted-files.js';
 import type { Manifest } from './manifests.js';
@@ -281,7 +281,7 @@ export class Search {
     const message = `Cannot load '${packageNameOf(specifier)}': only files, packages and node: modules load`;
     return this.#request.mode === 'require'
       ? this.#notFound(message)
-      : new Refusal('ERR_UNSUPPORTED_ESM_URL_SCHEME', message, message);
+      : explained('ERR_UNSUPPORTED_ESM_URL_SCHEME', message);
   }
 
   #notFound(message: string, Kind = Refusal): Refusal {
@@ -298,5 +298,5 @@ function split(specifier: string): [name: string, subpath: string] {
 
 export function addonRefusal(path: string): Refusal {
   const message = `Cannot load native addon ${path}: native code cannot run in a safe interpreter; use a JavaScript or WebAssembly build`;
-  return new Refusal('ERR_DLOPEN_DISABLED', message, message);
+  return explained('ERR_DLOPEN_DISABLED', message);
 }

@@ -75,7 +75,8 @@ export function sandboxed(
     } finally {
       unlisten?.();
       runs.delete(number);
-      if (run.isBusy) await run.settled();
+      const settling = run.settled();
+      if (settling) await settling;
     }
   }
 

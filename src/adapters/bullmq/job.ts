@@ -108,13 +108,9 @@ export class Run {
     throw Object.assign(new Error(problem), { code: 'ERR_UNSUPPORTED' });
   }
 
-  get isBusy(): boolean {
-    return !!this.#pending?.size;
-  }
-
   /** What the processor did not wait for still comes before the job's end. */
-  settled(): Promise<unknown> {
-    return Promise.allSettled(this.#pending ?? []);
+  settled(): Promise<unknown> | undefined {
+    return this.#pending?.size ? Promise.allSettled(this.#pending) : undefined;
   }
 }
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Refusal } from '../../access/refusal.js';
+import { explained } from '../../access/refusal.js';
 import type { Mode, Request, Resolution } from '../../access/resolver/resolver.js';
 import { now } from '../../common/clock.js';
 import type { ResolvedAhead, ResolvedModule } from '../../wire/messages.js';
@@ -111,18 +111,20 @@ export function findPackage(guest: Guest, name: string, range: string, autoPath:
 function* choosePackage(guest: Guest, name: string, range: string, autoPath: string[]): Generator<void, string> {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded at first use, in a synchronous call too
   const { rcompare, satisfies, validRange } = require('./versions.js') as typeof import('./versions.js');
-  const fail = (code: string, message: string): Refusal => new Refusal(code, message, message);
-  if (validRange(range) === null) throw fail('ERR_INVALID_ARG_VALUE', `"${range}" is not a version range`);
+  if (validRange(range) === null) throw explained('ERR_INVALID_ARG_VALUE', `"${range}" is not a version range`);
   const chosen = guest.required.get(name);
   if (chosen && satisfies(chosen.version, range)) return chosen.path;
   if (chosen)
-    throw fail('ERR_VERSION_CONFLICT', `version conflict for package "${name}": have ${chosen.version}, need ${range}`);
+    throw explained(
+      'ERR_VERSION_CONFLICT',
+      `version conflict for package "${name}": have ${chosen.version}, need ${range}`,
+    );
 
   const found = yield* findCandidates(guest, name, autoPath, (version) => satisfies(version, range));
   const best = found.length > 0 && found.reduce((a, b) => (rcompare(a.version, b.version) > 0 ? b : a));
-  if (!best) throw fail('MODULE_NOT_FOUND', `can't find package ${name}${range === '*' ? '' : ` ${range}`}`);
+  if (!best) throw explained('MODULE_NOT_FOUND', `can't find package ${name}${range === '*' ? '' : ` ${range}`}`);
   const entry = guest.resolver.findEntry(best.dir);
-  if (!entry) throw fail('ERR_NO_ENTRY', `package ${name} ${best.version} provides nothing: it has no main file`);
+  if (!entry) throw explained('ERR_NO_ENTRY', `package ${name} ${best.version} provides nothing: it has no main file`);
   guest.required.set(name, { version: best.version, path: `/${entry.path}` });
   return `/${entry.path}`;
 }

@@ -1,6 +1,6 @@
 import type { CodePlace } from '../../access/grants.js';
 import { readChecked } from '../../access/paths/open.js';
-import { denied, Refusal } from '../../access/refusal.js';
+import { denied, explained, Refusal } from '../../access/refusal.js';
 import { NotText, toUtf8 } from '../../common/text.js';
 import { trapMessage } from '../../wire/mask.js';
 import type { StaticPackage } from '../../wire/requests.js';
@@ -53,7 +53,7 @@ export function load(guest: Guest, path: string, name: string, into: string[]): 
       'nested load',
     );
   }
-  if (path && guest.mask.includes('wasm')) throw new Refusal('ERR_TRAPPED', trapMessage('wasm'), trapMessage('wasm'));
+  if (path && guest.mask.includes('wasm')) throw explained('ERR_TRAPPED', trapMessage('wasm'));
   const staticName = guest.resolver.staticName(name) ?? guest.resolver.staticName(`node:${name}`) ?? name;
   if (into.length > 0 && isHandlingSyncCall()) throw needsEventLoop('a child interpreter');
   const loadedAs = path ? name : staticName;

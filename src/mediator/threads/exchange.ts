@@ -1,4 +1,4 @@
-import { Refusal } from '../../access/refusal.js';
+import { explained } from '../../access/refusal.js';
 import type { ThreadNotice } from '../../wire/threads.js';
 import type { Region, Regions } from './regions.js';
 
@@ -35,10 +35,6 @@ const LETTER_BYTES = 512;
 const MAX_PORTS = 16_384;
 const MAX_CHANNELS = 1024;
 
-function tooMuch(code: string, message: string): Refusal {
-  return new Refusal(code, message, message);
-}
-
 /** The ports between one interpreter and all its workers, and the unread messages in them. One bound covers them all. */
 export class Exchange {
   lastThreadId = 0;
@@ -56,14 +52,14 @@ export class Exchange {
 
   open(count: number): Port[] {
     if (this.#portCount + count > MAX_PORTS)
-      throw tooMuch('ERR_LIMIT_HANDLES', `at most ${MAX_PORTS} ports can be open between threads; close some`);
+      throw explained('ERR_LIMIT_HANDLES', `at most ${MAX_PORTS} ports can be open between threads; close some`);
     this.#portCount += count;
     return Array.from({ length: count }, () => ({ id: ++this.#lastId, isClosed: false }));
   }
 
   join(group: string): Port {
     if (this.#channels.size >= MAX_CHANNELS)
-      throw tooMuch('ERR_LIMIT_HANDLES', `threads can have at most ${MAX_CHANNELS} broadcast channels; close some`);
+      throw explained('ERR_LIMIT_HANDLES', `threads can have at most ${MAX_CHANNELS} broadcast channels; close some`);
     const port = Object.assign(this.open(1)[0], { group });
     this.#channels.add(port);
     return port;
@@ -81,7 +77,7 @@ export class Exchange {
     const cost = size === undefined ? 0 : LETTER_BYTES + size + 8 * buffers.length;
     if (this.#bytes + cost * recipients.length > this.#mostBytes) {
       const problem = `the unread messages between threads would hold over ${this.#mostBytes} bytes`;
-      throw tooMuch('ERR_LIMIT_MESSAGE', `${problem}; read some, or raise limits.messageBytes`);
+      throw explained('ERR_LIMIT_MESSAGE', `${problem}; read some, or raise limits.messageBytes`);
     }
     for (const port of recipients) {
       if (port.isClosed) continue;

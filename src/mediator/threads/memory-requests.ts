@@ -1,14 +1,13 @@
 // SharedArrayBuffers between threads. The supervisor keeps the true copy of each, and the threads keep theirs in step.
-import { Refusal } from '../../access/refusal.js';
-import { trapMessage } from '../../wire/mask.js';
 import type { Atomic, Synced, WaitOutcome, Writes } from '../../wire/shared-memory.js';
 import type { Guest } from '../guest.js';
 import { perform } from './atomics.js';
+import { requireTimers } from './requests.js';
 
 /** It starts as zeros. */
-export function memoryCreate({ mask, threads: { buffers } }: Guest, size: number): number {
-  // A counter that another thread drives is a timer.
-  if (mask.includes('timers')) throw new Refusal('ERR_TRAPPED', trapMessage('timers'), trapMessage('timers'));
+export function memoryCreate(guest: Guest, size: number): number {
+  requireTimers(guest);
+  const { buffers } = guest.threads;
   return buffers.regions.create(size, buffers.adopt);
 }
 

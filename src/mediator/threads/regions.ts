@@ -1,4 +1,4 @@
-import { Refusal } from '../../access/refusal.js';
+import { explained } from '../../access/refusal.js';
 import { MB } from '../../confinement/memory-cap.js';
 
 export const PAGE_BYTES = 4096;
@@ -33,10 +33,6 @@ export interface Region {
   uses: number;
 }
 
-function tooMuch(code: string, message: string): Refusal {
-  return new Refusal(code, message, message);
-}
-
 /** The buffers that one interpreter and all its workers share. One bound covers them all. */
 export class Regions {
   readonly #mostBytes: number;
@@ -56,10 +52,13 @@ export class Regions {
   /** `hold` must use the region. */
   create(size: number, hold: (region: Region) => void): number {
     if (this.#count >= MAX_REGIONS)
-      throw tooMuch('ERR_LIMIT_HANDLES', `threads can share at most ${MAX_REGIONS} buffers; use fewer and larger ones`);
+      throw explained(
+        'ERR_LIMIT_HANDLES',
+        `threads can share at most ${MAX_REGIONS} buffers; use fewer and larger ones`,
+      );
     if (this.#bytes + size > this.#mostBytes) {
       const remedy = this.#mostBytes < MAX_SHARED_BYTES ? 'raise limits.memoryMb' : 'no limit allows more';
-      throw tooMuch(
+      throw explained(
         'ERR_LIMIT_MEMORY',
         `the threads' shared buffers would hold over ${this.#mostBytes} bytes; ${remedy}`,
       );
@@ -85,7 +84,10 @@ export class Regions {
 
   useForWait(region: Region): void {
     if (this.#waiterCount >= MAX_WAITERS)
-      throw tooMuch('ERR_LIMIT_HANDLES', `at most ${MAX_WAITERS} waits on shared buffers can be pending; notify some`);
+      throw explained(
+        'ERR_LIMIT_HANDLES',
+        `at most ${MAX_WAITERS} waits on shared buffers can be pending; notify some`,
+      );
     this.#waiterCount++;
     this.use(region);
   }

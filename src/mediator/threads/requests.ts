@@ -1,5 +1,5 @@
 // `worker_threads`. A worker is a child interpreter with its parent's view, and the supervisor carries their messages.
-import { Refusal } from '../../access/refusal.js';
+import { explained } from '../../access/refusal.js';
 import { trapMessage } from '../../wire/mask.js';
 import type { Delivery, StartedThread } from '../../wire/threads.js';
 import type { Guest } from '../guest.js';
@@ -9,10 +9,14 @@ export function threadsAllowed({ limits, mask }: Guest): boolean {
   return limits.children >= 1 && !mask.includes('timers');
 }
 
+/** Two threads that race are a timer, and so is a counter that another thread drives. */
+export function requireTimers({ mask }: Guest): void {
+  if (mask.includes('timers')) throw explained('ERR_TRAPPED', trapMessage('timers'));
+}
+
 /** The worker gets the port `control`, whose first message says what to run. */
 export function threadStart(guest: Guest, control: number, memoryMb: number | undefined): StartedThread {
-  // Two threads that race are a timer.
-  if (guest.mask.includes('timers')) throw new Refusal('ERR_TRAPPED', trapMessage('timers'), trapMessage('timers'));
+  requireTimers(guest);
   return guest.threads.start(control, memoryMb);
 }
 

@@ -57,9 +57,15 @@ testLikeNode(PRELUDE, {
     .map((args) => attempt(() => new Worker(...args))[args[1]?.workerData ? 'length' : 1])`,
 });
 
+/** Calls what the package's `main.cjs` exports, in a guest and here. */
+async function expectPackageLikeNode(files) {
+  const dir = folder({ 'package.json': { name: 'p', main: 'main.cjs' }, ...files });
+  const interp = await start({ packages: [dir] });
+  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
+}
+
 test('a path, a file URL and a data URL run as in Node', async () => {
-  const dir = folder({
-    'package.json': { name: 'p', main: 'main.cjs' },
+  await expectPackageLikeNode({
     'main.cjs': `${PRELUDE};
       if (!threads.isMainThread) threads.parentPort.postMessage([require.main === module, __filename === threads.workerData, process.argv[1] === __filename]);
       module.exports = () => Promise.all([
@@ -71,13 +77,10 @@ test('a path, a file URL and a data URL run as in Node', async () => {
       parentPort.postMessage(await isMainThread);
       await new Promise(() => {});`,
   });
-  const interp = await start({ packages: [dir] });
-  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
 });
 
 test('`--require` in execArgv and in NODE_OPTIONS runs first, as in Node', async () => {
-  const dir = folder({
-    'package.json': { name: 'p', main: 'main.cjs' },
+  await expectPackageLikeNode({
     'a b.cjs': 'globalThis.seen = (globalThis.seen ?? "") + "a"',
     'c.cjs': 'globalThis.seen = (globalThis.seen ?? "") + "c"',
     'main.cjs': `${PRELUDE};
@@ -87,13 +90,10 @@ test('`--require` in execArgv and in NODE_OPTIONS runs first, as in Node', async
         { execArgv: ['-r', __dirname + '/c.cjs'], env: { NODE_OPTIONS: '-r ' + JSON.stringify(__dirname + '/a b.cjs') } },
       ].map((options) => story(run(() => say(globalThis.seen), options))));`,
   });
-  const interp = await start({ packages: [dir] });
-  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
 });
 
 test('`--require` is inherited, and is found after a flag with a value, as in Node', async () => {
-  const dir = folder({
-    'package.json': { name: 'p', main: 'main.cjs' },
+  await expectPackageLikeNode({
     'a.cjs': 'globalThis.seen = true',
     'nest.cjs': `const { Worker, parentPort, workerData } = require('worker_threads'), own = [globalThis.seen];
       if (!workerData) parentPort.postMessage(own);
@@ -107,8 +107,6 @@ test('`--require` is inherited, and is found after a flag with a value, as in No
         return all;
       };`,
   });
-  const interp = await start({ packages: [dir] });
-  expect(await interp.eval('require("p")()')).toEqual(await createRequire(import.meta.url)(join(dir, 'main.cjs'))());
 });
 
 test("a worker's output is its parent's, and only a referenced one is waited for", async () => {

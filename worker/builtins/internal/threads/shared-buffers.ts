@@ -2,24 +2,20 @@
 import type { LocalWait, SharedAtomics } from '../../../../src/wire/bridge.js';
 import { getter } from '../../../../src/wire/intrinsics.js';
 import type { WaitOutcome } from '../../../../src/wire/shared-memory.js';
+import { bufferOf, byteLength, lengthOf, offsetOf, typedName } from '../../../../src/wire/typed-arrays.js';
 import { ask, askAsync, atomicsHooks, limits, now, sharedMemory } from '../../../runtime/api.js';
 
-const TypedArray = Object.getPrototypeOf(Int32Array.prototype) as object;
-const typedName = getter<string | undefined>(TypedArray, Symbol.toStringTag);
-const bufferOf = getter<SharedArrayBuffer>(TypedArray, 'buffer');
-const startOf = getter<number>(TypedArray, 'byteOffset');
-const bytesOf = getter<number>(TypedArray, 'byteLength');
-const lengthOf = getter<number>(TypedArray, 'length');
 const sizeOf = getter<number>(SharedArrayBuffer.prototype, 'byteLength');
 
-const ids = new WeakMap<SharedArrayBuffer, number>();
+const ids = new WeakMap<ArrayBufferLike, number>();
 
-const offsetOf = (array: object, index: number): number => startOf(array) + index * (bytesOf(array) / lengthOf(array));
+const placeOf = (array: object, index: number): number =>
+  offsetOf(array) + index * (byteLength(array) / lengthOf(array));
 
 const atomics: SharedAtomics = {
   has: (array) => typedName(array) !== undefined && ids.has(bufferOf(array)),
   perform: (name, array, index, a, b) =>
-    sharedMemory('perform', name, ids.get(bufferOf(array))!, typedName(array)!, offsetOf(array, index), a, b),
+    sharedMemory('perform', name, ids.get(bufferOf(array))!, typedName(array)!, placeOf(array, index), a, b),
   sleep(ticket) {
     const outcome = ask<WaitOutcome>('memoryAwait', ticket);
     if (outcome === 'timed-out') sharedMemory('stopIfOverdue');
@@ -66,12 +62,12 @@ function create(size: number): number {
 }
 
 /** Hands the supervisor each `waitAsync` that began before the buffer was shared. */
-function moveWaits(buffer: SharedArrayBuffer): void {
+function moveWaits(buffer: ArrayBufferLike): void {
   const { localWaits } = atomicsHooks;
   const cells = new Map<number, LocalWait[]>();
   localWaits.forEach((_deadline, wait) => {
     if (bufferOf(wait.array) !== buffer) return;
-    const offset = offsetOf(wait.array, wait.index);
+    const offset = placeOf(wait.array, wait.index);
     if (!cells.get(offset)?.push(wait)) cells.set(offset, [wait]);
   });
   for (const waits of cells.values()) {

@@ -15,9 +15,11 @@ interface Failure {
 let collected: Call[] = [];
 const collect = (...call: Call): boolean => collected.push(call) > 0;
 
-/** For a function of the outer realm that was given `collect`, and has just answered. */
-function outcomeOf(answer: unknown): { calls: Call[]; failure: Failure | undefined } {
-  return { calls: collected, failure: answer === undefined ? undefined : (parseJson(answer as string) as Failure) };
+/** Runs a function of the outer realm's parser, and gives the callbacks that it would have made. */
+function runParser(name: string, ...args: unknown[]): { calls: Call[]; failure: Failure | undefined } {
+  const calls = (collected = []);
+  const answer = callLibrary(name, ...args, collect) as string | undefined;
+  return { calls, failure: answer === undefined ? undefined : (parseJson(answer) as Failure) };
 }
 
 const { constants, ...methods } = fromJson('httpFacts');
@@ -79,8 +81,7 @@ class HTTPParser {
     while (at < input.length) {
       const rest = at === 0 ? input : input.subarray(at);
       room ??= Buffer.allocUnsafe(rest.length);
-      collected = [];
-      const { calls, failure } = outcomeOf(callLibrary('httpExecute', this, rest, room, this.maxHeaderPairs, collect));
+      const { calls, failure } = runParser('httpExecute', this, rest, room, this.maxHeaderPairs);
       // Fewer are parsed than given if another protocol follows.
       const { 1: given, 2: parsed } = calls.pop() as number[];
       const answer = this.#replay(calls, room);
@@ -134,8 +135,7 @@ class HTTPParser {
   }
 
   finish(): Error | undefined {
-    collected = [];
-    const { calls, failure } = outcomeOf(callLibrary('httpFinish', this, collect));
+    const { calls, failure } = runParser('httpFinish', this);
     const { context } = task;
     this.#replay(calls);
     task.context = context;

@@ -2,7 +2,7 @@
 // it might hand an outer object to a method or a hook of that.
 import { Buffer } from 'node:buffer';
 import { Tag, type Packed, type Parcel } from '../../../../src/wire/outer-objects.js';
-import { asText, viewOf } from '../../bytes.js';
+import { asText, isPrimitive, viewOf } from '../../bytes.js';
 import { unsupported } from './unsupported.js';
 
 const VIEW = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|DataView)$/;
@@ -22,9 +22,6 @@ export class Unreadable {
     return unreadable.#thrown;
   }
 }
-
-export const isPrimitive = (value: unknown): boolean =>
-  value === null || (typeof value !== 'object' && typeof value !== 'function');
 
 export class Arguments {
   /** The guest's value that each copy was made from. */

@@ -1,7 +1,7 @@
 // Lets the built-ins use classes and functions of the child's own Node, through its public API.
 import process from 'node:process';
 import { Tag, type ObjectOperations, type Packed } from '../../../../src/wire/outer-objects.js';
-import { asText } from '../../bytes.js';
+import { asNumber, asText } from '../../bytes.js';
 import { Arguments, writeBack } from './arguments.js';
 import { Catalog, type Entry } from './catalog.js';
 import { cryptoTable } from './crypto.js';
@@ -10,11 +10,6 @@ import { Results, type Realm } from './results.js';
 import type { Services, Table } from './table.js';
 
 const TABLES: Record<string, (services: Services) => Table> = { crypto: cryptoTable, histogram: histogramTable };
-
-function asIndex(value: unknown): number {
-  if (typeof value !== 'number') throw new TypeError('expected a number');
-  return value;
-}
 
 export function connect(realm: Realm, outer: Omit<Services, 'moveResult'>): ObjectOperations {
   const catalog = new Catalog();
@@ -62,13 +57,13 @@ export function connect(realm: Realm, outer: Omit<Services, 'moveResult'>): Obje
 
   return {
     open,
-    describe: (classId) => JSON.stringify(catalog.describe(asIndex(classId))),
+    describe: (classId) => JSON.stringify(catalog.describe(asNumber(classId))),
     call(member, self, args) {
       const copies = new Arguments(results.instances);
       let outcome: Packed;
       if (warnings.length > 0) warnings.length = 0;
       try {
-        outcome = run(catalog.entries[asIndex(member)], self, args, copies);
+        outcome = run(catalog.entries[asNumber(member)], self, args, copies);
       } catch (error) {
         outcome = results.thrown(error, copies.originals);
       }

@@ -2,9 +2,9 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { Tag, type Packed } from '../../../../src/wire/outer-objects.js';
-import { viewOf } from '../../bytes.js';
+import { isPrimitive, viewOf } from '../../bytes.js';
 import type { Transfer } from '../../guest-context.js';
-import { isPrimitive, Unreadable } from './arguments.js';
+import { Unreadable } from './arguments.js';
 import type { Catalog } from './catalog.js';
 import type { Callable } from './table.js';
 import { unsupported } from './unsupported.js';

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { MemoryBridge } from '../../../../src/wire/bridge.js';
 import type { Integer } from '../../../../src/wire/shared-memory.js';
 import type { Ask, MemoryHooks } from '../../ask.js';
-import { asText } from '../../bytes.js';
+import { asNumber, asText } from '../../bytes.js';
 import type { ScriptTimeout } from '../../script-timeout.js';
 import { collectGarbage } from './collect.js';
 import { Mirror } from './mirror.js';
@@ -87,11 +87,6 @@ export function memoryBridge(
     },
     stopIfOverdue: () => loop.scriptTimeout.stopIfOverdue(),
   };
-}
-
-function asNumber(value: unknown): number {
-  if (typeof value !== 'number') throw new TypeError('expected a number');
-  return value;
 }
 
 const asInteger = (value: unknown): Integer => (typeof value === 'bigint' ? BigInt.asIntN(64, value) : asNumber(value));
